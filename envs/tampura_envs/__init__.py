@@ -1,0 +1,1 @@
+"""Worlds, beliefs and bindings for the built-in domains."""

@@ -1,0 +1,119 @@
+"""Limits on time and memory, and Ctrl-C. Each ends planning early with the best policy so far."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from enum import StrEnum
+from types import FrameType
+
+import psutil
+
+_MEMORY_CHECK_SECONDS = 0.05
+_SHARE_OF_FREE_MEMORY = 0.8
+_HEADROOM = 0.75  # stop at this share of the memory limit: making the policy takes memory too
+
+
+class Limit(StrEnum):
+    TIME = "time"
+    MEMORY = "memory"
+    INTERRUPT = "interrupt"
+
+
+class Stopped(BaseException):
+    """A limit was reached. Not an Exception, so that a binding's own handlers let it pass."""
+
+
+class Budget:
+    """Loops ask `exhausted()`. Code that cannot ask, such as a user's, runs under `interruptible()`."""
+
+    def __init__(self, seconds: float | None = None, megabytes: float | None = None) -> None:
+        self.started = time.perf_counter()
+        self.reached: Limit | None = None
+        self._seconds = float("inf") if seconds is None else seconds
+        self._deadline = self.started + self._seconds
+        self._process = psutil.Process()
+        free = self._process.memory_info().rss + _SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available
+        self._bytes = free if megabytes is None else megabytes * 2**20
+        self._next_memory_check = self.started
+        self._may_raise = False
+        self._has_signals = False
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self.started
+
+    def exhausted(self, child: int | None = None) -> bool:
+        """Whether to stop. The memory of the process `child` counts too."""
+        now = time.perf_counter()
+        if self.reached is None and now >= self._deadline:
+            self.reached = Limit.TIME
+        if self.reached is None and now >= self._next_memory_check:
+            self._next_memory_check = now + _MEMORY_CHECK_SECONDS
+            used = self._process.memory_info().rss
+            with suppress(psutil.Error):
+                used += psutil.Process(child).memory_info().rss if child else 0
+            if used > _HEADROOM * self._bytes:
+                self.reached = Limit.MEMORY
+        return self.reached is not None
+
+    def check(self, child: int | None = None) -> None:
+        if self.exhausted(child):
+            raise Stopped
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Let the block run until this fraction of the time is gone, or until another limit."""
+        whole, self._deadline = self._deadline, self.started + fraction * self._seconds
+        try:
+            yield
+        except Stopped:
+            pass
+        finally:
+            self._deadline = whole
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Raise Stopped inside the block as soon as the time is up or Ctrl-C is pressed."""
+        self.check()
+        timed = self._has_signals and self._deadline < float("inf") and hasattr(signal, "setitimer")
+        outer, self._may_raise = self._may_raise, True
+        try:
+            if timed and not outer:
+                signal.setitimer(
+                    signal.ITIMER_REAL, min(max(self._deadline - time.perf_counter(), 1e-3), 1e8)
+                )
+            yield
+        finally:
+            self._may_raise = outer
+            if timed and not outer:
+                signal.setitimer(signal.ITIMER_REAL, 0)
+
+    @contextmanager
+    def catching_signals(self) -> Iterator[None]:
+        """Take a first Ctrl-C or SIGTERM as a limit. A second one raises KeyboardInterrupt."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if self._seconds < float("inf") and hasattr(signal, "SIGALRM"):
+            numbers.append(signal.SIGALRM)
+        earlier = {number: signal.signal(number, self._on_signal) for number in numbers}
+        self._has_signals = True
+        try:
+            yield
+        finally:
+            self._has_signals = False
+            for number, handler in earlier.items():
+                signal.signal(number, handler)
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        if number not in (signal.SIGINT, signal.SIGTERM):
+            self.reached = self.reached or Limit.TIME
+        elif self.reached is Limit.INTERRUPT:
+            raise KeyboardInterrupt
+        else:
+            self.reached = Limit.INTERRUPT
+        if self._may_raise:
+            raise Stopped

@@ -1,0 +1,84 @@
+"""The two ways in which a user's work can be at fault: bad input, and a binding that fails."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+from functools import cached_property
+from typing import NamedTuple
+
+_EXCERPT_WIDTH = 120
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file's name and its text."""
+
+    name: str
+    text: str = field(repr=False)
+
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
+
+class Position(NamedTuple):
+    source: Source
+    line: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+    def excerpt(self) -> list[str]:
+        """The line, cut to a readable width, and a caret under the column."""
+        if not self.source.text or self.line > len(self.source.lines):
+            return []
+        start = max(0, self.column - _EXCERPT_WIDTH + 20)
+        line = self.source.lines[self.line - 1][start : start + _EXCERPT_WIDTH]
+        shown = "".join(letter if letter.isprintable() else " " for letter in line)
+        return [shown.rstrip(), " " * (self.column - 1 - start) + "^"]
+
+
+@dataclass(frozen=True)
+class Mistake:
+    message: str
+    position: Position | None = None
+    suggestion: str = ""
+    severity: str = "error"
+
+    def __str__(self) -> str:
+        place = f"{self.position}: " if self.position else ""
+        details = self.position.excerpt() if self.position else []
+        if self.suggestion:
+            details.append(self.suggestion)
+        return "\n    ".join([f"{place}{self.severity}: {self.message}", *details])
+
+
+class InputError(Exception):
+    """A file, a binding's signature or an option is wrong. The text lists every mistake found."""
+
+    def __init__(self, *mistakes: Mistake) -> None:
+        super().__init__(*mistakes)
+        self.mistakes = mistakes
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.mistakes))
+
+
+class BindingError(Exception):
+    """A binding raised, or returned what it may not. `__cause__` is the exception that it raised."""
+
+
+def input_error(message: str, position: Position | None = None, suggestion: str = "") -> InputError:
+    return InputError(Mistake(message, position, suggestion))
+
+
+def did_you_mean(name: str, known: Iterable[str], otherwise: str = "") -> str:
+    """A suggestion that names the closest of the known names, if any is close."""
+    spellings = {candidate.lower(): candidate for candidate in known}
+    close = get_close_matches(name.lower()[:100], spellings, n=1)
+    return f"Did you mean '{spellings[close[0]]}'?" if close else otherwise
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    return f"{number:,.0f} {noun if round(number) == 1 else plural or noun + 's'}"

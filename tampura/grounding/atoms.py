@@ -1,0 +1,52 @@
+"""Ground atoms, numbered so that a state is one integer with a bit for each."""
+
+from collections.abc import Iterable
+
+Fact = tuple[str, ...]
+"""A predicate followed by its arguments."""
+
+State = int
+
+
+def mask_of(atoms: Iterable[int]) -> int:
+    mask = 0
+    for atom in atoms:
+        mask |= 1 << atom
+    return mask
+
+
+def atoms_of(mask: int) -> list[int]:
+    """The numbers of the bits that are set, in ascending order."""
+    atoms = []
+    while mask:
+        atoms.append(atom := mask.bit_length() - 1)
+        mask ^= 1 << atom
+    return atoms[::-1]
+
+
+def written(fact: Fact) -> str:
+    return f"({' '.join(fact)})"
+
+
+class AtomTable:
+    """An atom keeps its number for good, so states stay valid while the task grows."""
+
+    def __init__(self) -> None:
+        self.facts: list[Fact] = []
+        self.numbers: dict[Fact, int] = {}
+
+    def __len__(self) -> int:
+        return len(self.facts)
+
+    def number(self, fact: Fact) -> int:
+        number = self.numbers.get(fact)
+        if number is None:
+            number = self.numbers[fact] = len(self.facts)
+            self.facts.append(fact)
+        return number
+
+    def name(self, atom: int) -> str:
+        return written(self.facts[atom])
+
+    def names(self, mask: int) -> list[str]:
+        return [written(self.facts[atom]) for atom in atoms_of(mask)]

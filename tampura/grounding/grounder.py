@@ -1,0 +1,324 @@
+"""Find the operators that can ever apply, by joining facts as they become reachable.
+
+The work is incremental. Streams add objects and facts, promised at first and later delivered or
+withdrawn, and only what a change touches is grounded again.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterable, Set
+from dataclasses import dataclass, field
+
+from tampura.budget import Budget
+from tampura.errors import input_error
+from tampura.grounding.atoms import AtomTable, Fact, State, mask_of
+from tampura.grounding.formulas import NEVER
+from tampura.grounding.instantiation import EXISTS, Instantiator, Undefined, guards
+from tampura.grounding.relations import Lookup, Relations, instance, type_atoms, type_predicate, unify
+from tampura.grounding.task import Derivation, Operator, Task
+from tampura.language.model import (
+    Action,
+    Atom,
+    Axiom,
+    Exists,
+    ForAll,
+    Formula,
+    Problem,
+    Stream,
+    Types,
+    When,
+    ancestors,
+    atoms_in,
+    walk,
+)
+
+MAX_INSTANCES = 1_000_000
+
+
+@dataclass(eq=False)
+class _Schema:
+    """An action, an axiom or a stream, with the atoms that its arguments must satisfy."""
+
+    lifted: Action | Axiom | Stream
+    joined: list[Atom]
+    tested: list[Atom]
+    variables: list[str]
+    found: set[Fact] = field(default_factory=set)
+    plans: dict[Atom | None, list[Lookup]] = field(default_factory=dict)
+
+
+_Instance = tuple[_Schema, Fact]
+
+
+class Grounder:
+    """`tested` names the predicates that are read from a belief, and `holds_now` reads one atom."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        budget: Budget,
+        tested: Set[str] = frozenset(),
+        holds_now: Callable[[Fact], bool] = lambda fact: False,
+        on_stream: Callable[[Stream, Fact], None] = lambda stream, inputs: None,
+    ) -> None:
+        self.problem, self.atoms = problem, AtomTable()
+        self._budget, self._tested, self._holds_now, self._on_stream = budget, tested, holds_now, on_stream
+        domain = problem.domain
+        self.fluent = domain.changing | tested | {atom.predicate for atom in atoms_in(problem.uncertain_init)}
+        self._relations = Relations()
+        self._grounding = Instantiator(problem, self.atoms, self._relations, self.fluent)
+        self._schemas = [
+            self._schema(lifted) for lifted in (*domain.streams, *domain.axioms, *domain.actions)
+        ]
+        self._triggers: defaultdict[str, list[tuple[_Schema, Atom]]] = defaultdict(list)
+        for schema in self._schemas:
+            for atom in schema.joined:
+                self._triggers[atom.predicate].append((schema, atom))
+        self._types = _types_in(problem)
+        self._type_facts: dict[str, list[Fact]] = {}
+        self._new_facts: dict[Fact, None] = {}
+        self._waiting: deque[_Instance | None] = deque([None])  # None stands for the goal
+        self._parked: defaultdict[Fact, list[_Instance]] = defaultdict(list)
+        self._dependents: defaultdict[Fact, dict[_Instance | None, None]] = defaultdict(dict)
+        self._ever: dict[_Instance, Operator] = {}
+        self._operators: dict[_Instance, Operator] = {}
+        self._derivations: dict[_Instance, Derivation] = {}
+        self._goal = NEVER
+        self._goal_assumes: tuple[Fact, ...] = ()
+        self._task: Task | None = None
+        self._found = 0
+
+        for name, types in problem.objects.items():
+            self.add_object(name, types)
+        stated = [instance(atom, {}) for atom in problem.init if atom.predicate not in tested]
+        self._stated = mask_of(self.atoms.number(fact) for fact in stated if fact[0] in self.fluent)
+        for fact in stated:
+            self._reach(fact)
+        for fact in self._new_facts:
+            self._relations.add(fact)
+        self._new_facts.clear()
+        self._chancy_start = self._grounding.effect(problem.uncertain_init, {})
+        for atom in (atom for part in self._chancy_start.parts() for atom in part.add):
+            self._reach(self.atoms.facts[atom])
+        self._unstarted = list(self._schemas)
+
+    def stated_starts(self) -> dict[State, float]:
+        """The start states that `:init` gives, with their odds. Tested and derived atoms are left out."""
+        starts: defaultdict[State, float] = defaultdict(float)
+        for (add, delete), chance in self._chancy_start.spread(0).odds.items():
+            starts[self._stated & ~delete | add] += chance
+        return starts
+
+    def task(self) -> Task:
+        """The task with all that has been added. It is the same object until something changes."""
+        self._relations.rows_visited = 0
+        while self._unstarted:
+            self._match(self._unstarted.pop(0), None, {})
+        while self._new_facts or self._waiting:
+            self._task = None
+            self._budget.check()
+            self._take_new_facts()
+            batch = dict.fromkeys(self._waiting)
+            self._waiting.clear()
+            for count, item in enumerate(batch):
+                self._instantiate(item)
+                if count % 1000 == 999:
+                    self._budget.check()
+        if self._task is None:
+            operators, derivations = list(self._operators.values()), list(self._derivations.values())
+            self._task = Task(
+                self.problem, self.atoms, operators, derivations, self._goal, self._goal_assumes
+            )
+        return self._task
+
+    def add_object(self, name: str, types: Types, *, promised: bool = False) -> None:
+        lineage = ancestors(types, self.problem.domain.supertypes)
+        facts = [(type_predicate(wanted), name) for wanted in self._types if not lineage.isdisjoint(wanted)]
+        if promised:
+            self._grounding.promised.add((EXISTS, name))
+            self._type_facts[name] = facts
+        for fact in facts:
+            self._reach(fact)
+            self._wake((fact[0],))
+
+    def promise(self, fact: Fact) -> None:
+        """Let operators count on a static fact, or on its negation, until it is settled."""
+        if fact[0] not in self.fluent and not self._is_reached(fact):
+            self._grounding.promised.add(fact)
+            self._reach(fact)
+            self._wake(fact)
+
+    def is_promised(self, fact: Fact) -> bool:
+        return fact in self._grounding.promised
+
+    def is_certain(self, fact: Fact) -> bool:
+        return self._is_reached(fact) and not self.is_promised(fact)
+
+    def deliver(self, fact: Fact, value: float | None = None) -> None:
+        """Make a fact true, or give a function its value."""
+        if value is not None:
+            self._grounding.values[fact] = value
+        self._grounding.promised.discard(fact)
+        self._reach(fact)
+        self._wake(fact)
+
+    def withdraw(self, fact: Fact) -> None:
+        if not self.is_promised(fact):
+            return
+        self._grounding.promised.remove(fact)
+        self._wake(fact)
+        for gone in self._type_facts.pop(fact[1]) if fact[0] == EXISTS else [fact]:
+            self._new_facts.pop(gone, None)
+            self._wake((gone[0],))
+            if gone in self._relations:
+                self._relations.remove(gone)
+
+    def add_conditions(self, operator: Operator, facts: Iterable[Fact]) -> bool:
+        """Make the operator's odds depend on these atoms too. Says whether any of them is new."""
+        atoms = dict.fromkeys(self.atoms.number(fact) for fact in facts if fact[0] in self.fluent)
+        fresh = tuple(atom for atom in atoms if atom not in operator.uconds + operator.reported)
+        if fresh:
+            operator.reported += fresh
+            self._task = None
+        return bool(fresh)
+
+    def read_again(self, objects: Set[str] | None = None) -> None:
+        """Test anew the atoms that hold operators back: all, or those that mention these objects."""
+        for fact in list(self._parked):
+            if (objects is None or not objects.isdisjoint(fact[1:])) and self._holds_now(fact):
+                self._reach(fact)
+
+    def _schema(self, lifted: Action | Axiom | Stream) -> _Schema:
+        if isinstance(lifted, Stream):
+            needed = list(lifted.domain)
+        else:
+            needed = guards(lifted.precondition if isinstance(lifted, Action) else lifted.body)
+        joined = [atom for atom in needed if atom.predicate not in self._tested] + type_atoms(
+            lifted.parameters
+        )
+        tested = [atom for atom in needed if atom.predicate in self._tested]
+        variables = [parameter.name for parameter in lifted.parameters]
+        return _Schema(lifted, list(dict.fromkeys(joined)), tested, variables)
+
+    def _is_reached(self, fact: Fact) -> bool:
+        return fact in self._new_facts or fact in self._relations
+
+    def _reach(self, fact: Fact) -> None:
+        if fact not in self._relations:
+            self._new_facts[fact] = None
+
+    def _wake(self, fact: Fact) -> None:
+        self._waiting.extend(self._dependents.pop(fact, ()))
+
+    def _take_new_facts(self) -> None:
+        facts, self._new_facts = self._new_facts, {}
+        for fact in facts:
+            self._relations.add(fact)
+            self._waiting.extend(self._parked.pop(fact, ()))
+            for schema, atom in self._triggers.get(fact[0], ()):
+                if (assignment := unify(atom, fact)) is not None:
+                    self._match(schema, atom, assignment)
+
+    def _match(self, schema: _Schema, trigger: Atom | None, given: dict[str, str]) -> None:
+        if trigger not in schema.plans:
+            schema.plans[trigger] = self._relations.plan([a for a in schema.joined if a != trigger], given)
+        position = schema.lifted.position
+        for arguments in self._relations.join(schema.plans[trigger], given, schema.variables, position):
+            if arguments not in schema.found:
+                schema.found.add(arguments)
+                self._waiting.append((schema, arguments))
+                self._found += 1
+            elif isinstance(schema.lifted, Stream):  # its domain holds again, by another promise
+                self._waiting.append((schema, arguments))
+            if self._found > MAX_INSTANCES:
+                raise input_error(
+                    f"'{schema.lifted.name}' takes the task past the limit of {MAX_INSTANCES:,} ground operators",
+                    position,
+                    "Narrow its parameters with types or static predicates, or split it up.",
+                )
+
+    def _instantiate(self, item: _Instance | None) -> None:
+        grounding = self._grounding
+        if item is None:
+            first = atoms_in(self.problem.goal)[:1]
+            grounding.begin((), first[0].position if first else None)
+            self._goal = grounding.condition(self.problem.goal, {}) or NEVER
+            self._goal_assumes = tuple(grounding.assumed)
+        else:
+            schema, arguments = item
+            assignment = dict(zip(schema.variables, arguments, strict=True))
+            self._operators.pop(item, None)
+            self._derivations.pop(item, None)
+            if self._is_withdrawn(arguments) or self._park(item, assignment):
+                return
+            grounding.begin(arguments, schema.lifted.position)
+            if isinstance(schema.lifted, Stream):
+                self._on_stream(schema.lifted, arguments)
+                return
+            if isinstance(schema.lifted, Axiom):
+                self._derive(item, schema.lifted, assignment)
+            else:
+                self._operate(item, schema.lifted, assignment)
+        for fact in grounding.consulted:
+            self._dependents[fact][item] = None
+
+    def _is_withdrawn(self, arguments: Fact) -> bool:
+        declared = self.problem.objects
+        return any(name not in declared and name not in self._type_facts for name in arguments)
+
+    def _park(self, item: _Instance, assignment: dict[str, str]) -> bool:
+        """Put off an instance that needs a tested atom which is false now, and which no effect adds yet."""
+        for atom in item[0].tested:
+            fact = instance(atom, assignment)
+            if self._is_reached(fact):
+                continue
+            if fact not in self._parked and self._holds_now(fact):
+                self._reach(fact)
+                continue
+            pending = [(EXISTS, name) for name in fact[1:] if self.is_promised((EXISTS, name))]
+            if fact[0] in self.problem.domain.changing or not pending:
+                self._parked[fact].append(item)
+                return True
+        return False
+
+    def _derive(self, item: _Instance, axiom: Axiom, assignment: dict[str, str]) -> None:
+        if body := self._grounding.condition(axiom.body, assignment):
+            head = (axiom.name, *item[1])
+            assumed = tuple(self._grounding.assumed)
+            self._derivations[item] = Derivation(self.atoms.number(head), body, axiom.stratum, assumed)
+            self._reach(head)
+
+    def _operate(self, item: _Instance, action: Action, assignment: dict[str, str]) -> None:
+        grounding = self._grounding
+        precondition = grounding.condition(action.precondition, assignment)
+        if precondition is None:
+            return
+        operator = self._ever.get(item) or Operator(action, item[1])
+        if action.is_uncertain:
+            operator.groups = tuple(grounding.groups(action.ueffects, assignment))
+            operator.uconds, operator.traits = grounding.uconds(action.uconds, assignment)
+        uncertain = operator.uncertain
+        try:
+            operator.effect = grounding.effect(action.effect, assignment, frozenset(uncertain))
+        except Undefined:
+            return
+        operator.precondition, operator.assumes = precondition, tuple(grounding.assumed)
+        self._ever[item] = self._operators[item] = operator
+        for atom in (*uncertain, *(atom for part in operator.effect.parts() for atom in part.add)):
+            self._reach(self.atoms.facts[atom])
+
+
+def _types_in(problem: Problem) -> list[Types]:
+    """The types of all variables in the problem."""
+    domain = problem.domain
+    variables = [
+        p for lifted in (*domain.actions, *domain.axioms, *domain.streams) for p in lifted.parameters
+    ]
+    formulas: list[Formula] = [problem.goal, problem.uncertain_init, *(axiom.body for axiom in domain.axioms)]
+    formulas += [part for a in domain.actions for part in (a.precondition, a.effect, a.uconds, a.ueffects)]
+    while formulas:
+        for node in walk(formulas.pop()):
+            if isinstance(node, Exists | ForAll):
+                variables += node.variables
+            elif isinstance(node, When):
+                formulas.append(node.condition)
+    return list(dict.fromkeys(variable.types for variable in variables))

@@ -1,0 +1,243 @@
+"""Ground one formula under an assignment, settling what is static on the way."""
+
+from collections.abc import Iterator, Set
+from dataclasses import dataclass, field
+
+from tampura.errors import Position
+from tampura.grounding.atoms import AtomTable, Fact
+from tampura.grounding.formulas import Condition, Effect, Lottery
+from tampura.grounding.relations import Assignment, Lookup, Relations, instance, type_atoms
+from tampura.grounding.task import Group
+from tampura.language.model import (
+    And,
+    Atom,
+    Chance,
+    Cost,
+    Exists,
+    ForAll,
+    Formula,
+    Not,
+    Or,
+    Problem,
+    Uncertain,
+    When,
+)
+
+EXISTS = "(exists)"
+"""The predicate of the fact that a stream's output is real."""
+
+
+def guards(condition: Formula, value: bool = True) -> list[Atom]:
+    """The atoms that must be true for the condition to have this value."""
+    if isinstance(condition, Atom):
+        return [condition] if value and condition.predicate != "=" else []
+    if isinstance(condition, Not):
+        return guards(condition.part, not value)
+    found = []
+    if isinstance(condition, And | Or) and isinstance(condition, And) == value:
+        for part in condition.parts:
+            found += guards(part, value)
+    return found
+
+
+class Undefined(Exception):
+    """A cost function has no value for these arguments, so the operator does not exist."""
+
+
+@dataclass
+class _Literals:
+    true: dict[int, None] = field(default_factory=dict)
+    false: dict[int, None] = field(default_factory=dict)
+    clauses: list[tuple[Condition, ...]] = field(default_factory=list)
+
+
+@dataclass
+class _Changes:
+    add: dict[int, None] = field(default_factory=dict)
+    delete: dict[int, None] = field(default_factory=dict)
+    cost: float = 0.0
+    conditional: list[tuple[Condition, Effect]] = field(default_factory=list)
+    lotteries: list[Lottery] = field(default_factory=list)
+
+
+class Instantiator:
+    """A fact that a stream has promised but not delivered counts as whichever value helps.
+
+    After each use, `assumed` holds the promises relied on, and `consulted` all that streams may
+    yet change about the result.
+    """
+
+    def __init__(self, problem: Problem, atoms: AtomTable, relations: Relations, fluent: Set[str]) -> None:
+        self.atoms = atoms
+        self.relations = relations
+        self.fluent = fluent
+        self.promised: set[Fact] = set()
+        self.values = {instance(atom, {}): float(value) for atom, value in problem.function_values.items()}
+        self.assumed: dict[Fact, None] = {}
+        self.consulted: list[Fact] = []
+        self._position: Position | None = None
+        domain = problem.domain
+        self._unchanging = fluent - domain.changing
+        self._streamed = domain.certified | {s.name for s in domain.streams if s.kind == "function"}
+        self._has_outputs = any(stream.outputs for stream in domain.streams)
+        self._joins: dict[int, tuple[list[Lookup], list[Fact]]] = {}
+        self._sites: dict[int, int] = {}
+
+    def begin(self, arguments: tuple[str, ...], position: Position | None) -> None:
+        self.assumed, self.consulted, self._position = {}, [], position
+        self._assume_objects(arguments)
+
+    def condition(self, formula: Formula, assignment: Assignment, value: bool = True) -> Condition | None:
+        """The condition under which the formula has this value. None if it never does."""
+        into = _Literals()
+        if not self._require(formula, assignment, value, into) or not into.true.keys().isdisjoint(into.false):
+            return None
+        return Condition(tuple(into.true), tuple(into.false), tuple(into.clauses))
+
+    def _require(self, formula: Formula, assignment: Assignment, value: bool, into: _Literals) -> bool:
+        if isinstance(formula, Atom):
+            fact = instance(formula, assignment)
+            if fact[0] not in self.fluent:
+                return self._is_assumed(fact) or self._holds(fact) == value
+            if not (fact[0] in self._unchanging and self._assume_objects(fact[1:])):
+                (into.true if value else into.false)[self.atoms.number(fact)] = None
+            return True
+        if isinstance(formula, Not):
+            return self._require(formula.part, assignment, not value, into)
+        assert isinstance(formula, And | Or | Exists | ForAll)
+        if isinstance(formula, And | ForAll) == value:
+            for part, inner in self._parts(formula, assignment):  # noqa: SIM110 (a generator deepens the stack)
+                if not self._require(part, inner, value, into):
+                    return False
+            return True
+        options = []
+        for part, inner in self._parts(formula, assignment):
+            option = self.condition(part, inner, value)
+            if option is None:
+                continue
+            self._assume_objects(tuple(inner.values()))
+            if not (option.true or option.false or option.clauses):
+                return True
+            options.append(option)
+        if len(options) == 1:
+            into.true.update(dict.fromkeys(options[0].true))
+            into.false.update(dict.fromkeys(options[0].false))
+            into.clauses += options[0].clauses
+        else:
+            into.clauses.append(tuple(options))
+        return bool(options)
+
+    def effect(self, formula: Formula, assignment: Assignment, sparing: Set[int] = frozenset()) -> Effect:
+        """The ground effect, which leaves the atoms in `sparing` alone."""
+        into = _Changes()
+        self._collect(formula, assignment, sparing, into)
+        return Effect(
+            tuple([atom for atom in into.add if atom not in sparing]),
+            tuple([atom for atom in into.delete if atom not in sparing and atom not in into.add]),
+            into.cost,
+            tuple(into.conditional),
+            tuple(into.lotteries),
+        )
+
+    def _collect(self, formula: Formula, assignment: Assignment, sparing: Set[int], into: _Changes) -> None:
+        if isinstance(formula, Atom):
+            into.add[self.atoms.number(instance(formula, assignment))] = None
+        elif isinstance(formula, Not):
+            assert isinstance(formula.part, Atom)
+            into.delete[self.atoms.number(instance(formula.part, assignment))] = None
+        elif isinstance(formula, Cost):
+            factor = self._value(instance(formula.function, assignment)) if formula.function else 1.0
+            into.cost += float(formula.amount) * factor
+        elif isinstance(formula, When):
+            condition = self.condition(formula.condition, assignment)
+            if condition and (condition.true or condition.false or condition.clauses):
+                into.conditional.append((condition, self.effect(formula.part, assignment, sparing)))
+            elif condition:
+                self._collect(formula.part, assignment, sparing, into)
+        elif isinstance(formula, Chance):
+            odds, branches = [], []
+            for share, part in zip(formula.odds, formula.parts, strict=True):
+                if share == 1:
+                    self._collect(part, assignment, sparing, into)
+                elif share:
+                    odds.append(float(share))
+                    branches.append(self.effect(part, assignment, sparing))
+            if branches:
+                site = self._sites.setdefault(id(formula), len(self._sites))
+                into.lotteries.append(Lottery(tuple(odds), tuple(branches), site))
+        else:
+            for part, inner in self._parts(formula, assignment):
+                self._collect(part, inner, sparing, into)
+
+    def groups(self, formula: Formula, assignment: Assignment) -> list[Group]:
+        if isinstance(formula, Uncertain):
+            atoms = dict.fromkeys(self.atoms.number(fact) for fact in self._facts(formula, assignment))
+            return [Group(formula.exclusive, tuple(atoms))] if atoms else []
+        found = []
+        for part, inner in self._parts(formula, assignment):
+            found += self.groups(part, inner)
+        return found
+
+    def uconds(self, formula: Formula, assignment: Assignment) -> tuple[tuple[int, ...], tuple[bool, ...]]:
+        """The atoms that may change, and the values of those that cannot."""
+        facts = self._facts(formula, assignment)
+        atoms = dict.fromkeys(self.atoms.number(fact) for fact in facts if fact[0] in self.fluent)
+        return tuple(atoms), tuple(self._holds(fact) for fact in facts if fact[0] not in self.fluent)
+
+    def _facts(self, formula: Formula, assignment: Assignment) -> list[Fact]:
+        if isinstance(formula, Atom):
+            return [instance(formula, assignment)]
+        found = []
+        for part, inner in self._parts(formula, assignment):
+            found += self._facts(part, inner)
+        return found
+
+    def _parts(self, formula: Formula, assignment: Assignment) -> Iterator[tuple[Formula, Assignment]]:
+        """The parts of a connective, or a quantifier's body once for each object that can matter."""
+        if isinstance(formula, And | Or | Uncertain):
+            for part in formula.parts:
+                yield part, assignment
+            return
+        assert isinstance(formula, Exists | ForAll)
+        names = [variable.name for variable in formula.variables]
+        if id(formula) not in self._joins:
+            body, types = formula.part, type_atoms(formula.variables)
+            needed = guards(body.condition) if isinstance(body, When) else []
+            if isinstance(formula, Exists) or isinstance(body, Or):  # an effect is never a disjunction
+                needed = guards(body, isinstance(formula, Exists))
+            rigid = [
+                a for a in needed if a.predicate not in self.fluent and a.predicate not in self._streamed
+            ]
+            plan = self.relations.plan(rigid + types, assignment.keys() - set(names))
+            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in types if self._has_outputs]
+        plan, growing = self._joins[id(formula)]
+        self.consulted += growing
+        for objects in self.relations.join(plan, assignment, names, self._position):
+            yield formula.part, assignment | dict(zip(names, objects, strict=True))
+
+    def _holds(self, fact: Fact) -> bool:
+        return fact[1] == fact[2] if fact[0] == "=" else fact in self.relations
+
+    def _is_assumed(self, fact: Fact) -> bool:
+        if fact[0] in self._streamed:
+            self.consulted.append(fact)
+            if fact in self.promised:
+                self.assumed[fact] = None
+                return True
+        return False
+
+    def _assume_objects(self, names: tuple[str, ...]) -> bool:
+        """Whether any of them is a promised output."""
+        pending = (
+            [(EXISTS, name) for name in names if (EXISTS, name) in self.promised] if self.promised else []
+        )
+        self.consulted += pending
+        self.assumed.update(dict.fromkeys(pending))
+        return bool(pending)
+
+    def _value(self, fact: Fact) -> float:
+        if self._is_assumed(fact):
+            return 0.0
+        if fact not in self.values:
+            raise Undefined
+        return self.values[fact]

@@ -1,0 +1,165 @@
+"""Find a problem's files: by path, beside each other, or among the built-ins."""
+
+import re
+from collections.abc import Iterator
+from importlib.util import find_spec
+from os import PathLike
+from pathlib import Path
+
+from tampura.errors import InputError, did_you_mean, input_error
+from tampura.language.definitions import Definition, definitions_in
+from tampura.language.model import Problem
+from tampura.language.reader import domain_name, read
+from tampura.language.source import read_source
+
+FileName = str | PathLike[str]
+
+_SUFFIXES = (".pddl", ".ppddl", ".pdl")
+_COMMENT = re.compile(r";.*")
+_TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|stream)\W+([^\s()]+)", re.IGNORECASE)
+
+
+def load(problem: FileName, domain: FileName | None = None, streams: FileName | None = None) -> Problem:
+    """Read a problem, given as a path or as a built-in's name, with its domain and streams."""
+    found = _definitions(problem_path(problem))
+    problems = [definition for definition in found if definition.kind == "problem"]
+    if not problems:
+        raise input_error(
+            f"the file defines a {found[0].kind}, but no problem",
+            found[0].name.position,
+            "Give the problem file too: tampura solve DOMAIN PROBLEM.",
+        )
+    if len(problems) > 1:
+        raise input_error(
+            "the file defines a second problem", problems[1].name.position, "Give each its own file."
+        )
+    holder = _definitions(Path(domain)) if domain else found
+    chosen = _domain_among(holder, problems[0], given=bool(domain)) or _domain_elsewhere(problems[0])
+    return read(chosen, problems[0], _streams(chosen, holder, streams))
+
+
+def load_domain(path: FileName, streams: FileName | None = None) -> Problem | None:
+    """The model of a file that holds a domain and no problem. None for any other file."""
+    found = _definitions(problem_path(path))
+    kinds = [definition.kind for definition in found]
+    if "problem" in kinds or "domain" not in kinds:
+        return None
+    domain = found[kinds.index("domain")]
+    return read(domain, None, _streams(domain, found, streams))
+
+
+def built_ins() -> dict[str, Path]:
+    """Each built-in problem's file, by its name."""
+    spec = find_spec("tampura_pddl")
+    # An editable install lists a placeholder beside the real folder.
+    folders = [
+        Path(entry) for entry in (spec and spec.submodule_search_locations) or () if Path(entry).is_dir()
+    ]
+    names = {
+        path.parent.name if path.stem == "problem" else f"{path.parent.name}/{path.stem}": path
+        for folder in folders[:1]
+        for path in folder.glob("*/*.pddl")
+        if path.stem not in ("domain", "stream")
+    }
+    return dict(sorted(names.items()))
+
+
+def problem_path(name: FileName) -> Path:
+    path = Path(name)
+    if path.is_dir() and (path / "problem.pddl").is_file():
+        return path / "problem.pddl"
+    if path.exists() and not path.is_dir():
+        return path
+    known = built_ins()
+    if path.as_posix() in known:
+        return known[path.as_posix()]
+    if path.is_dir():
+        raise input_error(f"{path} is a folder with no problem.pddl", None, "Name the problem's file.")
+    nearby = [str(other) for other in _files_in(path.parent)]
+    hint = did_you_mean(str(path), [*known, *nearby], "`tampura list` shows the built-ins.")
+    raise input_error(f"there is no file or built-in problem '{path}'", None, hint)
+
+
+def _definitions(path: Path) -> list[Definition]:
+    return definitions_in(read_source(path), path)
+
+
+def _domain_among(found: list[Definition], problem: Definition, *, given: bool) -> Definition | None:
+    domains = [definition for definition in found if definition.kind == "domain"]
+    if given and not domains:
+        raise input_error("the file defines no domain", found[0].name.position, "Give the domain file first.")
+    wanted = domain_name(problem)
+    named = [domain for domain in domains if wanted and domain.name.key == wanted.key]
+    return next(iter(named or domains), None)
+
+
+def _domain_elsewhere(problem: Definition) -> Definition:
+    assert problem.path is not None
+    wanted = domain_name(problem)
+    beside = list(_titles(problem.path.parent, "domain"))
+    matches = [path for name, path in beside if wanted is None or name == wanted.key]
+    if len(matches) > 1:
+        # Files that hold a problem too serve that problem. Of the rest, only one name is a safe guess.
+        matches = [path for path in matches if not _holds_problem(path)] or matches
+        matches = [path for path in matches if path.stem.lower() == "domain"] or matches
+    if not matches and wanted:
+        folders = dict.fromkeys(path.parent for path in built_ins().values())
+        beside += [title for folder in folders for title in _titles(folder, "domain")]
+        matches = [path for name, path in beside if name == wanted.key]
+    position = (wanted or problem.name).position
+    if len(matches) > 1:
+        files = ", ".join(path.name for path in matches)
+        raise input_error(
+            f"several files could be the domain: {files}", position, "Choose one with --domain."
+        )
+    domain = _domain_among(_definitions(matches[0]), problem, given=True) if matches else None
+    if domain is None:
+        name = wanted.text if wanted else ""
+        hint = did_you_mean(name, (title for title, _ in beside), "Give its file with --domain.")
+        raise input_error(f"no file beside this one defines the domain {name}".strip(), position, hint)
+    return domain
+
+
+def _streams(domain: Definition, holder: list[Definition], given: FileName | None) -> list[Definition]:
+    """The stream definitions: given, in the domain's file, or in `stream.pddl` beside it."""
+    assert domain.path is not None
+    if given:
+        found = _definitions(Path(given))
+        if found[0].kind != "stream":
+            raise input_error("expected streams", found[0].name.position, "Begin with (define (stream NAME).")
+    elif any(definition.kind == "stream" for definition in holder):
+        found = holder
+    else:
+        beside = [
+            path for path in _files_in(domain.path.parent) if path.stem.lower() in ("stream", "streams")
+        ]
+        found = _definitions(beside[0]) if beside else []
+    return [definition for definition in found if definition.kind == "stream"]
+
+
+def _files_in(folder: Path) -> list[Path]:
+    try:
+        return sorted(
+            path for path in folder.iterdir() if path.suffix.lower() in _SUFFIXES and path.is_file()
+        )
+    except OSError:
+        return []
+
+
+def _titles(folder: Path, kind: str) -> Iterator[tuple[str, Path]]:
+    """What the folder's files define. They are only skimmed, so that a broken one is still found."""
+    for path in _files_in(folder):
+        for found, name in _TITLE.findall(_skim(path)):
+            if found.lower() == kind:
+                yield name.lower(), path
+
+
+def _holds_problem(path: Path) -> bool:
+    return bool(re.search(r"\(\W*problem\s", _skim(path), re.IGNORECASE))
+
+
+def _skim(path: Path) -> str:
+    try:
+        return _COMMENT.sub("", read_source(path).text)
+    except InputError:
+        return ""

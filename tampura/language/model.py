@@ -1,0 +1,239 @@
+"""The lifted model. Every name in it is spelled as it was declared."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
+
+from tampura.errors import Mistake, Position, did_you_mean
+
+ROOT_TYPE = "object"
+
+Types = tuple[str, ...]
+"""One type, or the several of an `either`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Parameter:
+    name: str
+    types: Types = (ROOT_TYPE,)
+
+
+@dataclass(frozen=True, slots=True)
+class Atom:
+    """A predicate, `=` or a function, applied to variables and objects."""
+
+    predicate: str
+    terms: tuple[str, ...] = ()
+    position: Position | None = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return f"({' '.join((self.predicate, *self.terms))})"
+
+
+@dataclass(frozen=True, slots=True)
+class Not:
+    part: "Formula"
+
+
+@dataclass(frozen=True, slots=True)
+class And:
+    parts: tuple["Formula", ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Or:
+    parts: tuple["Formula", ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Exists:
+    variables: tuple[Parameter, ...]
+    part: "Formula"
+
+
+@dataclass(frozen=True, slots=True)
+class ForAll:
+    variables: tuple[Parameter, ...]
+    part: "Formula"
+
+
+@dataclass(frozen=True, slots=True)
+class When:
+    condition: "Formula"
+    part: "Formula"
+
+
+@dataclass(frozen=True, slots=True)
+class Chance:
+    """`probabilistic`, or FOND's `oneof` with equal odds. The odds sum to 1."""
+
+    odds: tuple[Fraction, ...]
+    parts: tuple["Formula", ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Cost:
+    """Adds `amount`, times the function's value if there is one. A reward is a negative cost."""
+
+    amount: Fraction
+    function: Atom | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Uncertain:
+    """A group of `:ueffects`: `oneof` if it is exclusive, else `maybe`."""
+
+    exclusive: bool
+    parts: tuple["Formula", ...]
+
+
+Formula = Atom | Not | And | Or | Exists | ForAll | When | Chance | Cost | Uncertain
+"""A condition or an effect. The reader lets into each only the forms that belong there."""
+
+NOTHING = And()
+
+
+def walk(formula: Formula) -> Iterator[Formula]:
+    """The formula and its parts in order, leaving out the conditions of `when`."""
+    stack = [formula]
+    while stack:
+        yield (node := stack.pop())
+        if isinstance(node, And | Or | Chance | Uncertain):
+            stack.extend(reversed(node.parts))
+        elif isinstance(node, Not | Exists | ForAll | When):
+            stack.append(node.part)
+
+
+def atoms_in(formula: Formula) -> list[Atom]:
+    return [node for node in walk(formula) if isinstance(node, Atom)]
+
+
+def conjuncts(formula: Formula) -> tuple[Formula, ...]:
+    return formula.parts if isinstance(formula, And) else (formula,)
+
+
+@dataclass(frozen=True)
+class Signature:
+    """A declared predicate or function."""
+
+    name: str
+    parameters: tuple[Parameter, ...]
+    position: Position | None = field(default=None, compare=False, repr=False, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Action(Signature):
+    precondition: Formula = NOTHING
+    effect: Formula = NOTHING
+    uconds: Formula = NOTHING
+    ueffects: Formula = NOTHING
+
+    @cached_property
+    def states_odds(self) -> bool:
+        return any(isinstance(node, Chance) for node in walk(self.effect))
+
+    @cached_property
+    def is_uncertain(self) -> bool:
+        return bool(atoms_in(self.ueffects))
+
+    @cached_property
+    def changes(self) -> list[Atom]:
+        return atoms_in(self.effect) + atoms_in(self.ueffects)
+
+
+@dataclass(frozen=True)
+class Axiom(Signature):
+    """One rule for a derived predicate. Lower strata are evaluated first."""
+
+    body: Formula
+    stratum: int = 0
+
+
+@dataclass(frozen=True)
+class Stream(Signature):
+    """A sampler, or a test if it has no outputs. Its parameters are its inputs.
+
+    A `rule` is a test that always passes, and a `function` gives the value of a cost function.
+    """
+
+    domain: tuple[Atom, ...] = ()
+    outputs: tuple[Parameter, ...] = ()
+    certified: tuple[Atom, ...] = ()
+    kind: Literal["stream", "rule", "function"] = "stream"
+    yields_tuples: bool = field(default=False, compare=False)
+
+
+@dataclass(frozen=True)
+class Domain:
+    name: str
+    supertypes: Mapping[str, Types]
+    constants: Mapping[str, Types]
+    predicates: Mapping[str, Signature]
+    functions: Mapping[str, Signature]
+    actions: tuple[Action, ...]
+    axioms: tuple[Axiom, ...] = ()
+    streams: tuple[Stream, ...] = ()
+    path: Path | None = field(default=None, compare=False)
+
+    @cached_property
+    def changing(self) -> frozenset[str]:
+        """The predicates that an action or an axiom may change."""
+        changed = {atom.predicate for action in self.actions for atom in action.changes}
+        return frozenset(changed | {axiom.name for axiom in self.axioms})
+
+    @cached_property
+    def certified(self) -> frozenset[str]:
+        return frozenset(atom.predicate for stream in self.streams for atom in stream.certified)
+
+
+def ancestors(types: Types, supertypes: Mapping[str, Types]) -> set[str]:
+    """The types themselves and all above them. Cycles do no harm."""
+    found, stack = {ROOT_TYPE}, list(types)
+    while stack:
+        if (name := stack.pop()) not in found:
+            found.add(name)
+            stack.extend(supertypes.get(name, ()))
+    return found
+
+
+Metric = Literal["cost", "reward", "time", "probability"]
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """A problem with its domain. `name`, `path`, `objects_of` and `facts` are public."""
+
+    name: str
+    domain: Domain
+    objects: Mapping[str, Types]
+    init: tuple[Atom, ...]
+    goal: Formula
+    uncertain_init: Formula = NOTHING
+    function_values: Mapping[Atom, Fraction] = field(default_factory=dict)
+    metric: Metric | None = None
+    path: Path = field(default=Path(), compare=False)
+    warnings: tuple[Mistake, ...] = field(default=(), compare=False)
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name} of domain {self.domain.name}>"
+
+    def objects_of(self, type_name: str = ROOT_TYPE) -> list[str]:
+        """The declared objects and constants of a type or its subtypes, in order."""
+        above = self.domain.supertypes
+        wanted = _declared(type_name, [ROOT_TYPE, *above], "type")
+        return [name for name, types in self.objects.items() if wanted in ancestors(types, above)]
+
+    def facts(self, predicate: str) -> list[tuple[str, ...]]:
+        """The arguments of each atom of a predicate in `:init`."""
+        wanted = _declared(predicate, list(self.domain.predicates), "predicate")
+        return [atom.terms for atom in self.init if atom.predicate == wanted]
+
+
+def _declared(name: str, known: list[str], what: str) -> str:
+    for candidate in known:
+        if candidate.lower() == name.lower():
+            return candidate
+    raise ValueError(f"the domain has no {what} '{name}'. {did_you_mean(name, known)}".strip())

@@ -1,0 +1,137 @@
+"""Read a problem together with its domain, and report every mistake in either."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+from tampura.errors import InputError, Mistake, Position, input_error
+from tampura.language.definitions import Definition, check_sections, definitions_in
+from tampura.language.domains import declare_domain, read_domain
+from tampura.language.formulas import FormulaReader, conjoin, number, unsupported
+from tampura.language.model import Atom, Chance, Cost, Formula, Metric, Not, Problem, When, conjuncts, walk
+from tampura.language.sexpressions import Group, Node, Word, as_word, operands
+from tampura.language.source import source_of
+from tampura.language.vocabulary import MAX_MISTAKES, TooManyMistakes, Vocabulary, name_and_rest
+
+_SECTIONS = (":domain", ":requirements", ":objects", ":init", ":goal", ":goal-reward", ":metric", ":length")
+_REFUSED = {":constraints": "constraints", ":htn": "hierarchical tasks", ":horizon": "finite horizons"}
+_METRICS: dict[tuple[str, str], Metric] = {
+    ("minimize", "total-cost"): "cost",
+    ("minimize", "total-time"): "time",
+    ("maximize", "reward"): "reward",
+    ("maximize", "goal-achieved"): "probability",
+    ("maximize", "goal-probability"): "probability",
+}
+
+
+def read(domain: Definition, problem: Definition | None, streams: Sequence[Definition] = ()) -> Problem:
+    """The lifted model. Without a problem, that of the domain alone, with an empty goal."""
+    if problem is None:
+        nothing = Group([Word(":goal", domain.name.position)], domain.name.position)
+        problem = Definition("problem", domain.name, [nothing], domain.path)
+    names = Vocabulary()
+    overflow = []
+    try:
+        model = _read(domain, problem, streams, FormulaReader(names))
+        if not names.mistakes:
+            return model
+    except TooManyMistakes:
+        overflow.append(Mistake(f"stopped after {MAX_MISTAKES} mistakes"))
+    in_order = sorted(dict.fromkeys(names.mistakes), key=lambda mistake: _place(mistake.position, domain))
+    raise InputError(*in_order, *overflow)
+
+
+def read_text(text: str, name: str = "<text>") -> Problem:
+    """The model of a text that holds a domain, and perhaps a problem and streams."""
+    found = definitions_in(source_of(text, name))
+    domains, problems, streams = ([d for d in found if d.kind == k] for k in ("domain", "problem", "stream"))
+    if not domains:
+        raise input_error("the text defines no domain", found[0].name.position, "Add (define (domain ...)).")
+    return read(domains[0], problems[0] if problems else None, streams)
+
+
+def domain_name(problem: Definition) -> Word | None:
+    named = problem.contents(":domain")
+    return as_word(named[0], "the domain's name") if named else None
+
+
+def _place(position: Position | None, domain: Definition) -> tuple[bool, str, int, int]:
+    source, line, column = position or domain.name.position
+    return source.name != domain.name.position.source.name, source.name, line, column
+
+
+def _read(
+    domain: Definition, problem: Definition, streams: Sequence[Definition], formulas: FormulaReader
+) -> Problem:
+    names = formulas.names
+    constants = declare_domain(domain, names)
+    check_sections(problem, _SECTIONS, _REFUSED, names)
+    for section in problem.sections(":objects"):
+        with names.noting():
+            names.declare_objects(section.rest)
+    lifted = read_domain(domain, streams, constants, formulas)
+    names.in_domain = False
+    facts, chances, values = _init(problem.contents(":init"), formulas)
+    if not problem.sections(":goal"):
+        names.note(input_error("the problem has no goal", problem.name.position, "Add (:goal CONDITION)."))
+    goal = conjoin([formulas.condition(node, {}) for node in problem.contents(":goal")])
+    model = Problem(
+        problem.name.text, lifted, names.objects, facts, goal, chances, values, path=problem.path or Path()
+    )
+    for section in problem.sections(":metric"):
+        with names.noting():
+            model = replace(model, metric=_metric(section))
+    with names.noting():
+        if (named := domain_name(problem)) and named.key != domain.name.key:
+            message = f"the problem names domain '{named.text}', but is read with '{lifted.name}'"
+            names.warnings.append(Mistake(message, named.position, severity="warning"))
+    return replace(model, warnings=tuple(names.warnings))
+
+
+def _init(
+    nodes: list[Node], formulas: FormulaReader
+) -> tuple[tuple[Atom, ...], Formula, dict[Atom, Fraction]]:
+    """The certain facts, the chancy part, and the values of functions."""
+    facts: dict[Atom, None] = {}
+    chances: list[Formula] = []
+    values: dict[Atom, Fraction] = {}
+    denied: list[Formula] = []
+    stack = nodes[::-1]
+    while stack:
+        node = stack.pop()
+        head = node.head if isinstance(node, Group) else ""
+        with formulas.names.noting():
+            if isinstance(node, Group) and head == "and":
+                stack.extend(reversed(node.rest))
+            elif isinstance(node, Group) and head == "=":
+                function, value = operands(node, 2, "(= (FUNCTION OBJECT ...) NUMBER)")
+                if name_and_rest(function, "a function")[0].key not in ("total-cost", "reward"):
+                    values[formulas.names.atom(function, {}, function=True)] = number(value)
+            elif isinstance(node, Group) and head == "at" and isinstance(node.items[-1], Group):
+                raise unsupported("timed initial literals", node)
+            else:
+                for part in conjuncts(formulas.effect(node, {})):
+                    if isinstance(part, Atom):
+                        facts[part] = None
+                    elif isinstance(part, Not):
+                        denied.append(part.part)
+                    elif isinstance(part, Chance) and not any(isinstance(n, When | Cost) for n in walk(part)):
+                        chances.append(part)
+                    else:
+                        hint = "It holds atoms, values of functions, 'probabilistic' and 'oneof'."
+                        raise input_error(f"this '{head}' cannot stand in :init", node.position, hint)
+    for atom in denied:
+        if isinstance(atom, Atom) and atom in facts:
+            formulas.names.note(input_error(f"{atom} is both true and false", atom.position, "Remove one."))
+    return tuple(facts), conjoin(chances), values
+
+
+def _metric(section: Group) -> Metric:
+    direction, quantity = operands(section, 2, "(:metric minimize (total-cost))")
+    name, arguments = name_and_rest(quantity, "a function")
+    metric = _METRICS.get((as_word(direction, "minimize or maximize").key, name.key))
+    if metric is None or arguments:
+        known = ", ".join(f"{verb} ({noun})" for verb, noun in _METRICS)
+        raise unsupported("general numeric metrics", section, f"Use one of: {known}.")
+    return metric

@@ -1,0 +1,90 @@
+"""Read stream declarations, from a domain or from a PDDLStream file."""
+
+from dataclasses import replace
+
+from tampura.errors import input_error
+from tampura.language.definitions import fields, section_name
+from tampura.language.formulas import FormulaReader, unsupported
+from tampura.language.model import Atom, Parameter, Signature, Stream
+from tampura.language.sexpressions import Group, Node, Word, as_group
+from tampura.language.vocabulary import Scope, name_and_rest, scope_of
+
+STREAM_SECTIONS = (":stream", ":rule", ":function", ":predicate")
+
+_FIELDS = {
+    **dict.fromkeys((":inputs", ":inp"), "inputs"),
+    **dict.fromkeys((":domain", ":dom"), "domain"),
+    **dict.fromkeys((":outputs", ":out"), "outputs"),
+    **dict.fromkeys((":certified", ":cert"), "certified"),
+    ":fluents": "fluents",
+}
+
+
+class StreamReader:
+    """In a PDDLStream file, as is its custom, predicates and functions need no declaration."""
+
+    def __init__(self, formulas: FormulaReader, *, pddlstream: bool) -> None:
+        self.formulas = formulas
+        self.names = formulas.names
+        self.pddlstream = pddlstream
+
+    def read(self, section: Group) -> Stream:
+        plain = section.head in (":stream", ":rule")
+        stream = self._stream(section) if plain else self._external(section)
+        return replace(stream, yields_tuples=self.pddlstream)
+
+    def _stream(self, section: Group) -> Stream:
+        is_rule = section.head == ":rule"
+        name = Word("rule", section.position) if is_rule else section_name(section)
+        given = fields(section.items[1 if is_rule else 2 :], _FIELDS, self.names)
+        nothing = Group([], section.position)
+        inputs, outputs, fluents = (
+            as_group(given.get(key, nothing), "a list") for key in ("inputs", "outputs", "fluents")
+        )
+        if fluents.items:
+            raise unsupported(
+                "streams with ':fluents'", fluents, "Pass what it reads as inputs, or use a test stream."
+            )
+        taken, made = self.names.parameters(inputs.items), self.names.parameters(outputs.items)
+        if made and is_rule:
+            raise input_error("a rule has no outputs", outputs.position, "Make it a :stream.")
+        if shared := [output.name for output in made if output.name in scope_of(taken)]:
+            raise input_error(f"{shared[0]} is both an input and an output", outputs.position, "Rename one.")
+        return Stream(
+            name.text,
+            taken,
+            self._atoms(given.get("domain", nothing), scope_of(taken)),
+            made,
+            self._atoms(given.get("certified", nothing), scope_of(taken + made)),
+            "rule" if is_rule else "stream",
+            position=name.position,
+        )
+
+    def _external(self, section: Group) -> Stream:
+        """`(:function (dist ?a ?b) DOMAIN)`, or the same for a `:predicate`, which is a test."""
+        if len(section.rest) not in (1, 2):
+            hint = f"Write ({section.head} (NAME ?x ...) DOMAIN)."
+            raise input_error(f"'{section.head}' takes a declaration and a domain", section.position, hint)
+        is_function = section.head == ":function"
+        table = self.names.functions if is_function else self.names.predicates
+        self.names.declare(table, section.rest[0])
+        name, rest = name_and_rest(section.rest[0], "a declaration")
+        inputs = self.names.parameters(rest)
+        domain = self._atoms(section.rest[1], scope_of(inputs)) if section.rest[1:] else ()
+        own = Atom(table[name.key].name, tuple(variable.name for variable in inputs), name.position)
+        if is_function:
+            return Stream(own.predicate, inputs, domain, kind="function", position=name.position)
+        return Stream(own.predicate, inputs, domain, certified=(own,), position=name.position)
+
+    def _atoms(self, node: Node, scope: Scope) -> tuple[Atom, ...]:
+        if isinstance(node, Group) and (node.head == "and" or not node.items):
+            return tuple(atom for part in node.rest for atom in self._atoms(part, scope))
+        with self.names.noting():
+            name, rest = name_and_rest(node, "an atom")
+            if self.pddlstream and all(isinstance(term, Word) for term in rest) and name.key != "=":
+                slots = tuple(Parameter(f"?x{index}") for index in range(len(rest)))
+                self.names.predicates.setdefault(
+                    name.key, Signature(name.text, slots, position=name.position)
+                )
+            return (self.formulas.changed_atom(node, scope),)
+        return ()

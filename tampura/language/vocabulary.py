@@ -1,0 +1,250 @@
+"""The names that a domain and a problem declare, and the mistakes found in using them."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from tampura.errors import InputError, Mistake, Position, counted, did_you_mean, input_error
+from tampura.language.model import ROOT_TYPE, Atom, Parameter, Signature, Types, ancestors
+from tampura.language.sexpressions import Group, Node, Word, as_group, as_word
+
+MAX_MISTAKES = 100
+
+Scope = Mapping[str, Parameter]
+"""The variables in reach, by their names in lower case."""
+
+
+class TooManyMistakes(Exception):
+    """Reading on would only bury the first mistakes."""
+
+
+class Vocabulary:
+    """Names are looked up in any letter case, and come back as they were declared."""
+
+    def __init__(self) -> None:
+        self.mistakes: list[Mistake] = []
+        self.warnings: list[Mistake] = []
+        self.in_domain = True
+        self.supertypes: dict[str, Types] = {}
+        self.objects: dict[str, Types] = {}
+        self.predicates: dict[str, Signature] = {}
+        self.functions: dict[str, Signature] = {}
+        self.used_objects: set[str] = set()
+        self._type_names = {ROOT_TYPE: ROOT_TYPE}
+        self._object_names: dict[str, str] = {}
+        self._implied: set[str] = set()
+        self._overlaps: dict[tuple[Types, Types], bool] = {}
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        """Note a mistake made inside the block, and carry on after it."""
+        try:
+            yield
+        except InputError as error:
+            self.note(error)
+
+    def note(self, error: InputError) -> None:
+        self.mistakes.extend(error.mistakes)
+        if len(self.mistakes) >= MAX_MISTAKES:
+            raise TooManyMistakes from None
+
+    def declare_types(self, nodes: Sequence[Node]) -> None:
+        for word, parent_words in _typed_list(nodes):
+            name, *parents = (self._type_names.setdefault(w.key, w.text) for w in (word, *parent_words))
+            for declared in (name, *parents):
+                self.supertypes.setdefault(declared, ())
+            proper = [parent for parent in parents if parent not in (name, ROOT_TYPE)]
+            self.supertypes[name] = tuple(dict.fromkeys((*self.supertypes[name], *proper)))
+        self.supertypes.pop(ROOT_TYPE, None)
+
+    def declare_objects(self, nodes: Sequence[Node]) -> list[str]:
+        names = []
+        for word, type_words in _typed_list(nodes):
+            if word.text.startswith(("?", ":")):
+                self.note(
+                    input_error(f"'{word.text}' cannot name an object", word.position, "Use a plain name.")
+                )
+            else:
+                names.append(self._declare_object(word.text, self._types(type_words)))
+        return names
+
+    def _declare_object(self, spelling: str, types: Types) -> str:
+        name = self._object_names.setdefault(spelling.lower().removeprefix("@"), spelling)
+        self.objects[name] = tuple(dict.fromkeys((*self.objects.get(name, ()), *types)))
+        return name
+
+    def declare(self, table: dict[str, Signature], node: Node) -> None:
+        """Enter `(name ?x - type ...)` among the predicates or the functions."""
+        name, rest = name_and_rest(node, "a declaration such as (on ?x ?y)")
+        signature = Signature(name.text, self.parameters(rest, distinct=False), position=name.position)
+        earlier = table.setdefault(name.key, signature)
+        if len(earlier.parameters) != len(signature.parameters):
+            raise input_error(
+                f"'{name.text}' is already declared with {counted(len(earlier.parameters), 'parameter')}",
+                name.position,
+                "Rename one of the two.",
+            )
+        merged = tuple(
+            Parameter(first.name, tuple(dict.fromkeys(first.types + second.types)))
+            for first, second in zip(earlier.parameters, signature.parameters, strict=True)
+        )
+        table[name.key] = Signature(earlier.name, merged, position=earlier.position)
+
+    def parameters(self, nodes: Sequence[Node], *, distinct: bool = True) -> tuple[Parameter, ...]:
+        found: list[Parameter] = []
+        for word, type_words in _typed_list(nodes):
+            name = word.key if word.key.startswith("?") else f"?{word.key}"
+            if name != word.key:
+                self.note(
+                    input_error(f"'{word.text}' is not a variable", word.position, f"Write ?{word.text}.")
+                )
+            elif distinct and any(name == earlier.name for earlier in found):
+                self.note(
+                    input_error(f"{word.text} is declared twice", word.position, "Rename one of the two.")
+                )
+            found.append(Parameter(name, self._types(type_words)))
+        return tuple(found)
+
+    def _types(self, words: Sequence[Word]) -> Types:
+        for word in words:
+            if word.key not in self._type_names:
+                hint = did_you_mean(word.text, self._type_names.values(), "Declare it in :types.")
+                self.note(input_error(f"undeclared type '{word.text}'", word.position, hint))
+        return tuple(self._type_names.get(word.key, ROOT_TYPE) for word in words) or (ROOT_TYPE,)
+
+    def atom(self, node: Node, scope: Scope, *, function: bool = False) -> Atom:
+        """`(name term ...)`, checked for its name, its arity and its types."""
+        what, table = ("function", self.functions) if function else ("predicate", self.predicates)
+        name, rest = name_and_rest(node, f"a {what}")
+        if name.key not in table:
+            hint = did_you_mean(name.text, (s.name for s in table.values()), f"Declare it in :{what}s.")
+            raise input_error(f"undeclared {what} '{name.text}'", name.position, hint)
+        signature = table[name.key]
+        if len(rest) != len(signature.parameters):
+            raise input_error(
+                f"'{signature.name}' takes {counted(len(signature.parameters), 'argument')}, not {len(rest)}",
+                node.position,
+                f"It is declared as {_declaration(signature)}.",
+            )
+        pairs = zip(rest, signature.parameters, strict=True)
+        terms = tuple(self.term(item, scope, slot.types, signature) for item, slot in pairs)
+        return Atom(signature.name, terms, node.position)
+
+    def term(
+        self, node: Node, scope: Scope, wanted: Types = (ROOT_TYPE,), user: Signature | None = None
+    ) -> str:
+        word = as_word(node, "a variable or an object")
+        try:
+            name, types = self._resolve(word, scope, wanted)
+        except InputError as error:
+            self.note(error)
+            return word.text
+        if user and not self._overlap(types, wanted):
+            self.note(
+                input_error(
+                    f"'{word.text}' is of type {' or '.join(types)}, "
+                    f"but '{user.name}' takes {' or '.join(wanted)} here",
+                    word.position,
+                    f"It is declared as {_declaration(user)}.",
+                )
+            )
+        return name
+
+    def _resolve(self, word: Word, scope: Scope, wanted: Types) -> tuple[str, Types]:
+        key = word.key
+        if key.startswith("?"):
+            if key not in scope:
+                hint = did_you_mean(key, scope, "Add it to the parameters, or quantify over it.")
+                raise input_error(f"free variable {word.text}", word.position, hint)
+            return key, scope[key].types
+        name = self._object_names.get(key.removeprefix("@"))
+        if name is None and key.startswith("@") and key[1:2].isalnum():
+            name = self._declare_object(word.text[1:], wanted)  # the paper's constants declare themselves
+        if name is None and self.in_domain and f"?{key}" not in scope and self._has_no_objects(wanted):
+            name = self._declare_object(word.text, wanted)  # as some public domains expect
+            self._implied.add(name)
+            message = f"'{name}' is not declared, and is taken for a constant of type {' or '.join(wanted)}"
+            self.warnings.append(Mistake(message, word.position, "Declare it in :constants.", "warning"))
+        if name is None:
+            hint = did_you_mean(key, [*self.objects, *scope], "Declare it in :objects or :constants.")
+            raise input_error(f"undeclared object '{word.text}'", word.position, hint)
+        self.used_objects.add(name)
+        return name, self.objects[name]
+
+    def _has_no_objects(self, wanted: Types) -> bool:
+        declared = {types for name, types in self.objects.items() if name not in self._implied}
+        return ROOT_TYPE not in wanted and all(
+            ancestors(t, self.supertypes).isdisjoint(wanted) for t in declared
+        )
+
+    def _overlap(self, given: Types, wanted: Types) -> bool:
+        """Whether one object could be of both. Public files often pass a supertype for a subtype."""
+        if (given, wanted) not in self._overlaps:
+            lineages = (ancestors((name,), self.supertypes) for name in self._type_names.values())
+            self._overlaps[given, wanted] = any(
+                not lineage.isdisjoint(given) and not lineage.isdisjoint(wanted) for lineage in lineages
+            )
+        return self._overlaps[given, wanted]
+
+
+def scope_of(parameters: Sequence[Parameter], outer: Scope | None = None) -> Scope:
+    return {**(outer or {}), **{parameter.name: parameter for parameter in parameters}}
+
+
+def name_and_rest(node: Node, what: str) -> tuple[Word, list[Node]]:
+    """A group's first word and the remainder. A bare word stands for a group of that word alone."""
+    if isinstance(node, Word):
+        return node, []
+    if not node.items:
+        raise input_error(f"expected {what}, found ()", node.position, "Fill it in, or remove it.")
+    return as_word(node.items[0], "a name"), node.rest
+
+
+def _declaration(signature: Signature) -> str:
+    slots = (f" {slot.name} - {' or '.join(slot.types)}" for slot in signature.parameters)
+    return f"({signature.name}{''.join(slots)})"
+
+
+def _typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]]:
+    """Each name of `a b - t c - (either t u) d`, with the words for its type."""
+    waiting: list[Word] = []
+    items = _with_dashes_apart(nodes)
+    for node in items:
+        word = as_word(node, "a name")
+        if word.text != "-":
+            waiting.append(word)
+            continue
+        after = next(items, None)
+        if after is None:
+            raise input_error("a type must follow '-'", word.position, "Name the type, or remove the '-'.")
+        types = [after] if isinstance(after, Word) else _either(after)
+        yield from ((name, types) for name in waiting)
+        waiting = []
+    yield from ((name, []) for name in waiting)
+
+
+def _either(node: Node) -> list[Word]:
+    group: Group = as_group(node, "a type")
+    names = group.rest if group.head == "either" else group.items
+    if not names or (group.head != "either" and len(names) > 1):
+        raise input_error("expected a type", group.position, "Write a name, or (either TYPE TYPE ...).")
+    return [as_word(name, "a type") for name in names]
+
+
+def _with_dashes_apart(nodes: Sequence[Node]) -> Iterator[Node]:
+    """Read `?x -type` and `?x- type` as `?x - type`."""
+    for node, following in zip(nodes, [*nodes[1:], None], strict=False):
+        if isinstance(node, Group) or node.text == "-":
+            yield node
+        elif node.text.startswith("-"):
+            source, line, column = node.position
+            yield Word("-", node.position)
+            yield Word(node.text[1:], Position(source, line, column + 1))
+        elif node.text[0] == "?" and node.text[-1] == "-" and _could_be_type(following):
+            yield Word(node.text[:-1], node.position)
+            yield Word("-", node.position)
+        else:
+            yield node
+
+
+def _could_be_type(node: Node | None) -> bool:
+    return isinstance(node, Group) or (node is not None and not node.text.startswith(("?", "-")))
