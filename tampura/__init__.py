@@ -1,1 +1,54 @@
+"""Planning under uncertainty: PDDL says what actions may do, and Python simulates what they do.
 
+The names in `__all__` are the public API. They load on first use, so that the command starts fast.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from tampura.binding.bindings import Bindings, Outcome
+    from tampura.errors import BindingError, InputError
+    from tampura.language.lookup import load
+    from tampura.language.model import Problem
+    from tampura.mdp.policy import Policy
+    from tampura.planning.result import Result, Status
+    from tampura.planning.solve import solve
+
+__all__ = [
+    "BindingError",
+    "Bindings",
+    "InputError",
+    "Outcome",
+    "Policy",
+    "Problem",
+    "Result",
+    "Status",
+    "load",
+    "solve",
+]
+
+_HOMES = {
+    "BindingError": "errors",
+    "Bindings": "binding.bindings",
+    "InputError": "errors",
+    "Outcome": "binding.bindings",
+    "Policy": "mdp.policy",
+    "Problem": "language.model",
+    "Result": "planning.result",
+    "Status": "planning.result",
+    "load": "language.lookup",
+    "solve": "planning.solve",
+}
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'tampura' has no attribute '{name}'")
+        return getattr(import_module(f"tampura.{_HOMES[name]}"), name)

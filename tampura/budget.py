@@ -13,6 +13,8 @@ import psutil
 _MEMORY_CHECK_SECONDS = 0.05
 _SHARE_OF_FREE_MEMORY = 0.8
 _HEADROOM = 0.75  # stop at this share of the memory limit: making the policy takes memory too
+_LAST_HEADROOM = 0.85
+_GRACE_SECONDS = 0.5
 
 
 class Limit(StrEnum):
@@ -38,6 +40,7 @@ class Budget:
         self._bytes = free if megabytes is None else megabytes * 2**20
         self._next_memory_check = self.started
         self._may_raise = False
+        self._was_interrupted = False
         self._has_signals = False
 
     @property
@@ -72,6 +75,22 @@ class Budget:
             pass
         finally:
             self._deadline = whole
+
+    @contextmanager
+    def wrapping_up(self) -> Iterator[None]:
+        """Give the block the time that is left, or a moment if a limit was reached before it."""
+        reached, self.reached = self.reached, None
+        whole, allowed = self._deadline, self._bytes
+        if reached:
+            moment = time.perf_counter() + _GRACE_SECONDS
+            self._deadline = max(whole, moment) if reached is Limit.TIME else moment
+            self._bytes *= _LAST_HEADROOM / _HEADROOM
+        try:
+            yield
+        except Stopped:
+            pass
+        finally:
+            self.reached, self._deadline, self._bytes = reached or self.reached, whole, allowed
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -111,9 +130,9 @@ class Budget:
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
         if number not in (signal.SIGINT, signal.SIGTERM):
             self.reached = self.reached or Limit.TIME
-        elif self.reached is Limit.INTERRUPT:
+        elif self._was_interrupted:
             raise KeyboardInterrupt
         else:
-            self.reached = Limit.INTERRUPT
+            self.reached, self._was_interrupted = Limit.INTERRUPT, True
         if self._may_raise:
             raise Stopped

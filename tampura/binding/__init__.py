@@ -1,0 +1,1 @@
+"""The Python side of a domain: beliefs, tests, streams and controllers."""

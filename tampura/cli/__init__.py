@@ -1,0 +1,19 @@
+"""The command line: a thin shell over the API. Commands import what they need only when they run."""
+
+import click
+
+from tampura.cli.listing import list_built_ins
+from tampura.cli.solve import solve
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="tampura")
+def main() -> None:
+    """Plan under uncertainty, from PDDL and your own simulators.
+
+    Try `tampura solve cups`.
+    """
+
+
+main.add_command(solve)
+main.add_command(list_built_ins)

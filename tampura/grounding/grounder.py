@@ -85,7 +85,7 @@ class Grounder:
         self._goal = NEVER
         self._goal_assumes: tuple[Fact, ...] = ()
         self._task: Task | None = None
-        self._found = 0
+        self.size = 0
 
         for name, types in problem.objects.items():
             self.add_object(name, types)
@@ -142,7 +142,7 @@ class Grounder:
 
     def promise(self, fact: Fact) -> None:
         """Let operators count on a static fact, or on its negation, until it is settled."""
-        if fact[0] not in self.fluent and not self._is_reached(fact):
+        if fact[0] not in self.fluent and not self.is_possible(fact):
             self._grounding.promised.add(fact)
             self._reach(fact)
             self._wake(fact)
@@ -150,7 +150,12 @@ class Grounder:
     def is_promised(self, fact: Fact) -> bool:
         return fact in self._grounding.promised
 
+    def is_possible(self, fact: Fact) -> bool:
+        return self._is_reached(fact) or self.is_promised(fact) or fact[0] in self._tested
+
     def is_certain(self, fact: Fact) -> bool:
+        if fact[0] in self._tested:
+            return self._holds_now(fact)
         return self._is_reached(fact) and not self.is_promised(fact)
 
     def deliver(self, fact: Fact, value: float | None = None) -> None:
@@ -226,10 +231,10 @@ class Grounder:
             if arguments not in schema.found:
                 schema.found.add(arguments)
                 self._waiting.append((schema, arguments))
-                self._found += 1
+                self.size += 1
             elif isinstance(schema.lifted, Stream):  # its domain holds again, by another promise
                 self._waiting.append((schema, arguments))
-            if self._found > MAX_INSTANCES:
+            if self.size > MAX_INSTANCES:
                 raise input_error(
                     f"'{schema.lifted.name}' takes the task past the limit of {MAX_INSTANCES:,} ground operators",
                     position,

@@ -100,7 +100,7 @@ def _domain_elsewhere(problem: Definition) -> Definition:
     matches = [path for name, path in beside if wanted is None or name == wanted.key]
     if len(matches) > 1:
         # Files that hold a problem too serve that problem. Of the rest, only one name is a safe guess.
-        matches = [path for path in matches if not _holds_problem(path)] or matches
+        matches = [path for path in matches if not defines_problem(path)] or matches
         matches = [path for path in matches if path.stem.lower() == "domain"] or matches
     if not matches and wanted:
         folders = dict.fromkeys(path.parent for path in built_ins().values())
@@ -154,8 +154,8 @@ def _titles(folder: Path, kind: str) -> Iterator[tuple[str, Path]]:
                 yield name.lower(), path
 
 
-def _holds_problem(path: Path) -> bool:
-    return bool(re.search(r"\(\W*problem\s", _skim(path), re.IGNORECASE))
+def defines_problem(path: FileName) -> bool:
+    return bool(re.search(r"\(\W*problem\s", _skim(Path(path)), re.IGNORECASE))
 
 
 def _skim(path: Path) -> str:

@@ -1,0 +1,1 @@
+"""Learn the odds of uncertain effects by simulating the controllers."""

@@ -1,0 +1,1 @@
+"""Solve a Markov decision process over a task's states, with LAO*."""

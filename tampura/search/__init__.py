@@ -1,0 +1,1 @@
+"""Plans for deterministic tasks, from Fast Downward or from a search in this process."""

@@ -1,0 +1,3 @@
+from tampura.cli import main
+
+main(prog_name="tampura")

@@ -1,0 +1,85 @@
+"""Turn beliefs into abstract states, by running the predicates' tests."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from tampura.binding.calls import Binding
+from tampura.binding.objects import Objects
+from tampura.grounding.atoms import Fact, State
+from tampura.grounding.task import Task
+
+
+@dataclass(eq=False, slots=True)
+class Snapshot:
+    """A belief with its abstract state, as far as the first `tests` tests go."""
+
+    belief: Any
+    state: State
+    tests: int = 0
+
+
+class Abstraction:
+    def __init__(self, tests: Mapping[str, Binding], objects: Objects, rng: np.random.Generator) -> None:
+        self.tested = 0
+        """The atoms that are read from a belief."""
+        self._bindings, self._objects = tests, objects
+        self._functions: dict[str, Callable[..., Any]] = {
+            name: partial(test.function, rng=rng) if test.extras else test.function
+            for name, test in tests.items()
+        }
+        self._tests: list[tuple[int, Callable[..., Any], list[Any], Fact]] = []
+        self._unsampled: list[int] = []
+        self._atoms_seen = 0
+        self._certified = 0
+
+    def holds(self, belief: Any, fact: Fact) -> bool:
+        """The test of one atom. An atom of an object that is only promised is false."""
+        if not all(name in self._objects.values for name in fact[1:]):
+            return False
+        try:
+            return bool(self._functions[fact[0]](belief, *self._objects.of(fact[1:])))
+        except (Exception, SystemExit) as error:
+            raise self._bindings[fact[0]].failure(self._objects.describe(fact), error) from error
+
+    def read(self, belief: Any, first: int = 0) -> int:
+        """The atoms whose tests pass, from the test numbered `first` on."""
+        state = 0
+        for atom, function, arguments, fact in self._tests[first:] if first else self._tests:
+            try:
+                if function(belief, *arguments):
+                    state |= 1 << atom
+            except (Exception, SystemExit) as error:
+                raise self._bindings[fact[0]].failure(self._objects.describe(fact), error) from error
+        return state
+
+    def snapshot(self, belief: Any, state: State) -> Snapshot:
+        return Snapshot(belief, state, len(self._tests))
+
+    def extend(self, task: Task, certified_fluents: list[Fact]) -> None:
+        """Take in the atoms that the task has gained."""
+        facts, values = task.atoms.facts, self._objects.values
+        for fact in certified_fluents[self._certified :]:
+            if fact[0] not in self._functions:  # true in every belief so far, and tracked from here on
+                self._tests.append((task.atoms.number(fact), lambda belief: True, [], fact))
+        self._certified = len(certified_fluents)
+        fresh = [atom for atom in range(self._atoms_seen, len(facts)) if facts[atom][0] in self._functions]
+        waiting, self._unsampled, self._atoms_seen = self._unsampled + fresh, [], len(facts)
+        for atom in waiting:
+            fact = facts[atom]
+            if all(name in values for name in fact[1:]):
+                self._tests.append((atom, self._functions[fact[0]], self._objects.of(fact[1:]), fact))
+                self.tested |= 1 << atom
+            else:
+                self._unsampled.append(atom)
+
+    def refresh(self, snapshot: Snapshot, task: Task) -> State:
+        """Bring an earlier snapshot up to date with the task."""
+        if snapshot.tests < len(self._tests):
+            snapshot.state |= self.read(snapshot.belief, snapshot.tests)
+            snapshot.tests = len(self._tests)
+        snapshot.state = task.derive(snapshot.state)
+        return snapshot.state

@@ -1,0 +1,84 @@
+"""A problem together with its bindings: all that a planner may use."""
+
+from typing import Any
+
+from tampura.binding.abstraction import Abstraction, Snapshot
+from tampura.binding.calls import generator
+from tampura.binding.discovery import Found
+from tampura.binding.matching import match
+from tampura.binding.objects import Objects
+from tampura.binding.simulation import Simulator
+from tampura.binding.streams import Streams
+from tampura.budget import Budget
+from tampura.grounding.atoms import State
+from tampura.grounding.grounder import Grounder
+from tampura.grounding.task import Task
+from tampura.language.model import Problem
+
+_BELIEF_SEEDS = 0
+_LEAST_STREAM_ATTEMPTS = 1000
+
+
+class BoundProblem:
+    """Making one checks the bindings against the domain. `begin` runs the first of them."""
+
+    def __init__(
+        self, problem: Problem, found: Found, budget: Budget, seed: int, samples: int, hides_odds: bool
+    ) -> None:
+        self.problem, self.budget, self.seed = problem, budget, seed
+        self.functions = match(problem.domain, found)
+        self.objects = Objects(problem)
+        self._rng = generator(seed, _BELIEF_SEEDS)
+        self._belief: Any = None
+        # A fact that a stream certifies, and that no action changes, is known without its test.
+        settled = problem.domain.certified - problem.domain.changing
+        tests = {name: test for name, test in self.functions.tests.items() if name not in settled}
+        self.abstraction = Abstraction(tests, self.objects, self._rng)
+        self.grounder = Grounder(
+            problem,
+            budget,
+            tests.keys(),
+            lambda fact: self.abstraction.holds(self._belief, fact),
+            lambda stream, inputs: self.streams.discover(stream, inputs),
+        )
+        self.streams: Streams = Streams(
+            self.grounder,
+            self.objects,
+            self.functions.streams,
+            found.stream_map,
+            lambda: self._belief,
+            budget,
+            seed,
+            max(samples, _LEAST_STREAM_ATTEMPTS),
+        )
+        self.simulator = Simulator(
+            self.functions.controllers, self.abstraction, self.objects, budget, seed, hides_odds
+        )
+        self.start_beliefs: list[tuple[Snapshot, float]] = []
+        self._task: Task | None = None
+
+    def begin(self) -> None:
+        if prior := self.functions.initial_belief:
+            with self.budget.interruptible():
+                self._belief = prior([self.problem], lambda: self.problem.name, rng=lambda: self._rng)
+        starts = self.grounder.stated_starts()
+        self.start_beliefs = [(Snapshot(self._belief, state), chance) for state, chance in starts.items()]
+
+    @property
+    def task(self) -> Task:
+        """The task, with all that the streams have given so far."""
+        task = self.grounder.task()
+        if task is not self._task:
+            self.abstraction.extend(task, self.streams.certified_fluents)
+            for snapshot, _ in self.start_beliefs:
+                self.abstraction.refresh(snapshot, task)
+            self._task = task
+        return task
+
+    @property
+    def starts(self) -> dict[State, float]:
+        """The states to plan from, with their odds."""
+        starts: dict[State, float] = {}
+        for snapshot, chance in self.start_beliefs if self.task else ():
+            starts[snapshot.state] = starts.get(snapshot.state, 0.0) + chance
+        return starts

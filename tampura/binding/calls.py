@@ -1,0 +1,73 @@
+"""Call a user's function: hand it what it asks for, and name it when it fails."""
+
+import inspect
+import linecache
+import reprlib
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from tampura.errors import BindingError, Position, Source
+
+
+def generator(seed: int, *path: int) -> np.random.Generator:
+    """Random numbers that depend on the seed and the path alone, and not on the order of the calls."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=path))
+
+
+class Binding:
+    def __init__(self, kind: str, name: str, function: Callable[..., Any]) -> None:
+        self.kind, self.name, self.function = kind, name, function
+        try:
+            self.signature: inspect.Signature | None = inspect.signature(function)
+        except (TypeError, ValueError):
+            self.signature = None
+        named = self.signature.parameters if self.signature else ()
+        offered = ("rng", "belief") if kind == "stream" else ("rng",)
+        self.extras = [name for name in offered if name in named]
+
+    def __call__(self, arguments: Sequence[Any], call: Callable[[], str], **extras: Callable[[], Any]) -> Any:
+        """`call` describes the call, and each extra makes its value. They run only when needed."""
+        keywords = {name: extras[name]() for name in self.extras}
+        try:
+            return self.function(*arguments, **keywords)
+        except (Exception, SystemExit) as error:
+            raise self.failure(call(), error) from error
+
+    def accepts(self, count: int) -> bool:
+        """Whether it can be called with so many positional arguments."""
+        try:
+            if self.signature:
+                self.signature.bind(*[None] * count, **dict.fromkeys(self.extras))
+        except TypeError:
+            return False
+        return True
+
+    def failure(self, call: str, fault: BaseException | str) -> BindingError:
+        what = (
+            fault if isinstance(fault, str) else f"raised {type(fault).__name__}: {fault}".removesuffix(": ")
+        )
+        return BindingError(f"the {self.kind.replace('_', ' ')} for {call} {what}")
+
+    @property
+    def position(self) -> Position | None:
+        """Where its `def` stands."""
+        code = getattr(inspect.unwrap(self.function), "__code__", None)
+        if code is None:
+            return None
+        lines = linecache.getlines(code.co_filename)
+        source = Source(code.co_filename, "".join(lines))
+        for number, line in enumerate(lines[code.co_firstlineno - 1 :][:20], start=code.co_firstlineno):
+            if line.lstrip().startswith("def "):
+                return Position(source, number, line.index("def ") + len("def ") + 1)
+        return Position(source, code.co_firstlineno, 1)
+
+
+def brief(value: Any) -> str:
+    """A value on one short line."""
+    if isinstance(value, float):
+        return f"{value:.4g}"
+    shortener = reprlib.Repr()
+    shortener.maxother = shortener.maxstring = 60
+    return " ".join(shortener.repr(value).split())

@@ -1,0 +1,102 @@
+"""Find a domain's bindings: in a given file, beside the domain, or by an entry point."""
+
+import hashlib
+import importlib
+import linecache
+import sys
+from collections.abc import Mapping
+from importlib.metadata import entry_points
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from tampura.binding.bindings import Bindings
+from tampura.errors import BindingError, Position, input_error
+from tampura.language.model import Domain
+from tampura.language.source import read_source
+
+ENTRY_POINTS = "tampura.bindings"
+
+BindingsSource = Bindings | str | PathLike[str] | None
+
+
+class Found(NamedTuple):
+    bindings: Bindings
+    file: Path | None = None
+    """The file that was imported."""
+    stream_map: frozenset[str] = frozenset()
+    """The streams that came in a PDDLStream `stream_map`."""
+
+
+def needs_python(domain: Domain) -> bool:
+    return any(a.is_uncertain for a in domain.actions) or any(s.kind != "rule" for s in domain.streams)
+
+
+def find_bindings(domain: Domain, given: BindingsSource = None) -> Found:
+    if isinstance(given, Bindings):
+        return Found(given)
+    if given is not None:
+        return _in_module(_import_file(Path(given)))
+    if not needs_python(domain):
+        return Found(Bindings())
+    beside = domain.path.with_suffix(".py") if domain.path else None
+    if beside and beside.is_file():
+        return _in_module(_import_file(beside))
+    for entry in entry_points(group=ENTRY_POINTS):
+        if entry.name.lower() == domain.name.lower():
+            try:
+                module, named = importlib.import_module(entry.module), entry.load()
+            except Exception as error:
+                raise BindingError(
+                    f"importing {entry.module} raised {type(error).__name__}: {error}"
+                ) from error
+            return Found(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
+    needy = [a for a in domain.actions if a.is_uncertain] or [s for s in domain.streams if s.kind != "rule"]
+    raise input_error(
+        f"'{needy[0].name}' needs Python bindings, and none were found",
+        needy[0].position,
+        f"Write them in {beside or 'a file'}, or name their file with --bindings.",
+    )
+
+
+def _import_file(path: Path) -> ModuleType:
+    """Run the file afresh. Its folder joins the import path, as a script's does."""
+    source = read_source(path)
+    try:
+        code = compile(source.text, str(path), "exec", dont_inherit=True)
+    except (SyntaxError, ValueError) as error:
+        position = Position(source, getattr(error, "lineno", 1) or 1, getattr(error, "offset", 1) or 1)
+        raise input_error(f"this is not valid Python: {error.args[0]}", position) from None
+    linecache.checkcache(str(path))
+    digest = hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]
+    module = ModuleType(f"tampura_bindings_{digest}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    if (folder := str(path.resolve().parent)) not in sys.path:
+        sys.path.insert(0, folder)
+    try:
+        exec(code, module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise BindingError(f"importing {path} raised {type(error).__name__}: {error}") from error
+    return module
+
+
+def _in_module(module: ModuleType) -> Found:
+    names = vars(module)
+    made = [value for value in (names.get("bindings"), *names.values()) if isinstance(value, Bindings)]
+    stream_map = names.get("stream_map")
+    if not isinstance(stream_map, Mapping):
+        stream_map = {}
+    if not made and not stream_map:
+        raise input_error(
+            f"{module.__file__} defines no bindings", None, "Add `bindings = tampura.Bindings()` to it."
+        )
+    bindings = made[0] if made else Bindings()
+    for name, function in stream_map.items():
+        bindings.stream(str(name))(function)
+    return Found(bindings, _file_of(module), frozenset(map(str, stream_map)))
+
+
+def _file_of(module: ModuleType) -> Path | None:
+    return Path(module.__file__) if module.__file__ else None

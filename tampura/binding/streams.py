@@ -1,0 +1,265 @@
+"""Sample streams lazily, and widen them progressively.
+
+A stream whose inputs exist first only promises a result: the grounder gets a named object and its
+certified facts, and plans may count on them. The sampler runs when a plan does.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from tampura.binding import samplers
+from tampura.binding.calls import Binding, generator
+from tampura.binding.objects import Objects
+from tampura.budget import Budget
+from tampura.grounding.atoms import Fact, written
+from tampura.grounding.grounder import Grounder
+from tampura.grounding.instantiation import EXISTS
+from tampura.grounding.relations import instance
+from tampura.language.model import Stream
+
+WIDENING_FACTOR = 3.0
+WIDENING_EXPONENT = 0.2
+_FIRST_TRIES = 5
+_MOST_CALLS = 50_000
+_MOST_FRUITLESS_OFFERS = 24
+_STREAM_SEEDS = 1
+
+
+@dataclass(eq=False)
+class Call:
+    """A stream with its inputs."""
+
+    stream: Stream
+    inputs: Fact
+    number: int
+    needs: list[Fact]
+    attempts: Iterator[samplers.Attempt] | None = None
+    promised_names: Fact | None = None
+    promised_facts: list[Fact] = field(default_factory=list)
+    ancestry: frozenset[str] = frozenset()
+    """The samplers whose undelivered promises this call's promise rests on, its own included."""
+    results: int = 0
+    failures: int = 0
+    visits: int = 0
+    dry: bool = False
+
+    def __str__(self) -> str:
+        return written((self.stream.name, *self.inputs))
+
+    def facts(self, outputs: Fact) -> list[Fact]:
+        if self.stream.kind == "function":
+            return [(self.stream.name, *self.inputs)]
+        variables = (variable.name for variable in self.stream.parameters + self.stream.outputs)
+        assignment = dict(zip(variables, self.inputs + outputs, strict=True))
+        return [(EXISTS, name) for name in outputs] + [instance(a, assignment) for a in self.stream.certified]
+
+
+@dataclass(eq=False)
+class Streams:
+    grounder: Grounder
+    objects: Objects
+    bindings: Mapping[str, Binding]
+    stream_map: frozenset[str]
+    belief: Callable[[], Any]
+    budget: Budget
+    seed: int
+    most_attempts: int
+    calls: dict[tuple[int, Fact], Call] = field(default_factory=dict)
+    certified_fluents: list[Fact] = field(default_factory=list)
+    attempts_made: int = 0
+    _fruitless_offers: int = 0
+    _promisers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
+    _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
+    _producers: dict[str, Call] = field(default_factory=dict)
+    _postponed: dict[Call, None] = field(default_factory=dict)
+
+    def discover(self, stream: Stream, inputs: Fact) -> None:
+        """Take note of inputs that satisfy a stream's domain, perhaps only by other promises."""
+        call = self.calls.get((id(stream), inputs))
+        if call is None:
+            assignment = dict(zip((p.name for p in stream.parameters), inputs, strict=True))
+            needs = [(EXISTS, name) for name in inputs if name not in self.grounder.problem.objects]
+            needs += [instance(atom, assignment) for atom in stream.domain]
+            call = self.calls[id(stream), inputs] = Call(stream, inputs, len(self.calls), needs)
+        if not call.results and not call.failures and self._promise(call):
+            is_free = stream.kind == "rule" and not any(map(self.grounder.is_promised, call.needs))
+            if is_free:
+                self._fulfil(call)
+
+    def keep(self, promised: Iterable[Fact]) -> bool:
+        """Run what it takes to learn whether these facts hold. False if the streams' budget is spent."""
+        if self.is_spent:
+            return False
+        self._fruitless_offers = 0
+        for fact in promised:
+            while self.grounder.is_promised(fact):
+                self._fulfil(self._promisers[fact][0])
+        self._promise_postponed()
+        return True
+
+    @property
+    def is_spent(self) -> bool:
+        too_many = self.attempts_made >= self.most_attempts or len(self.calls) >= _MOST_CALLS
+        return too_many or self._fruitless_offers >= _MOST_FRUITLESS_OFFERS
+
+    @property
+    def is_exhausted(self) -> bool:
+        """Whether no stream can give anything more."""
+        return all(
+            call.dry or not all(map(self.grounder.is_possible, call.needs)) for call in self.calls.values()
+        )
+
+    def visit(self, arguments: Iterable[str]) -> None:
+        """Count a simulation for each call that these objects came from."""
+        calls: dict[Call, None] = {}
+        waiting = list(arguments) if self._producers else []
+        while waiting:
+            if (call := self._producers.get(waiting.pop())) and call not in calls:
+                calls[call] = None
+                call.visits += 1
+                waiting += call.inputs
+
+    def widen(self) -> None:
+        """Sample more for each call that has at most k·n^α results after n simulations."""
+        for call in dict.fromkeys(self._producers.values()):
+            while call.visits and call.results <= WIDENING_FACTOR * call.visits**WIDENING_EXPONENT:
+                affordable = call.failures < _FIRST_TRIES * (call.visits + call.results)
+                if not (
+                    affordable
+                    and not self.is_spent
+                    and (call.promised_names or self._promise(call))
+                    and self._fulfil(call)
+                ):
+                    break
+        self._promise_postponed()
+
+    def offer_more(self) -> bool:
+        """When no plan exists: promise each call's next result, or else keep all promises. False if neither."""
+        if self.is_spent or (self._fruitless_offers and self.grounder.size > _MOST_CALLS):
+            return False
+        self._fruitless_offers += 1
+        promised = [call for call in self.calls.values() if call.promised_names is not None]
+        if sum(self._promise(call) for call in list(self.calls.values())):
+            return True
+        for call in promised:
+            if call.promised_names is not None:
+                self._fulfil(call)
+        self._promise_postponed()
+        return bool(promised)
+
+    def _promise(self, call: Call) -> bool:
+        grounder, stream = self.grounder, call.stream
+        if call.dry or call.promised_names is not None or not all(map(grounder.is_possible, call.needs)):
+            return False
+        parents = [self._promisers[fact][0] for fact in call.needs if grounder.is_promised(fact)]
+        ancestry = frozenset().union(*(parent.ancestry for parent in parents))
+        if stream.outputs and stream.name in ancestry:  # it would feed itself promises without end
+            self._postponed[call] = None
+            return False
+        call.ancestry = ancestry | {stream.name} if stream.outputs else ancestry
+        call.promised_names = tuple(self.objects.fresh_name(output) for output in stream.outputs)
+        for name, output in zip(call.promised_names, stream.outputs, strict=True):
+            grounder.add_object(name, output.types, promised=True)
+        call.promised_facts = list(dict.fromkeys(call.facts(call.promised_names)))
+        for fact in call.promised_facts:
+            grounder.promise(fact)
+            self._promisers[fact].append(call)
+        for fact in call.needs:
+            if grounder.is_promised(fact):
+                self._needers[fact].append(call)
+        return True
+
+    def _promise_postponed(self) -> None:
+        postponed, self._postponed = self._postponed, {}
+        for call in postponed:
+            self._promise(call)
+
+    def _fulfil(self, call: Call) -> bool:
+        """Deliver the call's promise or withdraw it. Says whether it was delivered."""
+        for fact in call.promised_facts:
+            self._promisers[fact].remove(call)  # so that it cannot serve as its own premise
+        for fact in call.needs:
+            while self.grounder.is_promised(fact) and self._promisers[fact]:
+                self._fulfil(self._promisers[fact][0])
+        results = call.results
+        if call.promised_names is not None and all(map(self.grounder.is_certain, call.needs)):
+            with self.budget.interruptible():
+                self._sample(call) if call.stream.outputs else self._evaluate(call)
+        self._withdraw(call)
+        return call.results > results
+
+    def _evaluate(self, call: Call) -> None:
+        call.dry, value = True, None
+        if call.stream.kind != "rule":
+            binding, describe = self.bindings[call.stream.name], self._describer(call)
+            if call.stream.kind == "function":
+                if (value := samplers.cost(binding, self._invoke(call), describe)) is None:
+                    return
+            elif not samplers.passes(binding, self._invoke(call), describe):
+                return
+        self._deliver(call, call.promised_facts, value)
+
+    def _sample(self, call: Call) -> None:
+        """Try until there is a new result, for as many attempts again as have failed so far."""
+        stream, binding = call.stream, self.bindings[call.stream.name]
+        if call.attempts is None:
+            tuples = stream.yields_tuples or binding.name in self.stream_map
+            returned = self._invoke(call)
+            call.attempts = samplers.attempts(stream, binding, returned, self._describer(call), tuples=tuples)
+        tries = _FIRST_TRIES + call.failures // (call.results + 1)
+        for _, values in zip(range(tries), call.attempts, strict=False):
+            self.attempts_made += 1
+            if values is not None and self._accept(call, values):
+                return
+            call.failures += 1
+            tries -= 1
+        call.dry = tries > 0
+
+    def _accept(self, call: Call, values: tuple[Any, ...]) -> bool:
+        """Name the values, as the objects they equal if there are any. Says whether anything is new."""
+        assert call.promised_names is not None
+        names = []
+        for promised, output, value in zip(call.promised_names, call.stream.outputs, values, strict=True):
+            if (name := self.objects.name_of(value, output.types)) is None:
+                self.objects.add(name := promised, output.types, value)
+                self._producers[name] = call
+            names.append(name)
+        declared = self.grounder.problem.objects
+        facts = [fact for fact in call.facts(tuple(names)) if fact[0] != EXISTS or fact[1] not in declared]
+        if fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]:
+            self._deliver(call, fresh)
+            self.grounder.read_again(set(names))
+        return bool(fresh)
+
+    def _deliver(self, call: Call, facts: list[Fact], value: float | None = None) -> None:
+        call.results += 1
+        for fact in facts:
+            self.grounder.deliver(fact, value)
+            if fact[0] in self.grounder.fluent:
+                self.certified_fluents.append(fact)
+
+    def _withdraw(self, call: Call) -> None:
+        """End the call's promise. What it did not deliver goes, and so do promises that rest on that."""
+        waiting = [call]
+        while waiting:
+            call = waiting.pop()
+            facts, call.promised_facts, call.promised_names = call.promised_facts, [], None
+            for fact in facts:
+                if call in self._promisers[fact]:
+                    self._promisers[fact].remove(call)
+                if self.grounder.is_promised(fact) and not self._promisers[fact]:
+                    self.grounder.withdraw(fact)
+                    waiting += self._needers.pop(fact, ())
+
+    def _invoke(self, call: Call) -> Any:
+        return self.bindings[call.stream.name](
+            self.objects.of(call.inputs),
+            self._describer(call),
+            rng=lambda: generator(self.seed, _STREAM_SEEDS, call.number),
+            belief=self.belief,
+        )
+
+    def _describer(self, call: Call) -> Callable[[], str]:
+        return lambda: self.objects.describe((call.stream.name, *call.inputs))

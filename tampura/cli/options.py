@@ -1,0 +1,71 @@
+"""The arguments and options that several commands take."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+if TYPE_CHECKING:
+    from tampura.language.model import Problem
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+problem_options = _together(
+    click.argument("files", nargs=-1, required=True, metavar="[DOMAIN] PROBLEM"),
+    click.option("--domain", metavar="FILE", help="The domain, if it is not beside the problem."),
+    click.option(
+        "--streams", metavar="FILE", help="A PDDLStream file, if not stream.pddl beside the domain."
+    ),
+    click.option("--bindings", metavar="FILE", help="The Python file, if it is not beside the domain."),
+)
+
+planning_options = _together(
+    click.option("--samples", type=int, default=1000, help="The most simulations to run."),
+    click.option("--time-limit", type=float, metavar="SECONDS", help="Then return the best policy so far."),
+    click.option(
+        "--memory-limit",
+        type=float,
+        metavar="MB",
+        help="The same for memory.  [default: 80% of what is free]",
+    ),
+    click.option("--gamma", type=float, default=0.98, help="The discount for each action."),
+    click.option("--seed", type=int, default=0, help="One seed gives one result."),
+    click.option(
+        "--objective",
+        type=click.Choice(["discounted", "probability", "cost"]),
+        help="What to optimise.  [default: by the file's :metric]",
+    ),
+    click.option(
+        "--learner", type=click.Choice(["default", "paper"]), default="default", help="How to learn the odds."
+    ),
+    click.option(
+        "--search",
+        type=click.Choice(["auto", "fast-downward", "builtin"]),
+        default="auto",
+        help="What answers the determinized queries.",
+    ),
+    click.option("--learn", is_flag=True, help="Hide the odds that the file states, and learn them."),
+)
+
+
+def load_problem(files: tuple[str, ...], domain: str | None, streams: str | None) -> "Problem":
+    """Of two files, either may be the domain."""
+    from tampura.language.lookup import defines_problem, load
+
+    if len(files) + bool(domain) > 2:
+        raise click.UsageError("Give one problem, and at most one domain.")
+    if len(files) == 2:
+        swapped = defines_problem(files[0]) and not defines_problem(files[1])
+        domain, problem = reversed(files) if swapped else files
+        return load(problem, domain, streams)
+    return load(files[0], domain, streams)

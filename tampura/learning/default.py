@@ -1,0 +1,144 @@
+"""The default learner: plan over an envelope of states, and simulate what could change the policy."""
+
+import os
+from collections import Counter
+from functools import cache
+
+import numpy as np
+
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
+from tampura.learning.envelope import Outlook
+from tampura.learning.experience import Estimate, Experience
+from tampura.learning.growth import Growth
+from tampura.learning.information import most_informative
+from tampura.learning.posterior import Posterior
+from tampura.mdp.graph import GOAL
+from tampura.mdp.process import STOP, Flags
+from tampura.mdp.space import Prediction
+
+_LEAST_BATCH = int(os.environ.get("BATCH", 6))
+_BATCH_SHARE = 0.1  # of the simulations so far
+
+
+class DefaultLearner:
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
+        self._growth = Growth(experience)
+        self._last: Outlook | None = None
+
+    def learn(self) -> None:
+        experience, streams = self._experience, self._experience.bound.streams
+        while experience.remaining:
+            outlook = self._last = self._growth.outlook()
+            if outlook.value <= 0:
+                if streams.offer_more():
+                    continue
+                return
+            batch = min(max(_LEAST_BATCH, int(_BATCH_SHARE * experience.simulations)), experience.remaining)
+            wanted = self._unproven(outlook) + most_informative(outlook, batch, experience.rng)
+            if not self._pursue(outlook, wanted, batch):
+                return
+            streams.widen()
+
+    def estimate(self) -> Estimate:
+        """The posterior means. Nothing may be used until simulations have shown some way to the goal."""
+        model, is_simulated = self._experience.model, self._experience.is_simulated
+        odds = cache(Posterior(model.tables).cautious_odds)
+
+        def means(operator: Operator, state: State) -> Prediction | None:
+            table = model.table(operator, state)
+            if operator.assumes or not any(odds(table)):
+                return None
+            is_learned = is_simulated(operator) and (table.stated is None or table.faults)
+            return Prediction(table.changes(state), odds(table), table if is_learned else None)
+
+        if self._last is None or not self._has_way_to_goal(self._last):
+            return Estimate(lambda operator, state: None)
+        return Estimate(means, self._last.envelope.states, self._growth.narrowing)
+
+    def _unseen(self, outlook: Outlook) -> Flags:
+        """The edges that no simulation has taken yet, of those that need one."""
+        tables, is_simulated = outlook.posterior.numbers, self._experience.is_simulated
+        sizes = np.diff(outlook.posterior.first_slots, append=len(outlook.posterior.counts))
+        counts = [
+            count
+            for table, size in zip(tables, sizes, strict=True)
+            for count in (table.counts[:size] if is_simulated(table.operator) else [1.0] * size)
+        ]
+        return np.array(counts)[outlook.edge_slots] == 0  # type: ignore[no-any-return]
+
+    def _has_way_to_goal(self, outlook: Outlook) -> bool:
+        lengths = np.where(self._unseen(outlook), np.inf, 1.0)
+        return bool(np.isfinite(outlook.process.distances(lengths, outlook.envelope.roots)[GOAL]))
+
+    def _unproven(self, outlook: Outlook) -> Counter[int]:
+        """The choices to try regardless of doubt: a first way to the goal, and the policy's certain steps."""
+        process, tables, policy = outlook.process, outlook.envelope.tables, outlook.best.policy
+        choices = [
+            choice for choice in policy[process.reach(policy, outlook.envelope.roots)] if choice != STOP
+        ]
+        is_simulated = self._experience.is_simulated
+        unproven = [
+            c
+            for c in choices
+            if tables[c].operator.assumes
+            or (tables[c].stated and not tables[c].tries and is_simulated(tables[c].operator))
+        ]
+        if not self._has_way_to_goal(outlook):
+            unseen = self._unseen(outlook)
+            unproven += [process.edge_choices[edge] for edge in outlook.routes(unseen)(GOAL) if unseen[edge]][
+                :1
+            ]
+        return Counter({tables[choice]: int(choice) for choice in unproven}.values())
+
+    def _pursue(self, outlook: Outlook, wanted: Counter[int], batch: int) -> bool:
+        """Simulate the wanted choices, after walking to those with no belief to start from.
+
+        Stream results that any of this counts on are sampled first. Says whether anything happened.
+        """
+        experience, envelope, process = self._experience, outlook.envelope, outlook.process
+        task, tables = experience.task, envelope.tables
+        routes = cache(outlook.routes)
+        route = cache(lambda choice: process.edge_choices[routes()(process.owners[choice])].tolist())
+        promised = task.assumptions(tables[choice].operator for choice in wanted)
+        wanted = Counter(
+            {choice: times for choice, times in wanted.items() if not tables[choice].operator.assumes}
+        )
+        first = experience.simulations
+        walked: set[int] = set()
+        while wanted and experience.simulations < first + batch and experience.remaining:
+            steps: Counter[int] = Counter()
+            for choice in list(wanted):
+                if experience.pool.starts(tables[choice]):
+                    steps[choice] += wanted.pop(choice)
+                    continue
+                step = next(
+                    (c for c in reversed(route(choice)) if process.owners[c] in envelope.pooled), None
+                )
+                if step is not None and tables[step].operator.assumes:
+                    promised += tables[step].operator.assumes
+                if step is None or tables[step].operator.assumes or step in walked:
+                    del wanted[choice]
+                else:
+                    steps[step] = steps[step] or 1
+            walked.update(step for step in steps if not experience.is_simulated(tables[step].operator))
+            self._simulate(outlook, list(steps.elements()))
+            if experience.model.version != envelope.version:
+                break
+        return bool(promised and experience.bound.streams.keep(promised)) or experience.simulations > first
+
+    def _simulate(self, outlook: Outlook, choices: list[int]) -> None:
+        """Start at a choice's own node if a belief has been there, else in any state with its context."""
+        envelope, process, pool = outlook.envelope, outlook.process, self._experience.pool
+        tables, here = envelope.tables, {}
+        for choice in dict.fromkeys(choices):
+            here[choice] = [
+                s for s in envelope.pooled.get(process.owners[choice], ()) if tables[choice].fits(s)
+            ]
+        jobs = [(here[choice] or pool.starts(tables[choice]), tables[choice].operator) for choice in choices]
+        for choice, simulation in zip(choices, self._experience.simulate(jobs), strict=False):
+            targets = process.targets[process.first_edges[choice] : process.first_edges[choice + 1]]
+            for change, end, _ in simulation.transitions if here[choice] else ():
+                if end and (position := tables[choice].position(change)) < len(targets):
+                    envelope.locate(end.state, int(targets[position]))

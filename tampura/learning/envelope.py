@@ -1,0 +1,111 @@
+"""The states that the default learner plans over, with every outcome that might follow in them."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
+from tampura.learning.experience import Experience
+from tampura.learning.model import Table
+from tampura.learning.posterior import Posterior
+from tampura.mdp.graph import Graph
+from tampura.mdp.objective import discounted
+from tampura.mdp.process import Evaluation, Flags, Ints, Process
+from tampura.mdp.relaxation import Relaxation
+from tampura.mdp.space import Prediction, TaskSpace
+
+_HIGHEST_DISCOUNT = 0.999
+
+
+class Envelope:
+    """A graph that lasts until the task changes. Its tips are worth nothing."""
+
+    def __init__(
+        self, experience: Experience, operators: Callable[[State], Iterable[Operator]] | None
+    ) -> None:
+        task, self._model = experience.task, experience.model
+        self.version = self._model.version
+        self.graph = Graph(TaskSpace(task, self._any_outcome, Relaxation(task, task.operators), operators))
+        starts = experience.bound.starts
+        self.roots: Ints = np.array(self.graph.nodes(list(starts)))
+        self.root_odds = np.array(list(starts.values()))
+        self.tables: list[Table] = []
+        """The table of each choice."""
+        self.pooled: dict[int, list[State]] = {}
+        """The states of the pool that are known to be at each node."""
+        self.policy: Ints | None = None
+        self._objective = discounted(min(experience.gamma, _HIGHEST_DISCOUNT))
+
+    @property
+    def states(self) -> list[State]:
+        """The expanded ones."""
+        return [self.graph.states[node] for node in np.flatnonzero(~self.graph.tips)[2:]]
+
+    def include(self, states: Sequence[State]) -> None:
+        self.graph.expand(self.graph.nodes(states))
+
+    def close(self, most_edges: int, among: Callable[[State], bool] | None = None) -> bool:
+        """Expand all that can be reached, or all of it `among` some states. False if that is too much."""
+        graph, first = self.graph, 0
+        while first < len(graph.states):
+            wave = range(first, min(len(graph.states), first + 256))
+            first = wave.stop
+            graph.expand(node for node in wave if among is None or among(graph.states[node]))
+            if graph.edges > most_edges:
+                return False
+        return True
+
+    def locate(self, state: State, node: int) -> None:
+        if state not in self.pooled.setdefault(node, []):
+            self.pooled[node].append(state)
+
+    def outlook(self) -> "Outlook":
+        """The graph under the present counts, solved."""
+        shape = self.graph.process(self._objective, optimistic=False)
+        for choice in range(len(self.tables), len(shape.owners)):
+            self.tables.append(
+                self._model.table(self.graph.labels[choice], self.graph.states[shape.owners[choice]])
+            )
+        outlook = Outlook(self, shape, Posterior(self._model.tables))
+        self.policy = outlook.best.policy
+        return outlook
+
+    def _any_outcome(self, operator: Operator, state: State) -> Prediction:
+        table = self._model.table(operator, state)
+        return Prediction(table.changes(state), table.counts)  # the odds are filled in by each outlook
+
+
+class Outlook:
+    """The envelope with the posterior's mean odds, and its best policy."""
+
+    def __init__(self, envelope: Envelope, shape: Process, posterior: Posterior) -> None:
+        self.envelope, self.posterior = envelope, posterior
+        self.choice_tables: Ints = np.array([posterior.numbers[t] for t in envelope.tables], dtype=np.intp)
+        offsets = posterior.first_slots[self.choice_tables] - shape.first_edges[:-1]
+        self.edge_slots: Ints = offsets[shape.edge_choices] + np.arange(len(shape.targets))
+        self.process = replace(shape, odds=posterior.means[self.edge_slots])
+        self.best: Evaluation = self.process.optimise(envelope.policy)
+        self.start = np.bincount(envelope.roots, envelope.root_odds, minlength=len(shape.stop))
+        self.value = float(self.start @ self.best.values)
+
+    def routes(self, penalties: Flags | float = 0.0) -> Callable[[int], list[int]]:
+        """A function that gives the edges of the likeliest way to a node."""
+        process = self.process
+        lengths = penalties - np.log(process.discount * np.maximum(process.odds, 1e-12))
+        distances = process.distances(lengths, self.envelope.roots)
+        sources = process.owners[process.edge_choices]
+        through = distances[sources] + lengths
+        tight = np.flatnonzero(np.isfinite(through) & (through <= distances[process.targets] + 1e-9))
+        last_edges = np.full(len(distances), -1)
+        last_edges[process.targets[tight]] = tight
+
+        def route(node: int) -> list[int]:
+            edges = []
+            while (edge := int(last_edges[node])) >= 0:
+                edges.append(edge)
+                node = sources[edge]
+            return edges[::-1]
+
+        return route

@@ -1,0 +1,85 @@
+"""What every learner keeps and does: it simulates from pooled beliefs, and counts the outcomes."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+
+from tampura.binding.bound import BoundProblem
+from tampura.binding.calls import generator
+from tampura.binding.simulation import Simulation
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator, Task
+from tampura.learning.model import Model
+from tampura.learning.pool import Pool
+from tampura.mdp.space import Dynamics
+from tampura.search.searcher import SearchName
+
+_LEARNER_SEEDS = 4
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A learned MDP, and where a solver that cannot cover all of it should look."""
+
+    dynamics: Dynamics
+    states: Sequence[State] = ()
+    operators: Callable[[Task], Callable[[State], Iterable[Operator]]] | None = None
+
+
+@dataclass(eq=False)
+class Experience:
+    bound: BoundProblem
+    gamma: float
+    search: SearchName
+    most_simulations: int
+    on_progress: Callable[[int], None]
+    _task: Task | None = field(default=None, init=False)
+
+    def __post_init__(self) -> None:
+        self.rng = generator(self.bound.seed, _LEARNER_SEEDS)
+        self.model, self.pool = Model(self.bound.simulator.hides_odds), Pool(self.rng)
+        for snapshot, _ in self.bound.start_beliefs:
+            self.pool.add(snapshot)
+
+    @property
+    def task(self) -> Task:
+        """The current task. The pool and the counts are brought into line with it."""
+        task = self.bound.task
+        if task is not self._task:
+            state_of = partial(self.bound.abstraction.refresh, task=task)
+            self.pool.refile(state_of)
+            self.model.follow(task, state_of)
+            self._task = task
+        return task
+
+    @property
+    def simulations(self) -> int:
+        return self.bound.simulator.count
+
+    @property
+    def remaining(self) -> int:
+        return 0 if self.bound.budget.exhausted() else self.most_simulations - self.simulations
+
+    def is_simulated(self, operator: Operator) -> bool:
+        return self.bound.simulator.is_simulated(operator.action)
+
+    def simulate(self, jobs: Sequence[tuple[list[State], Operator]]) -> list[Simulation]:
+        """Run each operator once, from a belief in one of its states. Jobs past the budget are dropped."""
+        assert self._task is not None
+        affordable, remaining = [], self.remaining
+        for states, operator in jobs:
+            if (remaining := remaining - self.is_simulated(operator)) < 0:
+                break
+            affordable.append((self.pool.draw(states), operator))
+        done = []
+        for simulation in self.bound.simulator.run(self._task, affordable):
+            self.model.record(simulation)
+            for transition in simulation.transitions:
+                if transition.end:
+                    self.pool.add(transition.end)
+            if self.is_simulated(simulation.operator):
+                self.bound.streams.visit(simulation.operator.arguments)
+                self.on_progress(self.simulations)
+            self.bound.grounder.add_conditions(simulation.operator, simulation.conditions)
+            done.append(simulation)
+        return done

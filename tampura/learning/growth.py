@@ -1,0 +1,105 @@
+"""Choose the envelope's states: all of them if they are few, else those along optimistic plans."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Task
+from tampura.learning.envelope import Envelope, Outlook
+from tampura.learning.experience import Experience
+from tampura.learning.model import Table
+from tampura.learning.narrowing import Narrowing, agenda
+from tampura.learning.posterior import Posterior
+from tampura.learning.proposals import Proposals
+from tampura.mdp.graph import DEAD_END
+from tampura.mdp.process import STOP, Floats
+from tampura.search.determinization import Step
+
+_WHOLE_EDGES = 20_000
+_MOST_EDGES = 60_000
+_WIDE_STATE = 24  # operators
+_PLANS_FROM_START = 2
+_PLANS_FROM_FRINGE = 3
+
+
+class Growth:
+    def __init__(self, experience: Experience) -> None:
+        self.narrowing: Callable[[Task], Narrowing] | None = None
+        self._experience = experience
+        self._proposals = Proposals(experience)
+        self._envelope: Envelope | None = None
+        self._is_whole = True
+        self._has_narrowed = False
+        self._hopeless: set[State] = set()
+        self._atoms = 0
+
+    def outlook(self) -> Outlook:
+        """The envelope, brought up to date and solved."""
+        task = self._experience.task
+        if self._envelope is None or self._envelope.version != self._experience.model.version:
+            self._envelope, self._atoms = self._rebuilt(task, self._envelope), len(task.atoms)
+            for state, node in zip(
+                pool := self._experience.pool.states, self._envelope.graph.nodes(pool), strict=True
+            ):
+                self._envelope.locate(state, node)
+        outlook = self._envelope.outlook()
+        if not self._is_whole and self._extend(outlook):
+            outlook = self._envelope.outlook()
+        if outlook.value <= 0 and self.narrowing:
+            self.narrowing = self._envelope = None
+            return self.outlook()
+        return outlook
+
+    def _rebuilt(self, task: Task, earlier: Envelope | None) -> Envelope:
+        self._hopeless = set()
+        start = next(iter(self._experience.bound.starts))
+        fresh = partial(Envelope, self._experience, self.narrowing(task) if self.narrowing else None)
+        plan = [] if earlier else self._plan(start)
+        if self._is_whole:
+            (envelope := fresh()).include([step.state for step in plan])
+            if envelope.close(_WHOLE_EDGES):
+                return envelope
+        is_wide = len(task.goal.true + task.goal.false) > 1 and len(task.applicable(start)) > _WIDE_STATE
+        if is_wide and not self._has_narrowed:
+            self._has_narrowed = self._is_whole = True
+            self.narrowing = partial(Narrowing, agenda(task, plan or self._plan(start)))
+            return self._rebuilt(task, earlier)
+        self._is_whole = False
+        (envelope := fresh()).include([step.state for step in plan])
+        if earlier:
+            kept, old_atoms = set(earlier.states), (1 << self._atoms) - 1
+            envelope.close(_MOST_EDGES, lambda state: state & old_atoms in kept)
+        return envelope
+
+    def _extend(self, outlook: Outlook) -> bool:
+        """Add plans from the start, and from the likeliest states in which the policy is at a loss."""
+        envelope, graph = outlook.envelope, outlook.envelope.graph
+        edges = graph.edges
+        if edges > _MOST_EDGES and outlook.value > 0:
+            return False
+        visits = outlook.best.visits(outlook.start) * (outlook.best.policy == STOP)
+        stuck = [
+            node for node in np.argsort(-visits, kind="stable")[:100] if visits[node] > 0 and node > DEAD_END
+        ]
+        fringe = [graph.states[node] for node in stuck if graph.states[node] not in self._hopeless]
+        starts = list(self._experience.bound.starts)
+        drawn = self._experience.rng.choice(len(starts), _PLANS_FROM_START, p=envelope.root_odds)
+        for start in fringe[:_PLANS_FROM_FRINGE] + [starts[number] for number in drawn]:
+            if start not in self._hopeless:
+                envelope.include([step.state for step in self._plan(start)])
+        graph.expand(stuck)
+        return graph.edges > edges
+
+    def _plan(self, start: State) -> list[Step]:
+        """A good plan for a model drawn from the posterior."""
+        plan = self._proposals.plan(start, self._proposals.costs(self._drawn_chances), optimal=False)
+        if plan is None:
+            self._hopeless.add(start)
+        return plan or []
+
+    def _drawn_chances(self, outcomes: list[tuple[Table, int]]) -> Floats:
+        posterior = Posterior(self._experience.model.tables)
+        slots = [posterior.first_slots[posterior.numbers[table]] + position for table, position in outcomes]
+        return posterior.draw(self._experience.rng, 1)[0, slots]

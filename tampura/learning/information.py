@@ -1,0 +1,80 @@
+"""Decide which simulations are worth most: those that could change the choice of policy.
+
+Models are drawn from the posterior and solved. Where a drawn model prefers another policy to the
+current one, the gap between the two is nearly linear in the odds, and a table is worth simulating
+by the share of that gap's variance that one more count would remove.
+"""
+
+import heapq
+import os
+from collections import Counter
+
+import numpy as np
+
+from tampura.learning.envelope import Outlook
+from tampura.mdp.process import STOP, Evaluation, Floats, Process
+
+_MOST_DRAWS = int(os.environ.get("DRAWS", 24))
+_LEAST_DRAWS = 4
+_EDGES_TO_SOLVE = 100_000
+_OWN_VALUE_WEIGHT = float(os.environ.get("OWN", 0.1))  # the policy's own value matters too, as it is reported
+POWER = float(os.environ.get("POWER", 0.5))
+
+
+def most_informative(outlook: Outlook, count: int, rng: np.random.Generator) -> Counter[int]:
+    """How many of `count` simulations to give to each choice."""
+    process, posterior = outlook.process, outlook.posterior
+    draws = int(np.clip(_EDGES_TO_SOLVE // max(1, len(process.odds)), _LEAST_DRAWS, _MOST_DRAWS))
+    models = process.repeated(posterior.draw(rng, draws)[:, outlook.edge_slots])
+    policy, shifts = outlook.best.policy, np.arange(draws)[:, None] * len(process.owners)
+    current = Evaluation(models, np.where(policy == STOP, STOP, policy + shifts).ravel())
+    rival = models.improve(current)
+    own_slopes, own_use = _slopes(outlook, models, current)
+    rival_slopes, rival_use = _slopes(outlook, models, rival)
+
+    doubt = _variances(outlook, rival_slopes - own_slopes) + _OWN_VALUE_WEIGHT * _variances(
+        outlook, own_slopes
+    )
+    scores = (doubt / (doubt.sum(axis=1, keepdims=True) + 1e-300) ** POWER).sum(axis=0)
+    by_use = np.argsort(own_use + rival_use, kind="stable")
+    busiest = np.zeros(len(scores), dtype=np.intp)
+    busiest[outlook.choice_tables[by_use]] = by_use
+    shares = _allot(scores, posterior.strengths, count)
+    return Counter({int(busiest[table]): share for table, share in shares.items()})
+
+
+def _slopes(outlook: Outlook, models: Process, evaluation: Evaluation) -> tuple[Floats, Floats]:
+    """How each model's value varies with each slot's odds, and how much each choice is used in all."""
+    edges_each, slots = len(outlook.edge_slots), len(outlook.posterior.counts)
+    draws = len(models.stop) // len(outlook.start)
+    edges, sources = models.edges_of(evaluation.policy)
+    visits = evaluation.visits(np.tile(outlook.start, draws))[sources]
+    draw, edge = np.divmod(edges, edges_each)
+    gains = visits * models.discount * evaluation.values[models.targets[edges]]
+    slopes = np.bincount(draw * slots + outlook.edge_slots[edge], gains, minlength=draws * slots)
+    use = np.bincount(outlook.process.edge_choices[edge], visits, minlength=len(outlook.choice_tables))
+    return slopes.reshape(draws, slots), use
+
+
+def _variances(outlook: Outlook, slopes: Floats) -> Floats:
+    """The posterior variance that each table brings to a linear function of the odds."""
+    posterior = outlook.posterior
+    spread = (
+        posterior.by_table(posterior.means * slopes**2) - posterior.by_table(posterior.means * slopes) ** 2
+    )
+    return np.maximum(spread, 0.0) * posterior.is_learned / (posterior.strengths + 1)  # type: ignore[no-any-return]
+
+
+def _allot(variances: Floats, strengths: Floats, count: int) -> Counter[int]:
+    """Give each simulation in turn to the table whose variance it cuts most."""
+    shares: Counter[int] = Counter()
+
+    def entry(table: int) -> tuple[float, int]:
+        held = strengths[table] + shares[table]
+        return -variances[table] * strengths[table] / (held * (held + 1)), table
+
+    queue = sorted(entry(table) for table in np.flatnonzero(variances > 0).tolist())
+    for _ in range(count if queue else 0):
+        shares[table := queue[0][1]] += 1
+        heapq.heapreplace(queue, entry(table))
+    return shares

@@ -1,0 +1,173 @@
+"""Outcome counts, for each ground operator and each assignment to its `:uconds`."""
+
+from collections.abc import Callable, Hashable, Iterator
+from dataclasses import dataclass, field
+
+from tampura.binding.abstraction import Snapshot
+from tampura.binding.simulation import Simulation
+from tampura.grounding.atoms import State, atoms_of, mask_of
+from tampura.grounding.formulas import ALWAYS, NO_CHANGE, Change, Effect
+from tampura.grounding.task import Operator, Task
+from tampura.learning.outcomes import declared_outcomes
+from tampura.search.determinization import Version, branches, cube, other_contexts
+
+
+@dataclass(eq=False)
+class Table:
+    """The counts of one operator in one context. Tables of a `family` are alike but for their arguments."""
+
+    operator: Operator
+    mask: int
+    context: int
+    family: Hashable
+    stated: list[float] | None
+    """The odds, if there is nothing to learn."""
+    outcomes: list[Change] = field(default_factory=list)
+    labels: list[Hashable] = field(default_factory=list)
+    """What each outcome is called throughout the family."""
+    counts: list[float] = field(default_factory=list)
+    tries: float = 0.0
+    faults: float = 0.0
+    """The tries whose outcome the declaration forbids."""
+    _positions: dict[Change, int] = field(default_factory=dict)
+
+    def fits(self, state: State) -> bool:
+        """Whether a simulation from this state would count here."""
+        return state & self.mask == self.context and self.operator.precondition.holds(state)
+
+    def position(self, change: Change) -> int:
+        """Where an operator's whole change is counted. An outcome seen for the first time is added."""
+        uncertain = self.operator.uncertain
+        if uncertain:
+            mask = mask_of(uncertain)
+            change = change[0] & mask, mask & ~change[0]
+        elif not self.operator.effect.is_chancy:
+            change = NO_CHANGE
+        if change not in self._positions:
+            self._positions[change] = len(self.outcomes)
+            self.labels.append(tuple(change[0] >> atom & 1 for atom in uncertain) or len(self.outcomes))
+            self.outcomes.append(change)
+            self.counts.append(0.0)
+        return self._positions[change]
+
+    def changes(self, state: State) -> list[Change]:
+        """The outcomes, each together with the certain effects in this state."""
+        if self.operator.effect.is_chancy:
+            return self.outcomes
+        ((add, delete),) = self.operator.effect.spread(state).odds
+        return [(add | more, delete | less) for more, less in self.outcomes]
+
+
+@dataclass(eq=False)
+class _Ledger:
+    """An operator's tables, and every simulation behind them, in case its conditions grow."""
+
+    shape: Hashable = None
+    mask: int = 0
+    tables: dict[int, Table] = field(default_factory=dict)
+    log: list[tuple[Snapshot, Change | None, float]] = field(default_factory=list)
+
+
+class Model:
+    """`version` changes whenever tables are replaced or gain an outcome."""
+
+    def __init__(self, hides_odds: bool) -> None:
+        self.version = 0
+        self._hides_odds = hides_odds
+        self._ledgers: dict[Operator, _Ledger] = {}
+        self._task: Task
+
+    @property
+    def tables(self) -> list[Table]:
+        return [table for ledger in self._ledgers.values() for table in ledger.tables.values()]
+
+    def follow(self, task: Task, state_of: Callable[[Snapshot], State]) -> None:
+        """Take on a changed task. Where conditions changed, refile each count by the belief it came from."""
+        self._task = task
+        self.version += 1
+        for operator, ledger in self._ledgers.items():
+            if self._reshape(operator, ledger):
+                for start, change, weight in ledger.log:
+                    self._count(operator, state_of(start), change, weight)
+
+    def table(self, operator: Operator, state: State) -> Table:
+        ledger = self._ledgers.get(operator) or self._ledger(operator)
+        context = state & ledger.mask
+        table = ledger.tables.get(context)
+        if table is None:
+            table = ledger.tables[context] = self._new_table(operator, ledger.mask, context)
+        return table
+
+    def record(self, simulation: Simulation) -> None:
+        start, operator = simulation.start, simulation.operator
+        for change, end, weight in simulation.transitions:
+            self._count(operator, start.state, change if end else None, weight)
+            self._ledgers[operator].log.append((start, change if end else None, weight))
+
+    def versions(self, operator: Operator) -> Iterator[Version]:
+        """For determinization. A tag is a table and a position in it, or else None and a prior chance."""
+        ledger = self._ledgers.get(operator) or self._ledger(operator)
+        effect = operator.effect
+        if effect.is_chancy and not self._hides_odds:
+            yield from (Version(ALWAYS, way, (None, chance)) for way, chance in branches(effect))
+            return
+        if not ledger.mask:
+            self.table(operator, 0)
+        certain = Effect() if effect.is_chancy else effect
+        for table in ledger.tables.values():
+            context = cube(table.mask, table.context)
+            for position, outcome in enumerate(table.outcomes):
+                yield Version(context, certain + _as_effect(outcome), (table, position))
+        if others := list(other_contexts(ledger.mask, list(ledger.tables))):
+            ways = [certain + _as_effect(outcome) for outcome in declared_outcomes(self._task, operator)]
+            ways = [way for way, _ in branches(effect)] if effect.is_chancy else ways
+            yield from (Version(context, way, (None, 1 / len(ways))) for context in others for way in ways)
+
+    def _ledger(self, operator: Operator) -> _Ledger:
+        self._reshape(operator, ledger := self._ledgers.setdefault(operator, _Ledger()))
+        return ledger
+
+    def _reshape(self, operator: Operator, ledger: _Ledger) -> bool:
+        chancy = operator.effect if operator.effect.is_chancy else None
+        shape = operator.uconds, operator.reported, operator.groups, operator.traits, id(chancy)
+        if shape == ledger.shape:
+            return False
+        ledger.shape, ledger.tables = shape, {}
+        ledger.mask = mask_of(operator.uconds + operator.reported) | (chancy.reads if chancy else 0)
+        return True
+
+    def _new_table(self, operator: Operator, mask: int, context: int) -> Table:
+        stated: list[float] | None = None
+        if operator.effect.is_chancy:
+            odds, _, sites = operator.effect.spread(context)
+            outcomes = list(odds)
+            kind: Hashable = sites, len(outcomes)
+            stated = None if self._hides_odds else list(odds.values())
+        else:
+            outcomes = declared_outcomes(self._task, operator)
+            values = tuple(context >> atom & 1 for atom in operator.uconds)
+            reported = sum(context >> atom & 1 for atom in operator.reported)
+            kind = tuple(len(group.atoms) for group in operator.groups), values, operator.traits, reported
+        outcomes = outcomes or [
+            (0, mask_of(operator.uncertain))
+        ]  # contradictory groups: every try is a fault
+        table = Table(
+            operator, mask, context, (id(operator.action), kind), [1.0] if len(outcomes) == 1 else stated
+        )
+        for outcome in outcomes:
+            table.position(outcome)
+        return table
+
+    def _count(self, operator: Operator, state: State, change: Change | None, weight: float) -> None:
+        table = self.table(operator, state)
+        table.tries += weight
+        if change is None:
+            table.faults += weight
+        else:
+            known = len(table.outcomes)
+            table.counts[table.position(change)] += weight
+            self.version += len(table.outcomes) > known
+
+
+def _as_effect(change: Change) -> Effect:
+    return Effect(tuple(atoms_of(change[0])), tuple(atoms_of(change[1])))

@@ -1,0 +1,94 @@
+"""Model learning as published: Algorithm 2 of Curtis et al. (2024), with its slips corrected."""
+
+from functools import partial
+from itertools import count
+
+import numpy as np
+from scipy.special import betaincinv, betaln, digamma
+
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
+from tampura.learning.experience import Estimate, Experience
+from tampura.learning.model import Table
+from tampura.learning.proposals import Proposals
+from tampura.mdp.process import Floats
+from tampura.mdp.space import Prediction
+from tampura.search.determinization import Step
+
+PLANS_PER_ITERATION = 10
+SIMULATIONS_PER_ITERATION = 20
+FIRST_ITERATION = 3  # the quantile 1 − 1/i is 0 at i = 1
+
+
+class PaperLearner:
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
+        self._proposals = Proposals(experience)
+
+    def learn(self) -> None:
+        experience, streams = self._experience, self._experience.bound.streams
+        for iteration in count(FIRST_ITERATION):
+            if not experience.remaining:
+                return
+            streams.widen()
+            plans = self._optimistic_plans(quantile=1 - 1 / iteration)
+            if promised := experience.task.assumptions(step.operator for plan in plans for step in plan):
+                if not streams.keep(promised):
+                    return
+            elif not plans:
+                if not streams.offer_more():
+                    return
+            elif steps := self._steps_with_beliefs(plans):
+                steps.sort(key=self._entropy, reverse=True)
+                experience.simulate([([s.state], s.operator) for s in steps[:SIMULATIONS_PER_ITERATION]])
+            else:
+                return
+
+    def estimate(self) -> Estimate:
+        """The sparse MDP of Appendix A: raw frequencies, of the operators that were tried."""
+        experience = self._experience
+
+        def frequencies(operator: Operator, state: State) -> Prediction | None:
+            table = experience.model.table(operator, state)
+            if not experience.is_simulated(operator) and table.stated:
+                return Prediction(table.changes(state), table.stated)
+            if table.tries and not operator.assumes:
+                return Prediction(
+                    table.changes(state), [count / table.tries for count in table.counts], table
+                )
+            return None
+
+        return Estimate(frequencies, experience.pool.states)
+
+    def _optimistic_plans(self, quantile: float) -> list[list[Step]]:
+        costs = self._proposals.costs(partial(self._upper_bounds, quantile), untried=quantile)
+        starts = self._experience.bound.starts
+        plans_each = -(-PLANS_PER_ITERATION // len(starts))
+        return [plan for start in starts for plan in self._proposals.diverse_plans(start, costs, plans_each)]
+
+    def _upper_bounds(self, quantile: float, outcomes: list[tuple[Table, int]]) -> Floats:
+        successes = np.array([table.counts[position] for table, position in outcomes])
+        failures = np.array([table.tries for table, _ in outcomes]) - successes
+        is_certain = np.array(
+            [table.stated is not None and not table.faults for table, _ in outcomes], dtype=bool
+        )
+        return np.where(is_certain, 1.0, betaincinv(1 + successes, 1 + failures, quantile))
+
+    def _steps_with_beliefs(self, plans: list[list[Step]]) -> list[Step]:
+        """The steps that can be simulated. A step that needs no simulation passes its belief on."""
+        experience, steps = self._experience, []
+        for step in (step for plan in plans for step in plan if step.state in experience.pool):
+            if experience.is_simulated(step.operator):
+                steps.append(step)
+            else:
+                experience.simulate([([step.state], step.operator)])
+        return steps
+
+    def _entropy(self, step: Step) -> float:
+        """Of the Beta posterior on the step's chance of going as planned."""
+        table, position = step.tag
+        a = 1 + table.counts[position] if table else 1
+        b = 2 + table.tries - a if table else 1
+        return float(
+            betaln(a, b) - (a - 1) * digamma(a) - (b - 1) * digamma(b) + (a + b - 2) * digamma(a + b)
+        )

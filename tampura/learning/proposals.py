@@ -1,0 +1,54 @@
+"""Optimistic plans through the current model, from a determinized search."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tampura.grounding.atoms import State
+from tampura.learning.experience import Experience
+from tampura.learning.model import Table
+from tampura.mdp.process import Floats
+from tampura.search.determinization import Determinization, Step
+from tampura.search.searcher import Searcher
+
+_LEAST_CHANCE = 1e-9
+_REUSE_FACTOR = 1.3
+
+
+class Proposals:
+    """An outcome of chance q costs −log(γ·q), so the cheapest plan is the likeliest to succeed soon."""
+
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
+        self._stamp: tuple[int, int] | None = None
+        self._determinization: Determinization
+        self._searcher: Searcher
+
+    def costs(
+        self, chances: Callable[[list[tuple[Table, int]]], Floats], untried: float | None = None
+    ) -> Floats:
+        """The costs for `plan`. `chances` prices outcomes by their tables, and `untried` those without."""
+        experience = self._experience
+        task, model = experience.task, experience.model
+        if self._stamp != (model.version, len(model.tables)):
+            self._determinization = Determinization(task, model.versions)
+            self._searcher = Searcher(self._determinization.task, experience.search, experience.bound.budget)
+            self._stamp = model.version, len(model.tables)
+        tags = self._determinization.tags
+        odds = np.array(
+            [(untried or detail) if table is None else np.nan for table, detail in tags], dtype=float
+        )
+        odds[np.isnan(odds)] = chances([tag for tag in tags if tag[0] is not None])
+        return -np.log(min(experience.gamma, 0.999) * np.clip(odds, _LEAST_CHANCE, 1.0))  # type: ignore[no-any-return]
+
+    def plan(self, start: State, costs: Floats, *, optimal: bool) -> list[Step] | None:
+        numbers = self._searcher.plan(start, costs, optimal=optimal)
+        return None if numbers is None else self._determinization.steps(start, numbers)
+
+    def diverse_plans(self, start: State, costs: Floats, count: int) -> list[list[Step]]:
+        """The cheapest plan, then others: each makes the steps that it uses dearer for the next."""
+        plans, costs = [], costs.copy()
+        while len(plans) < count and (plan := self.plan(start, costs, optimal=True)):
+            plans.append(plan)
+            costs[[step.number for step in plan]] *= _REUSE_FACTOR
+        return plans

@@ -1,0 +1,193 @@
+"""What the delete relaxation tells of a state: how far the goal is at least, and which atoms still matter.
+
+States are analysed in batches. Each literal holds one bit per state, so that a numpy operation
+advances 64 states a word.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tampura.grounding.atoms import State, atoms_of
+from tampura.grounding.formulas import Condition, Effect
+from tampura.grounding.task import Operator, Task
+
+Bits = NDArray[np.uint64]
+"""A row for each literal, atom or rule, and a bit for each state."""
+
+_BATCH = 4096
+_TICKS = 4  # costs are rounded down to this fraction of the smallest one
+_MOST_TICKS = 256
+
+
+class _Lists:
+    """Lists of row numbers, each to be reduced to one row. An empty list stands for the `filler` row."""
+
+    def __init__(self, lists: Sequence[Sequence[int]], filler: int) -> None:
+        self._rows = np.array([row for rows in lists for row in rows or (filler,)], dtype=np.intp)
+        self._starts = np.cumsum([0, *(len(rows) or 1 for rows in lists)])[:-1]
+
+    def any(self, bits: Bits) -> Bits:
+        return np.bitwise_or.reduceat(bits.take(self._rows, axis=0), self._starts)
+
+    def all(self, bits: Bits) -> Bits:
+        return np.bitwise_and.reduceat(bits.take(self._rows, axis=0), self._starts)
+
+
+class Relaxation:
+    """Rules over nodes: two for each atom, true and false, then one for each disjunction.
+
+    Rule 0 never fires, and the atom after the last is never relevant: they fill empty lists.
+    """
+
+    def __init__(
+        self, task: Task, operators: Iterable[Operator], cost: Callable[[Operator], float] | None = None
+    ) -> None:
+        self._task, self._atoms = task, len(task.atoms)
+        self._always, self._never, self._goal = range(2 * self._atoms, 2 * self._atoms + 3)
+        self._nodes = self._goal + 1
+        self._derived = set(atoms_of(task.derived))
+        self._rules: list[tuple[list[int], list[int], list[int], float]] = [([self._never], [], [], 0.0)]
+        self._rules.append((self._needs(task.goal), [self._goal], [], 0.0))
+        for derivation in task.derivations:
+            self._rules.append((self._needs(derivation.body), [2 * derivation.head], [], 0.0))
+        for operator in operators:
+            reads = atoms_of(task.supported(operator.reads()))
+            uncertain = [2 * atom + sign for atom in operator.uncertain for sign in (0, 1)]
+            price = cost(operator) if cost else 0.0
+            self._add(self._needs(operator.precondition), operator.effect, uncertain, reads, price)
+        self._compile()
+
+    def _needs(self, condition: Condition) -> list[int]:
+        needs = [2 * atom for atom in condition.true]
+        needs += [2 * atom + 1 for atom in condition.false if atom not in self._derived]
+        for clause in condition.clauses:
+            needs.append(node := self._nodes)
+            self._nodes += 1
+            for part in clause:
+                self._rules.append((self._needs(part), [node], [], 0.0))
+        return needs
+
+    def _add(self, needs: list[int], effect: Effect, gives: list[int], reads: list[int], cost: float) -> None:
+        waiting = [effect]
+        while waiting:
+            part = waiting.pop()
+            gives += [2 * atom for atom in part.add] + [2 * atom + 1 for atom in part.delete]
+            waiting += [branch for lottery in part.lotteries for branch in lottery.branches]
+            for condition, inner in part.conditional:
+                self._add(needs + self._needs(condition), inner, [], reads, cost)
+        if gives:
+            self._rules.append((needs, list(dict.fromkeys(gives)), reads, cost))
+
+    def _compile(self) -> None:
+        needs, gives, reads, costs = zip(*self._rules, strict=True)
+        positive = [cost for cost in costs if cost > 0] or [1.0]
+        self._tick = max(min(positive) / _TICKS, max(positive) / _MOST_TICKS)
+        needers: list[list[int]] = [[] for _ in range(self._nodes)]
+        readers: list[list[int]] = [[] for _ in range(self._atoms + 1)]
+        for rule in range(len(self._rules)):
+            for node in needs[rule]:
+                needers[node].append(rule)
+            for atom in reads[rule]:
+                readers[atom].append(rule)
+        givers: defaultdict[int, defaultdict[int, list[int]]] = defaultdict(lambda: defaultdict(list))
+        for rule, cost in enumerate(costs):
+            for node in gives[rule]:
+                if needers[node] or node == self._goal:
+                    givers[math.floor(cost / self._tick + 1e-9)][node].append(rule)
+        self._givers = [
+            (ticks, np.array(list(rules)), _Lists(list(rules.values()), 0)) for ticks, rules in givers.items()
+        ]
+        self._need_lists, self._give_lists = _Lists(needs, self._always), _Lists(gives, self._never)
+        written = [list({node // 2 for node in nodes if node < self._always}) for nodes in gives]
+        self._write_lists = _Lists(written, self._atoms)
+        self._needers, self._readers = _Lists(needers, 0), _Lists(readers, 0)
+        self._goal_atoms = atoms_of(self._task.goal_reads)
+
+    def analyse(self, states: Sequence[State]) -> tuple[list[float], list[int]]:
+        """For each state, the h-max cost of the goal, and the mask of the atoms to keep.
+
+        The cost is infinite at a dead end. Making any other atom false changes nothing that an
+        agent can do about the goal.
+        """
+        distances: list[float] = []
+        masks: list[int] = []
+        for first in range(0, len(states), _BATCH):
+            batch = states[first : first + _BATCH]
+            reached, fired, distance = self._explore(batch)
+            distances += distance[: len(batch)].tolist()
+            masks += self._masks(self._kept(reached, fired))[: len(batch)]
+        return distances, masks
+
+    def distances(self, states: Sequence[State]) -> list[float]:
+        """The first half of `analyse`."""
+        return self._explore(states)[2][: len(states)].tolist() if states else []
+
+    def unreachable(self, state: State) -> set[tuple[int, bool]]:
+        """The literals, of those that conditions ask for, that cannot come true from this state."""
+        missing = np.flatnonzero(self._explore([state])[0][: self._always, 0] == 0).tolist()
+        return {(node // 2, node % 2 == 0) for node in missing}
+
+    def _explore(self, states: Sequence[State]) -> tuple[Bits, Bits, NDArray[np.float64]]:
+        true = self._bits(states)
+        arrivals = {0: np.zeros((self._nodes, true.shape[1]), np.uint64)}
+        arrivals[0][0 : self._always : 2], arrivals[0][1 : self._always : 2] = true, ~true
+        arrivals[0][self._always] = ~np.uint64(0)
+        reached, fired = np.zeros_like(arrivals[0]), np.zeros((len(self._rules), true.shape[1]), np.uint64)
+        distance = np.full(64 * true.shape[1], np.inf)
+        while arrivals:
+            fresh = arrivals.pop(now := min(arrivals)) & ~reached
+            if not fresh.any():
+                continue
+            if fresh[self._goal].any():
+                distance[np.unpackbits(fresh[self._goal].view(np.uint8), bitorder="little") > 0] = (
+                    now * self._tick
+                )
+            reached |= fresh
+            firing = self._need_lists.all(reached) ^ fired
+            fired |= firing
+            for ticks, nodes, rules in self._givers:
+                gained = rules.any(firing)
+                if gained.any():
+                    if now + ticks not in arrivals:
+                        arrivals[now + ticks] = np.zeros_like(reached)
+                    arrivals[now + ticks][nodes] |= gained
+        return reached, fired, distance
+
+    def _kept(self, reached: Bits, fired: Bits) -> Bits:
+        """The atoms that useful operators read, and the true ones that keep a useful operator out of reach."""
+        relevant = np.zeros((self._atoms + 1, reached.shape[1]), np.uint64)
+        relevant[self._goal_atoms] = ~np.uint64(0)
+        while True:
+            useful = self._write_lists.any(relevant)
+            more = self._readers.any(useful & fired) & ~relevant
+            if not more.any():
+                break
+            relevant |= more
+        blocking = np.zeros_like(reached)
+        while True:
+            more = self._needers.any(useful & ~fired) & ~reached & ~blocking
+            more[self._never] = 0
+            if not more.any():
+                return relevant[:-1] | blocking[1 : self._always : 2]
+            blocking |= more
+            useful = self._give_lists.any(more)
+
+    def _bits(self, states: Sequence[State]) -> Bits:
+        size, own = self._atoms // 8 + 1, (1 << self._atoms) - 1 & ~self._task.derived
+        data = b"".join([(state & own).to_bytes(size, "little") for state in states])
+        rows = np.frombuffer(data + data[:size] * (-len(states) % 64), np.uint8).reshape(-1, size)
+        return _transposed(rows)[: self._atoms].view(np.uint64)
+
+    def _masks(self, kept: Bits) -> list[int]:
+        rows = _transposed(kept.view(np.uint8))
+        data, size = rows.tobytes(), rows.shape[1]
+        return [int.from_bytes(data[row * size : (row + 1) * size], "little") for row in range(len(rows))]
+
+
+def _transposed(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    bits = np.ascontiguousarray(np.unpackbits(packed, axis=1, bitorder="little").T)
+    return np.packbits(bits, axis=1, bitorder="little")

@@ -1,0 +1,1 @@
+"""Put the stages together: from a problem to a result."""

@@ -1,0 +1,122 @@
+"""Say why there is no policy."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tampura.binding.bound import BoundProblem
+from tampura.errors import counted
+from tampura.grounding.atoms import atoms_of
+from tampura.grounding.instantiation import guards
+from tampura.grounding.relations import instance, unify
+from tampura.grounding.task import Task
+from tampura.language.model import Atom
+from tampura.learning.experience import Experience
+from tampura.learning.outcomes import is_wide
+from tampura.mdp.relaxation import Relaxation
+
+_MOST_OF_A_KIND = 3
+
+
+class Diagnosis(NamedTuple):
+    is_proof: bool
+    """Whether no policy can exist, whatever the odds and whatever the streams would give."""
+    reasons: list[str]
+
+
+def diagnose(bound: BoundProblem, experience: Experience | None, is_exhaustive: bool) -> Diagnosis:
+    """`is_exhaustive` says that an exact search of the present task found nothing."""
+    task, streams = bound.task, bound.streams
+    relaxation = Relaxation(task, task.operators)
+    is_cut_off = all(distance == math.inf for distance in relaxation.distances(list(bound.starts)))
+    unachieved = list(_unachieved(bound, relaxation))
+    hopeless = any(is_for_good for _, is_for_good in unachieved)
+    reasons = [reason for reason, _ in unachieved][:_MOST_OF_A_KIND]
+    if hopeless:
+        return Diagnosis(True, reasons)
+    reasons += list(_streams(bound))[:_MOST_OF_A_KIND]
+    if experience and not is_cut_off:
+        reasons += list(_never_seen(experience))[:_MOST_OF_A_KIND]
+        if experience.simulations or not experience.remaining:
+            spent = counted(experience.simulations, "simulation")
+            reasons.append(f"{spent} showed no way to the goal. More samples may find one.")
+        else:
+            is_exhaustive = not (bound.budget.reached or any(map(is_wide, task.operators)))
+    if not reasons:
+        reasons.append("No sequence of actions reaches the goal, whatever their outcomes.")
+    return Diagnosis((is_cut_off or is_exhaustive) and streams.is_exhausted, reasons)
+
+
+def _unachieved(bound: BoundProblem, relaxation: Relaxation) -> Iterator[tuple[str, bool]]:
+    """Each goal atom that is out of reach, and whether no stream could ever change that."""
+    task, domain = bound.task, bound.problem.domain
+    for atom in guards(bound.problem.goal):
+        fact = instance(atom, {})
+        if atom.predicate not in bound.grounder.fluent and not bound.grounder.is_possible(fact):
+            yield (
+                f"The goal needs {atom}, which is false, and no action changes it.",
+                atom.predicate not in domain.certified,
+            )
+    missing = set.intersection(*(relaxation.unreachable(start) for start in bound.starts))
+    for number, value in [(a, True) for a in task.goal.true] + [(a, False) for a in task.goal.false]:
+        if (number, value) in missing:
+            name, fact = task.atoms.name(number), task.atoms.facts[number]
+            goal = name if value else f"(not {name})"
+            actions = [a.name for a in domain.actions if any(_could_be(atom, fact) for atom in a.changes)]
+            if actions and value:
+                why = _blocker(task, number, missing) or f"'{actions[0]}' can never be applied to it"
+                yield f"Nothing achieves the goal {goal}: {why}.", False
+            else:
+                is_derived = bool(task.derived >> number & 1) or fact[0] in domain.certified
+                yield f"Nothing achieves the goal {goal}.", not actions and not is_derived
+
+
+def _could_be(atom: Atom, fact: tuple[str, ...]) -> bool:
+    return atom.predicate == fact[0] and unify(atom, fact) is not None
+
+
+def _blocker(task: Task, atom: int, missing: set[tuple[int, bool]]) -> str:
+    for operator in task.operators:
+        if (atom, True) in operator.writes():
+            for needed, value in operator.precondition.literals():
+                if (needed, value) in missing:
+                    return f"{operator} needs {task.atoms.name(needed)} to be {str(value).lower()}, and it never is"
+    return ""
+
+
+def _streams(bound: BoundProblem) -> Iterator[str]:
+    calls = sorted(bound.streams.calls.values(), key=lambda call: (not call.stream.outputs, call.results))
+    rejected = Counter(
+        call.stream.name for call in calls if call.dry and not (call.stream.outputs or call.results)
+    )
+    yield from (
+        f"The test '{name}' failed {counted(times, 'time')}." for name, times in rejected.most_common(1)
+    )
+    for call in calls:
+        if call.stream.outputs and call.dry:
+            yield f"The stream {call} ran dry after {counted(call.results, 'result')}."
+        elif call.failures and not call.results:
+            yield f"The stream {call} gave nothing in {counted(call.failures, 'attempt')}."
+
+
+def _never_seen(experience: Experience) -> Iterator[str]:
+    """The wanted outcomes that were tried for most often, and never came about."""
+    task, ever_true, ever_false = experience.task, 0, 0
+    for state in experience.pool.states:
+        ever_true, ever_false = ever_true | state, ever_false | ~state
+    tries: dict[tuple[str, str, bool], list[tuple[float, str, str]]] = {}
+    for table in experience.model.tables:
+        adds = deletes = 0
+        for add, delete in table.changes(table.context) if table.tries else ():
+            adds, deletes = adds | add, deletes | delete
+        for value, atoms in ((True, adds & ~ever_true), (False, deletes & ~ever_false)):
+            for atom in (atom for atom in atoms_of(atoms) if (atom, value) in task.wanted):
+                key = table.operator.action.name, task.atoms.facts[atom][0], value
+                tries.setdefault(key, []).append((table.tries, str(table.operator), task.atoms.name(atom)))
+    for (_, _, value), cases in sorted(tries.items(), key=lambda item: -sum(case[0] for case in item[1])):
+        _, operator, atom_name = max(cases)
+        own = sum(times for times, other, name in cases if (other, name) == (operator, atom_name))
+        alike = sum(case[0] for case in cases) - own
+        also = f", nor did the like in {counted(alike, 'try', 'tries')} with other arguments" if alike else ""
+        yield f"{operator} never made {atom_name} {str(value).lower()} in {counted(own, 'try', 'tries')}{also}."

@@ -1,0 +1,101 @@
+"""The all-outcomes determinization: a task in which the planner chooses what happens.
+
+Fast Downward has no state-dependent costs, so each context with odds of its own gets its own
+copies of an operator, told apart by their preconditions.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from itertools import product
+from math import prod
+from typing import Any, NamedTuple
+
+from tampura.grounding.atoms import State, atoms_of
+from tampura.grounding.formulas import ALWAYS, Condition, Effect
+from tampura.grounding.task import Operator, Task
+
+_MOST_VERSIONS = 64
+
+
+class Version(NamedTuple):
+    """One way for an operator to go, in the states that meet `context`. `tag` is the caller's."""
+
+    context: Condition
+    effect: Effect
+    tag: Any
+
+
+class Step(NamedTuple):
+    """An operator in a plan, the state that it is taken in, and the tag of the version chosen."""
+
+    state: State
+    operator: Operator
+    tag: Any
+    number: int
+
+
+class Determinization:
+    def __init__(self, task: Task, versions: Callable[[Operator], Iterable[Version]]) -> None:
+        self.tags: list[Any] = []
+        self._origins: list[Operator] = []
+        operators = []
+        for operator in task.operators:
+            for context, effect, tag in versions(operator):
+                precondition = operator.precondition if context is ALWAYS else operator.precondition & context
+                copy = Operator(operator.action, operator.arguments, precondition or ALWAYS, effect)
+                if precondition and not task.wanted.isdisjoint(copy.writes()):
+                    operators.append(copy)
+                    self._origins.append(operator)
+                    self.tags.append(tag)
+        self.task = replace(task, operators=operators)
+
+    def steps(self, start: State, plan: Sequence[int]) -> list[Step]:
+        steps, state = [], start
+        for number in plan:
+            steps.append(Step(state, self._origins[number], self.tags[number], number))
+            (change,) = self.task.operators[number].effect.spread(state).odds
+            state = self.task.apply(state, change)
+        return steps
+
+
+def cube(mask: int, values: int) -> Condition:
+    """The condition that the atoms in the mask have these values."""
+    return Condition(tuple(atoms_of(mask & values)), tuple(atoms_of(mask & ~values))) if mask else ALWAYS
+
+
+def other_contexts(mask: int, known: Sequence[int]) -> Iterator[Condition]:
+    """Disjoint cubes that cover every assignment to the mask but the known ones."""
+    waiting = [(0, 0, list(known))]
+    while waiting:
+        decided, values, inside = waiting.pop()
+        if not inside:
+            yield cube(decided, values)
+        elif open_atoms := mask & ~decided:
+            bit = open_atoms & -open_atoms
+            for value in (0, bit):
+                waiting.append((decided | bit, values | value, [c for c in inside if c & bit == value]))
+
+
+def branches(effect: Effect) -> list[tuple[Effect, float]]:
+    """The ways in which an effect's lotteries can fall, with their odds. Conditions stay in place.
+
+    Past 64 ways, only those in which at most one lottery departs from its first branch, or its last.
+    """
+    if not effect.is_chancy:
+        return [(effect, 1.0)]
+    factors = [[(Effect(effect.add, effect.delete, effect.cost), 1.0)]]
+    for condition, inner in effect.conditional:
+        factors.append([(Effect(conditional=((condition, way),)), chance) for way, chance in branches(inner)])
+    for odds, options, _ in effect.lotteries:
+        pairs = zip(odds, options, strict=True)
+        factors.append([(way, share * chance) for share, option in pairs for way, chance in branches(option)])
+    picks: Iterable[Sequence[tuple[Effect, float]]] = product(*factors)
+    if prod(map(len, factors)) > _MOST_VERSIONS:
+        usuals = [[ways[end] for ways in factors] for end in (0, -1)]
+        picks = (
+            [*usual[:i], way, *usual[i + 1 :]]
+            for usual in usuals
+            for i, ways in enumerate(factors)
+            for way in ways
+        )
+    return [(sum((way for way, _ in pick), Effect()), prod(chance for _, chance in pick)) for pick in picks]

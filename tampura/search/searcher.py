@@ -1,0 +1,92 @@
+"""Answer each query for a plan with whichever search suits it."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tampura.budget import Budget
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Task
+from tampura.mdp.relaxation import Relaxation
+from tampura.search import downward
+from tampura.search.best_first import BestFirst, Estimate, TooLarge
+from tampura.search.sas import Encoding
+
+SearchName = Literal["auto", "fast-downward", "builtin"]
+
+# Fast Downward's sums overflow silently near 5·10^8.
+_LARGEST_WHOLE_COST = 2_000_000
+_LARGEST_SCALED_COST = 100_000
+
+# About as many edges as take the time that Fast Downward needs to start and to read a task.
+_QUICK_EDGES = 3000
+_QUICK_EDGES_PER_OPERATOR = 2
+
+
+def whole_costs(costs: Sequence[float] | NDArray[np.float64]) -> list[int]:
+    """Integers in the same proportions, as nearly as Fast Downward's range allows."""
+    given = np.asarray(costs, dtype=float)
+    largest = given.max(initial=0.0)
+    if largest > _LARGEST_WHOLE_COST or (given % 1).any():
+        scale = 10.0 ** math.floor(math.log10(_LARGEST_SCALED_COST / largest))
+        given = np.maximum((given * scale).round(), given > 0)
+    whole = given.astype(np.int64)
+    return (whole // max(1, np.gcd.reduce(whole))).tolist()  # type: ignore[no-any-return]
+
+
+class Searcher:
+    """`auto` searches in this process until one query proves too large. The clock plays no part."""
+
+    def __init__(self, task: Task, method: SearchName, budget: Budget) -> None:
+        self._task, self._method, self._budget = task, method, budget
+        self._best_first = BestFirst(task, budget)
+        self._is_small = method != "fast-downward"
+
+    def plan(
+        self, start: State, costs: Sequence[float] | NDArray[np.float64], *, optimal: bool
+    ) -> list[int] | None:
+        """The numbers of a plan's operators. None if there is no plan."""
+        if self._task.goal.holds(start):
+            return []
+        if not self._task.operators or () in self._task.goal.clauses:
+            return None
+        whole = whole_costs(costs)
+        if self._is_small:
+            try:
+                quick = _QUICK_EDGES + _QUICK_EDGES_PER_OPERATOR * len(whole)
+                return self._best_first.plan(start, whole, most_edges=quick)
+            except TooLarge:
+                self._is_small = False
+        if self._method != "builtin" and downward.binary():
+            return downward.plan(self._encoding, start, whole, optimal, self._budget)
+        return self._best_first.plan(start, whole, self._estimate(whole, optimal))
+
+    @cached_property
+    def _encoding(self) -> Encoding:
+        return Encoding(self._task)
+
+    @cached_property
+    def _relaxation(self) -> Relaxation:
+        return Relaxation(self._task, self._task.operators, lambda operator: 1.0)
+
+    def _estimate(self, costs: list[int], optimal: bool) -> Estimate:
+        fixed, true = self._task.goal.masks
+        least, most = min(costs), max(costs) + 1
+
+        def admissible(states: list[State]) -> list[float]:
+            return [
+                steps * least if steps < math.inf else steps for steps in self._relaxation.distances(states)
+            ]
+
+        def greedy(states: list[State]) -> list[float]:
+            unmet = ((state & fixed ^ true).bit_count() for state in states)
+            return [
+                most * (4 * goals + steps)
+                for goals, steps in zip(unmet, self._relaxation.distances(states), strict=True)
+            ]
+
+        return admissible if optimal else greedy
