@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from tampura.binding.bindings import Bindings
 from tampura.errors import BindingError, Position, input_error
-from tampura.language.model import Domain
+from tampura.language.model import Domain, Signature
 from tampura.language.source import read_source
 
 ENTRY_POINTS = "tampura.bindings"
@@ -29,16 +29,14 @@ class Found(NamedTuple):
     """The streams that came in a PDDLStream `stream_map`."""
 
 
-def needs_python(domain: Domain) -> bool:
-    return any(a.is_uncertain for a in domain.actions) or any(s.kind != "rule" for s in domain.streams)
-
-
 def find_bindings(domain: Domain, given: BindingsSource = None) -> Found:
     if isinstance(given, Bindings):
         return Found(given)
     if given is not None:
         return _in_module(_import_file(Path(given)))
-    if not needs_python(domain):
+    needy: list[Signature] = [action for action in domain.actions if action.is_uncertain]
+    needy += [stream for stream in domain.streams if stream.kind != "rule"]
+    if not needy:
         return Found(Bindings())
     beside = domain.path.with_suffix(".py") if domain.path else None
     if beside and beside.is_file():
@@ -52,7 +50,6 @@ def find_bindings(domain: Domain, given: BindingsSource = None) -> Found:
                     f"importing {entry.module} raised {type(error).__name__}: {error}"
                 ) from error
             return Found(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
-    needy = [a for a in domain.actions if a.is_uncertain] or [s for s in domain.streams if s.kind != "rule"]
     raise input_error(
         f"'{needy[0].name}' needs Python bindings, and none were found",
         needy[0].position,

@@ -64,5 +64,5 @@ def _key(value: Any) -> Hashable:
     try:
         hash(value)
     except TypeError:
-        return type(value), id(value)
+        return object, id(value)
     return value  # type: ignore[no-any-return]

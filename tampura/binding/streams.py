@@ -80,7 +80,9 @@ class Streams:
         call = self.calls.get((id(stream), inputs))
         if call is None:
             assignment = dict(zip((p.name for p in stream.parameters), inputs, strict=True))
-            needs = [(EXISTS, name) for name in inputs if name not in self.grounder.problem.objects]
+            needs: list[Fact] = [
+                (EXISTS, name) for name in inputs if name not in self.grounder.problem.objects
+            ]
             needs += [instance(atom, assignment) for atom in stream.domain]
             call = self.calls[id(stream), inputs] = Call(stream, inputs, len(self.calls), needs)
         if not call.results and not call.failures and self._promise(call):
@@ -136,7 +138,7 @@ class Streams:
         self._promise_postponed()
 
     def offer_more(self) -> bool:
-        """When no plan exists: promise each call's next result, or else keep all promises. False if neither."""
+        """When no plan exists: promise each call's next result, or else keep all promises."""
         if self.is_spent or (self._fruitless_offers and self.grounder.size > _MOST_CALLS):
             return False
         self._fruitless_offers += 1

@@ -5,7 +5,7 @@ import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,7 +40,7 @@ def print_json(document: dict[str, Any]) -> None:
 def reporting_errors(as_json: bool) -> Iterator[None]:
     """Turn a user's mistake into a message and an exit code. With `as_json`, keep stdout for the result."""
     try:
-        with _stdout_to_stderr() if as_json else suppress():
+        with _stdout_to_stderr() if as_json else nullcontext():
             yield
     except (InputError, BindingError) as error:
         is_input = isinstance(error, InputError)

@@ -66,11 +66,10 @@ class Grounder:
         self.fluent = domain.changing | tested | {atom.predicate for atom in atoms_in(problem.uncertain_init)}
         self._relations = Relations()
         self._grounding = Instantiator(problem, self.atoms, self._relations, self.fluent)
-        self._schemas = [
-            self._schema(lifted) for lifted in (*domain.streams, *domain.axioms, *domain.actions)
-        ]
+        lifted: list[Action | Axiom | Stream] = [*domain.streams, *domain.axioms, *domain.actions]
+        self._unstarted = [self._schema(schema) for schema in lifted]
         self._triggers: defaultdict[str, list[tuple[_Schema, Atom]]] = defaultdict(list)
-        for schema in self._schemas:
+        for schema in self._unstarted:
             for atom in schema.joined:
                 self._triggers[atom.predicate].append((schema, atom))
         self._types = _types_in(problem)
@@ -97,9 +96,8 @@ class Grounder:
             self._relations.add(fact)
         self._new_facts.clear()
         self._chancy_start = self._grounding.effect(problem.uncertain_init, {})
-        for atom in (atom for part in self._chancy_start.parts() for atom in part.add):
-            self._reach(self.atoms.facts[atom])
-        self._unstarted = list(self._schemas)
+        for number in (number for part in self._chancy_start.parts() for number in part.add):
+            self._reach(self.atoms.facts[number])
 
     def stated_starts(self) -> dict[State, float]:
         """The start states that `:init` gives, with their odds. Tested and derived atoms are left out."""
@@ -132,7 +130,9 @@ class Grounder:
 
     def add_object(self, name: str, types: Types, *, promised: bool = False) -> None:
         lineage = ancestors(types, self.problem.domain.supertypes)
-        facts = [(type_predicate(wanted), name) for wanted in self._types if not lineage.isdisjoint(wanted)]
+        facts: list[Fact] = [
+            (type_predicate(wanted), name) for wanted in self._types if not lineage.isdisjoint(wanted)
+        ]
         if promised:
             self._grounding.promised.add((EXISTS, name))
             self._type_facts[name] = facts
@@ -236,7 +236,7 @@ class Grounder:
                 self._waiting.append((schema, arguments))
             if self.size > MAX_INSTANCES:
                 raise input_error(
-                    f"'{schema.lifted.name}' takes the task past the limit of {MAX_INSTANCES:,} ground operators",
+                    f"'{schema.lifted.name}' goes past the limit of {MAX_INSTANCES:,} ground operators",
                     position,
                     "Narrow its parameters with types or static predicates, or split it up.",
                 )

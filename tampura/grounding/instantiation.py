@@ -106,7 +106,7 @@ class Instantiator:
             return self._require(formula.part, assignment, not value, into)
         assert isinstance(formula, And | Or | Exists | ForAll)
         if isinstance(formula, And | ForAll) == value:
-            for part, inner in self._parts(formula, assignment):  # noqa: SIM110 (a generator deepens the stack)
+            for part, inner in self._parts(formula, assignment):
                 if not self._require(part, inner, value, into):
                     return False
             return True

@@ -40,7 +40,7 @@ def unify(atom: Atom, fact: Fact) -> Assignment | None:
 class Lookup(NamedTuple):
     """One step of a join: find rows by the terms that are known, and bind the others."""
 
-    index: Index
+    rows: Index
     known: tuple[str, ...]
     binds: tuple[tuple[str, int], ...]
     repeats: tuple[tuple[str, int], ...]
@@ -110,7 +110,7 @@ class Relations:
         return found
 
     def _rows(self, step: Lookup, assignment: Assignment, position: Position | None) -> Sequence[Fact]:
-        rows = step.index.get(tuple([assignment.get(term, term) for term in step.known]), ())
+        rows = step.rows.get(tuple([assignment.get(term, term) for term in step.known]), ())
         if step.binds:
             self.rows_visited += len(rows)
             if self.rows_visited > MAX_ROWS:

@@ -26,7 +26,7 @@ class Definition:
 
 
 def definitions_in(source: Source, path: Path | None = None) -> list[Definition]:
-    found = []
+    found: list[Definition] = []
     for node in parse(source):
         if isinstance(node, Group) and node.head == "in-package":  # Lisp's, in the oldest benchmarks
             continue

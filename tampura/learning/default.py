@@ -75,9 +75,7 @@ class DefaultLearner:
     def _unproven(self, outlook: Outlook) -> Counter[int]:
         """The choices to try regardless of doubt: a first way to the goal, and the policy's certain steps."""
         process, tables, policy = outlook.process, outlook.envelope.tables, outlook.best.policy
-        choices = [
-            choice for choice in policy[process.reach(policy, outlook.envelope.roots)] if choice != STOP
-        ]
+        choices = [int(c) for c in policy[process.reach(policy, outlook.envelope.roots)] if c != STOP]
         is_simulated = self._experience.is_simulated
         unproven = [
             c
@@ -87,9 +85,7 @@ class DefaultLearner:
         ]
         if not self._has_way_to_goal(outlook):
             unseen = self._unseen(outlook)
-            unproven += [process.edge_choices[edge] for edge in outlook.routes(unseen)(GOAL) if unseen[edge]][
-                :1
-            ]
+            unproven += [int(process.edge_choices[e]) for e in outlook.routes(unseen)(GOAL) if unseen[e]][:1]
         return Counter({tables[choice]: int(choice) for choice in unproven}.values())
 
     def _pursue(self, outlook: Outlook, wanted: Counter[int], batch: int) -> bool:
@@ -100,7 +96,7 @@ class DefaultLearner:
         experience, envelope, process = self._experience, outlook.envelope, outlook.process
         task, tables = experience.task, envelope.tables
         routes = cache(outlook.routes)
-        route = cache(lambda choice: process.edge_choices[routes()(process.owners[choice])].tolist())
+        route = cache(lambda choice: process.edge_choices[routes()(int(process.owners[choice]))].tolist())
         promised = task.assumptions(tables[choice].operator for choice in wanted)
         wanted = Counter(
             {choice: times for choice, times in wanted.items() if not tables[choice].operator.assumes}

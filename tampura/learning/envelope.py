@@ -87,7 +87,7 @@ class Outlook:
         self.edge_slots: Ints = offsets[shape.edge_choices] + np.arange(len(shape.targets))
         self.process = replace(shape, odds=posterior.means[self.edge_slots])
         self.best: Evaluation = self.process.optimise(envelope.policy)
-        self.start = np.bincount(envelope.roots, envelope.root_odds, minlength=len(shape.stop))
+        self.start = np.bincount(envelope.roots, envelope.root_odds, len(shape.stop)).astype(float)
         self.value = float(self.start @ self.best.values)
 
     def routes(self, penalties: Flags | float = 0.0) -> Callable[[int], list[int]]:

@@ -53,7 +53,7 @@ def _slopes(outlook: Outlook, models: Process, evaluation: Evaluation) -> tuple[
     gains = visits * models.discount * evaluation.values[models.targets[edges]]
     slopes = np.bincount(draw * slots + outlook.edge_slots[edge], gains, minlength=draws * slots)
     use = np.bincount(outlook.process.edge_choices[edge], visits, minlength=len(outlook.choice_tables))
-    return slopes.reshape(draws, slots), use
+    return slopes.reshape(draws, slots).astype(float), use.astype(float)
 
 
 def _variances(outlook: Outlook, slopes: Floats) -> Floats:

@@ -1,21 +1,15 @@
-"""Dirichlet posteriors over outcomes, with a prior that the tables of a family learn from each other.
+"""Dirichlet posteriors over the outcomes of all tables."""
 
-A table's prior has the mean of the family's other tables. Its strength is fitted by marginal
-likelihood: high where the tables agree, and low where each has odds of its own.
-"""
-
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 
 import numpy as np
-from scipy.special import digamma, gammaln
 
 from tampura.learning.model import Table
+from tampura.learning.priors import fit_family
 from tampura.mdp.process import Floats, Ints
 
-_STRENGTHS = np.geomspace(0.25, 2048, 14)
-_STRENGTH_LOG_PRIOR = -np.log(np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
-_EVEN_ODDS_WEIGHT = 2.0  # a family's mean starts from even odds, held as firmly as Beta(1, 1) holds them
-_FITTING_ROUNDS = 3
+_MOST_LABELS = 256
 _RULED_OUT = 0.05
 
 
@@ -24,29 +18,24 @@ class Posterior:
 
     def __init__(self, tables: Sequence[Table]) -> None:
         self.numbers = {table: number for number, table in enumerate(tables)}
-        sizes = np.array([len(table.outcomes) for table in tables], dtype=np.intp)
-        self.first_slots: Ints = np.cumsum(sizes) - sizes
-        self.slot_tables: Ints = np.repeat(np.arange(len(tables)), sizes)
+        self._sizes = np.array([len(table.outcomes) for table in tables], dtype=np.intp)
+        self.first_slots: Ints = np.cumsum(self._sizes) - self._sizes
+        self._slot_tables: Ints = np.repeat(np.arange(len(tables)), self._sizes)
         self.counts = np.array([count for table in tables for count in table.counts])
         self.is_learned = np.array([table.stated is None for table in tables], dtype=bool)
-        self._labels: dict[Hashable, int] = {}
-        families: dict[Hashable, int] = {}
-        family = np.array(
-            [families.setdefault(table.family, len(families)) for table in tables], dtype=np.intp
-        )
-        keys = (
-            (number, label)
-            for number, table in zip(family.tolist(), tables, strict=True)
-            for label in table.labels
-        )
-        label = np.array([self._labels.setdefault(key, len(self._labels)) for key in keys], dtype=np.intp)
-        self._families = families
-        self._seen = np.bincount(label, self.counts) > 0
-        self._prior = self._fit(family, label, sizes)
+        self._prior = (2 / self._sizes)[self._slot_tables]
+        self._family_means: dict[Hashable, dict[Hashable, float]] = {}
+        families: defaultdict[Hashable, list[Table]] = defaultdict(list)
+        for table in tables:
+            if table.stated is None:
+                families[table.family].append(table)
+        for family in families.values():
+            self._fit(family)
         self._alphas = self._prior + self.counts
         self.strengths = self.by_table(self._alphas)
-        tries = np.array([table.tries for table in tables])
-        self._intact = (1 - np.array([table.faults for table in tables]) / (tries + 0.5))[self.slot_tables]
+        self._intact: Floats = np.array([1 - table.faults / (table.tries + 0.5) for table in tables])[
+            self._slot_tables
+        ]
         self._stated = np.array([share for table in tables for share in table.stated or table.counts])
         self.means = self._odds(self._alphas)
 
@@ -59,60 +48,46 @@ class Posterior:
         return self._odds(rng.standard_gamma(self._alphas, (count, len(self._alphas))) + 1e-12)
 
     def cautious_odds(self, table: Table) -> list[float]:
-        """The means, without the outcomes for which there is no evidence.
+        """The means, without the outcomes that there is no reason to count on. Their share is lost.
 
-        Those are the outcomes never seen in the family, and those that this table has missed too
-        often for chance. Their share counts as failure.
+        Those are the outcomes never seen in the family, and all others once a table has shown just
+        one outcome for too long to be chance.
         """
-        number = self.numbers.get(table)
         if table.stated is not None and not table.faults:
             return table.stated
-        labels = [self._labels.get((self._families.get(table.family), label)) for label in table.labels]
-        seen = [label is not None and self._seen[label] for label in labels]
-        if number is None:
-            shares = [
-                self._family_means[label] if ok else 0.0 for label, ok in zip(labels, seen, strict=True)
-            ]
-            return [float(share / max(1.0, sum(shares))) for share in shares]
-        slots = slice(self.first_slots[number], self.first_slots[number] + len(labels))
-        expected = self._prior[slots] / self._prior[slots].sum() * self._intact[slots]
-        plausible = np.array(seen) & ((1 - expected) ** table.tries >= _RULED_OUT)
-        return np.where((self.counts[slots] > 0) | plausible, self.means[slots], 0.0).tolist()  # type: ignore[no-any-return]
+        usual = [self._family_means.get(table.family, {}).get(label, 0.0) for label in table.labels]
+        if table not in self.numbers:
+            return usual
+        slots = slice(first := self.first_slots[self.numbers[table]], first + len(usual))
+        seen = self.counts[slots] > 0
+        is_settled = seen.sum() < 2 and float(np.dot(usual, seen)) ** table.tries < _RULED_OUT
+        plausible = seen if is_settled else seen | (np.array(usual) > 0)
+        return np.where(plausible, self.means[slots], 0.0).tolist()  # type: ignore[no-any-return]
 
     def _odds(self, weights: Floats) -> Floats:
-        learned = weights / self.by_table(weights)[..., self.slot_tables]
-        return np.where(self.is_learned[self.slot_tables], learned, self._stated) * self._intact
+        learned: Floats = weights / self.by_table(weights)[..., self._slot_tables]
+        return self._intact * np.where(self.is_learned[self._slot_tables], learned, self._stated)
 
-    def _fit(self, family: Ints, label: Ints, sizes: Ints) -> Floats:
-        """Each slot's prior pseudo-count, by a few rounds of empirical Bayes."""
-        tables, counts = self.slot_tables, self.counts
-        even = 1 / sizes[tables]
-        mean, strength = even, np.full(len(sizes), _EVEN_ODDS_WEIGHT)
-        for _ in range(_FITTING_ROUNDS):
-            prior = strength[tables] * mean
-            # What a table's counts say about its family: less than their number, as they share its quirks.
-            evidence = prior * (digamma(prior + counts) - digamma(prior))
-            own = self.by_table(evidence)
-            in_family = np.bincount(family, own)[family] + _EVEN_ODDS_WEIGHT
-            for_label = np.bincount(label, evidence)[label] + _EVEN_ODDS_WEIGHT * even
-            mean = np.maximum(for_label - evidence, 1e-9)
-            mean /= self.by_table(mean)[tables]
-            strength = self._strengths(family, mean)[family]
-        self._family_means = np.zeros(len(self._labels))
-        self._family_means[label] = for_label / in_family[tables]
-        # The family's mean is itself uncertain, which caps how firmly it can be held.
-        others = in_family - own
-        return (strength * (others + 1) / (strength + others + 1))[tables] * mean  # type: ignore[no-any-return]
-
-    def _strengths(self, family: Ints, mean: Floats) -> Floats:
-        """Each family's prior strength: the posterior mean of its logarithm."""
-        slots, totals = np.flatnonzero(self.counts), self.by_table(self.counts)
-        tried = np.flatnonzero(totals)
-        prior = _STRENGTHS * mean[slots, None]
-        fit = np.tile(_STRENGTH_LOG_PRIOR, (len(self._families), 1))
-        np.add.at(
-            fit, family[self.slot_tables[slots]], gammaln(prior + self.counts[slots, None]) - gammaln(prior)
+    def _fit(self, family: list[Table]) -> None:
+        labels: dict[Hashable, int] = {}
+        columns = [labels.setdefault(label, len(labels)) for table in family for label in table.labels]
+        if len(labels) > _MOST_LABELS or not any(table.tries > table.faults for table in family):
+            return
+        numbers = np.array([self.numbers[table] for table in family])
+        sizes = self._sizes[numbers]
+        rows = np.repeat(np.arange(len(family)), sizes)
+        slots = (self.first_slots[numbers] - np.cumsum(sizes) + sizes)[rows] + np.arange(len(rows))
+        counts, possible = (
+            np.zeros((len(family), len(labels))),
+            np.zeros((len(family), len(labels)), dtype=bool),
         )
-        np.add.at(fit, family[tried], gammaln(_STRENGTHS) - gammaln(_STRENGTHS + totals[tried, None]))
-        weights = np.exp(fit - fit.max(axis=1, keepdims=True))
-        return np.exp(weights @ np.log(_STRENGTHS) / weights.sum(axis=1))  # type: ignore[no-any-return]
+        counts[rows, columns], possible[rows, columns] = self.counts[slots], True
+        objects: dict[str, int] = {}
+        arguments = [
+            [objects.setdefault(name, len(objects)) for name in t.operator.arguments] for t in family
+        ]
+        priors, means = fit_family(counts, possible, np.array(arguments, dtype=np.intp))
+        self._prior[slots] = priors[rows, columns]
+        self._family_means[family[0].family] = dict(
+            zip(labels, (means * counts.any(axis=0)).tolist(), strict=True)
+        )

@@ -47,7 +47,8 @@ class Proposals:
 
     def diverse_plans(self, start: State, costs: Floats, count: int) -> list[list[Step]]:
         """The cheapest plan, then others: each makes the steps that it uses dearer for the next."""
-        plans, costs = [], costs.copy()
+        plans: list[list[Step]] = []
+        costs = costs.copy()
         while len(plans) < count and (plan := self.plan(start, costs, optimal=True)):
             plans.append(plan)
             costs[[step.number for step in plan]] *= _REUSE_FACTOR

@@ -25,7 +25,7 @@ class Branch(NamedTuple):
     change: Change
     chance: float
     target: int
-    count: float | None = None
+    seen: float | None = None
 
 
 @dataclass(eq=False)

@@ -158,7 +158,7 @@ class Relaxation:
         return reached, fired, distance
 
     def _kept(self, reached: Bits, fired: Bits) -> Bits:
-        """The atoms that useful operators read, and the true ones that keep a useful operator out of reach."""
+        """The atoms that useful operators read, and the true ones that keep such an operator out of reach."""
         relevant = np.zeros((self._atoms + 1, reached.shape[1]), np.uint64)
         relevant[self._goal_atoms] = ~np.uint64(0)
         while True:

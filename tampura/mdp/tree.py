@@ -66,9 +66,10 @@ class _Tree:
             branches = sorted(rule.branches, key=lambda branch: (branch.target != following, -branch.chance))
             shown, rest = branches[:_MOST_BRANCHES], branches[_MOST_BRANCHES:]
             if rest:
-                yield f"{margin}   ├─ {_percent(sum(b.chance for b in rest))}  {counted(len(rest), 'other outcome')}"
+                others = counted(len(rest), "other outcome")
+                yield f"{margin}   ├─ {_percent(sum(branch.chance for branch in rest))}  {others}"
             if (lost := 1 - sum(branch.chance for branch in branches)) >= 0.005:
-                yield f"{margin}   ├─ {_percent(lost)}  an outcome not seen or not allowed → counted as failure"
+                yield f"{margin}   ├─ {_percent(lost)}  something unseen or forbidden → counted as failure"
             for branch in reversed(shown):
                 is_last = branch is shown[0]
                 line = f"{margin}   {'└─' if is_last else '├─'} {self._outcome(rule, branch)}"
@@ -93,7 +94,9 @@ class _Tree:
         else:
             add &= ~reduce(and_, (other.change[0] for other in rule.branches))
             delete &= ~reduce(and_, (other.change[1] for other in rule.branches))
-        seen = "" if branch.count is None else f" [{round(branch.count, 1):g}/{round(rule.tries or 0):d}]"
+        seen = ""
+        if branch.seen is not None:
+            seen = f" [{round(branch.seen, 1):g}/{round(rule.tries)}]" if rule.tries else " [untried]"
         return f"{_percent(branch.chance)}{seen}  {self._describe((add, delete))}"
 
     def _describe(self, change: tuple[int, int]) -> str:

@@ -41,7 +41,7 @@ class Patchwork:
         while not self._budget.exhausted():
             policy = self.solution.policy
             process = replace(graph.process(self._solver.objective, optimistic=False), discount=0.999)
-            start = np.bincount(graph.nodes(list(starts)), list(starts.values()), len(policy))
+            start = np.bincount(graph.nodes(list(starts)), list(starts.values()), len(policy)).astype(float)
             visits = Evaluation(process, policy).visits(start) * (policy == STOP)
             stuck = [
                 n

@@ -81,7 +81,8 @@ def _blocker(task: Task, atom: int, missing: set[tuple[int, bool]]) -> str:
         if (atom, True) in operator.writes():
             for needed, value in operator.precondition.literals():
                 if (needed, value) in missing:
-                    return f"{operator} needs {task.atoms.name(needed)} to be {str(value).lower()}, and it never is"
+                    name = task.atoms.name(needed)
+                    return f"{operator} needs {name} to be {str(value).lower()}, and it never is"
     return ""
 
 
@@ -119,4 +120,5 @@ def _never_seen(experience: Experience) -> Iterator[str]:
         own = sum(times for times, other, name in cases if (other, name) == (operator, atom_name))
         alike = sum(case[0] for case in cases) - own
         also = f", nor did the like in {counted(alike, 'try', 'tries')} with other arguments" if alike else ""
-        yield f"{operator} never made {atom_name} {str(value).lower()} in {counted(own, 'try', 'tries')}{also}."
+        tried = counted(own, "try", "tries")
+        yield f"{operator} never made {atom_name} {str(value).lower()} in {tried}{also}."

@@ -7,6 +7,7 @@ from tampura.grounding.formulas import ALWAYS, Condition, Effect
 from tampura.grounding.task import Task
 
 _MOST_TERMS = 64
+_VARIABLE = "begin_variable\nv{0}\n{1}\n2\nNegatedAtom v{0}()\nAtom v{0}()\nend_variable\n"
 
 Values = dict[int, int]
 
@@ -31,10 +32,7 @@ class Encoding:
             for term in self._terms(operator.precondition) if effects else ():
                 lines = ["begin_operator", str(number), _pairs(term), str(len(effects)), *effects, ""]
                 self._operators.append((number, "\n".join(lines)))
-        self._variables = "".join(
-            f"begin_variable\nv{variable}\n{layer}\n2\nNegatedAtom v{variable}()\nAtom v{variable}()\nend_variable\n"
-            for variable, layer in enumerate(self._layers)
-        )
+        self._variables = "".join(_VARIABLE.format(*pair) for pair in enumerate(self._layers))
 
     @property
     def has_axioms(self) -> bool:
@@ -57,7 +55,8 @@ class Encoding:
 
     def _terms(self, condition: Condition) -> list[Values]:
         """The condition as a few conjunctions, since the strongest heuristic takes no axioms."""
-        terms, waiting = [], [condition]
+        terms: list[Values] = []
+        waiting = [condition]
         for _ in range(4 * _MOST_TERMS):
             if not waiting:
                 return terms

@@ -1,0 +1,88 @@
+"""Priors that the tables of a family learn from each other, by empirical Bayes.
+
+Odds may vary at two levels: between groups that share one argument, such as all moves into one cell
+or all picks with one grasp, and between the tables of a group. Each hypothesis says which argument
+matters, if any, and how much the odds vary at each level. It is weighed by how well the other
+tables predict each table's counts.
+"""
+
+import os
+from itertools import product
+
+import numpy as np
+from scipy.special import digamma, gammaln
+
+from tampura.mdp.process import Flags, Floats, Ints
+
+_EVEN_ODDS_WEIGHT = 2.0  # a family's mean starts from even odds, held as firmly as Beta(1, 1) holds them
+_STRENGTHS = np.geomspace(0.25, 1024, 13)
+_STRENGTH_PRIOR = 1 / (np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
+_GROUP_STRENGTHS, _TABLE_STRENGTHS = np.array(list(product((1.5, 4.0, 12.0), (8.0, 30.0, 300.0)))).T
+_SHARING_PRIOR = float(os.environ.get("SHARE", 0.5))
+_DOUBLE_COUNTING = float(os.environ.get("TEMPER", 0.7))  # each pair of tables predicts both ways
+
+
+def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats, Floats]:
+    """Each table's pseudo-counts, and the family's mean odds.
+
+    A row is a table. `possible` says which outcomes it has, and `arguments` numbers its arguments.
+    """
+    even = possible / possible.sum(axis=1, keepdims=True)
+    tried = counts.any(axis=1)
+    strength, mean = _EVEN_ODDS_WEIGHT, even
+    for _ in range(2):
+        evidence = _evidence(strength * mean, counts)
+        mean, firmness = _shrunk(evidence.sum(axis=0) - evidence, even, _EVEN_ODDS_WEIGHT, possible)
+        fits = _log_likelihoods(_STRENGTHS[:, None, None] * mean[tried], counts[tried]) + np.log(
+            _STRENGTH_PRIOR
+        )
+        strength = np.exp(np.average(np.log(_STRENGTHS), weights=np.exp(fits - fits.max())))
+    overall = evidence.sum(axis=0) + _EVEN_ODDS_WEIGHT * even.mean(axis=0)
+    alone = np.logaddexp.reduce(fits) - np.log(_STRENGTH_PRIOR.sum())
+
+    means, strengths, gains = [mean[None]], [_in_series(strength, firmness)[None]], [np.zeros(1)]
+    shared = [groups for groups in arguments.T if 1 < len(np.unique(groups[tried])) < np.count_nonzero(tried)]
+    table_strengths = _TABLE_STRENGTHS[:, None, None]
+    evidence = _evidence(table_strengths * mean, counts) if shared else evidence
+    for groups in shared:
+        totals = np.zeros((len(evidence), groups.max() + 1, counts.shape[1]))
+        np.add.at(totals.swapaxes(0, 1), groups[tried], evidence[:, tried].swapaxes(0, 1))
+        base = _in_series(_GROUP_STRENGTHS[:, None, None], firmness)
+        group_mean, group_firmness = _shrunk(totals[:, groups] - evidence, mean, base, possible)
+        held = _in_series(table_strengths, group_firmness)
+        gain = _log_likelihoods((held * group_mean)[:, tried], counts[tried]) - alone
+        means.append(group_mean)
+        strengths.append(held)
+        gains.append(_DOUBLE_COUNTING * gain + np.log(_SHARING_PRIOR / len(shared) / len(gain)))
+    weights = np.exp((gain := np.concatenate(gains)) - gain.max())
+    mixed = np.average(np.concatenate(means), axis=0, weights=weights)
+    return mixed / np.average(
+        1 / (np.concatenate(strengths)), axis=0, weights=weights
+    ), overall / overall.sum()
+
+
+def _evidence(prior: Floats, counts: Floats) -> Floats:
+    """What counts say of their prior's mean: less than their number, as they share a table's quirks."""
+    prior = np.maximum(prior, 1e-9)
+    return prior * (digamma(prior + counts) - digamma(prior))  # type: ignore[no-any-return]
+
+
+def _shrunk(
+    evidence: Floats, mean: Floats, strength: Floats | float, possible: Flags
+) -> tuple[Floats, Floats]:
+    """A mean updated by evidence, and the weight behind it."""
+    weights = (np.maximum(evidence, 0.0) + strength * mean) * possible
+    total = weights.sum(axis=-1, keepdims=True)
+    return weights / total, total
+
+
+def _in_series(strength: Floats | float, firmness: Floats) -> Floats:
+    """A prior's strength, given that its mean is itself only so firmly known."""
+    return strength * firmness / (strength + firmness + 1)
+
+
+def _log_likelihoods(priors: Floats, counts: Floats) -> Floats:
+    """Of all the counts, under each of several Dirichlet priors for every table."""
+    priors, totals = np.maximum(priors, 1e-9), priors.sum(axis=-1)
+    by_outcome = (gammaln(priors + counts) - gammaln(priors)).sum(axis=(-1, -2))
+    return by_outcome + (gammaln(totals) - gammaln(totals + counts.sum(axis=-1))).sum(axis=-1)  # type: ignore[no-any-return]
