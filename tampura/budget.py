@@ -65,6 +65,10 @@ class Budget:
         if self.exhausted(child):
             raise Stopped
 
+    def lift(self) -> None:
+        """End the limits, for the work that follows planning."""
+        self.reached, self._deadline, self._bytes = None, float("inf"), float("inf")
+
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
         """Let the block run until this fraction of the time is gone, or until another limit."""

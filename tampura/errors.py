@@ -53,6 +53,11 @@ class Mistake:
             details.append(self.suggestion)
         return "\n    ".join([f"{place}{self.severity}: {self.message}", *details])
 
+    def to_json(self) -> dict[str, str | int | None]:
+        source, line, column = self.position or (None, None, None)
+        place = {"file": source.name if source else None, "line": line, "column": column}
+        return {"severity": self.severity, **place, "message": self.message, "suggestion": self.suggestion}
+
 
 class InputError(Exception):
     """A file, a binding's signature or an option is wrong. The text lists every mistake found."""

@@ -1,6 +1,6 @@
 """Turn beliefs into abstract states, by running the predicates' tests."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -36,6 +36,9 @@ class Abstraction:
         self._atoms_seen = 0
         self._certified = 0
 
+    def has_test(self, predicate: str) -> bool:
+        return predicate in self._functions
+
     def holds(self, belief: Any, fact: Fact) -> bool:
         """The test of one atom. An atom of an object that is only promised is false."""
         if not all(name in self._objects.values for name in fact[1:]):
@@ -59,13 +62,13 @@ class Abstraction:
     def snapshot(self, belief: Any, state: State) -> Snapshot:
         return Snapshot(belief, state, len(self._tests))
 
-    def extend(self, task: Task, certified_fluents: list[Fact]) -> None:
+    def extend(self, task: Task, certified: list[Fact], fluent: Set[str]) -> None:
         """Take in the atoms that the task has gained."""
         facts, values = task.atoms.facts, self._objects.values
-        for fact in certified_fluents[self._certified :]:
-            if fact[0] not in self._functions:  # true in every belief so far, and tracked from here on
+        for fact in certified[self._certified :]:
+            if fact[0] in fluent and not self.has_test(fact[0]):  # true in all beliefs so far, then tracked
                 self._tests.append((task.atoms.number(fact), lambda belief: True, [], fact))
-        self._certified = len(certified_fluents)
+        self._certified = len(certified)
         fresh = [atom for atom in range(self._atoms_seen, len(facts)) if facts[atom][0] in self._functions]
         waiting, self._unsampled, self._atoms_seen = self._unsampled + fresh, [], len(facts)
         for atom in waiting:

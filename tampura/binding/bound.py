@@ -69,7 +69,7 @@ class BoundProblem:
         """The task, with all that the streams have given so far."""
         task = self.grounder.task()
         if task is not self._task:
-            self.abstraction.extend(task, self.streams.certified_fluents)
+            self.abstraction.extend(task, self.streams.delivered, self.grounder.fluent)
             for snapshot, _ in self.start_beliefs:
                 self.abstraction.refresh(snapshot, task)
             self._task = task

@@ -14,6 +14,7 @@ from tampura.language.model import ROOT_TYPE, Parameter, Problem, Types, ancesto
 class Objects:
     def __init__(self, problem: Problem) -> None:
         self.values: dict[str, Any] = {name: name for name in problem.objects}
+        self.sampled_types: dict[str, Types] = {}
         self._problem = problem
         self._spellings = {name.lower(): name for name in problem.objects}
         self._by_value: dict[Hashable, list[tuple[str, Types]]] = {}
@@ -30,7 +31,7 @@ class Objects:
                 return name
 
     def add(self, name: str, types: Types, value: Any) -> None:
-        self.values[name] = value
+        self.values[name], self.sampled_types[name] = value, types
         self._by_value.setdefault(_key(value), []).append((name, types))
 
     def name_of(self, value: Any, types: Types = (ROOT_TYPE,)) -> str | None:

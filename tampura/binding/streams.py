@@ -67,7 +67,8 @@ class Streams:
     seed: int
     most_attempts: int
     calls: dict[tuple[int, Fact], Call] = field(default_factory=dict)
-    certified_fluents: list[Fact] = field(default_factory=list)
+    delivered: list[Fact] = field(default_factory=list)
+    values: dict[Fact, float] = field(default_factory=dict)
     attempts_made: int = 0
     _fruitless_offers: int = 0
     _promisers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
@@ -150,6 +151,14 @@ class Streams:
                 self._fulfil(call)
         self._promise_postponed()
         return bool(promised)
+
+    def run_tests(self) -> bool:
+        """Settle every test and function whose inputs exist. Says whether there was any."""
+        calls = [call for call in self.calls.values() if call.promised_names == ()]
+        ready = [call for call in calls if all(map(self.grounder.is_certain, call.needs))]
+        for call in ready:
+            self._fulfil(call)
+        return bool(ready)
 
     def _promise(self, call: Call) -> bool:
         grounder, stream = self.grounder, call.stream
@@ -237,10 +246,11 @@ class Streams:
 
     def _deliver(self, call: Call, facts: list[Fact], value: float | None = None) -> None:
         call.results += 1
+        self.delivered += facts
         for fact in facts:
             self.grounder.deliver(fact, value)
-            if fact[0] in self.grounder.fluent:
-                self.certified_fluents.append(fact)
+            if value is not None:
+                self.values[fact] = value
 
     def _withdraw(self, call: Call) -> None:
         """End the call's promise. What it did not deliver goes, and so do promises that rest on that."""

@@ -2,6 +2,8 @@
 
 import click
 
+from tampura.cli.check import check
+from tampura.cli.export import export
 from tampura.cli.listing import list_built_ins
 from tampura.cli.solve import solve
 
@@ -15,5 +17,5 @@ def main() -> None:
     """
 
 
-main.add_command(solve)
-main.add_command(list_built_ins)
+for command in (solve, check, export, list_built_ins):
+    main.add_command(command)

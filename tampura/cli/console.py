@@ -15,6 +15,8 @@ from tampura.errors import BindingError, InputError
 
 NO_POLICY, BAD_INPUT, BINDING_FAILED = 1, 2, 3
 
+FORMAT_VERSION = 1
+
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
 
@@ -31,16 +33,16 @@ def say(text: str, *, err: bool = False) -> None:
 
 def print_json(document: dict[str, Any]) -> None:
     """Print the result. Anything later, as from a binding's exit handler, goes to stderr."""
-    click.echo(json.dumps(document, allow_nan=False))
+    click.echo(json.dumps({"format_version": FORMAT_VERSION} | document, allow_nan=False))
     if sys.stdout is sys.__stdout__:
         os.dup2(2, 1)
 
 
 @contextmanager
-def reporting_errors(as_json: bool) -> Iterator[None]:
+def reporting_errors(as_json: bool, *, guard_stdout: bool = False) -> Iterator[None]:
     """Turn a user's mistake into a message and an exit code. With `as_json`, keep stdout for the result."""
     try:
-        with _stdout_to_stderr() if as_json else nullcontext():
+        with _stdout_to_stderr() if as_json or guard_stdout else nullcontext():
             yield
     except (InputError, BindingError) as error:
         is_input = isinstance(error, InputError)

@@ -1,31 +1,50 @@
 """`tampura solve`."""
 
 import sys
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
 from tampura.cli.options import load_problem, planning_options, problem_options
+from tampura.errors import input_error
+
+if TYPE_CHECKING:
+    from tampura.language.model import Problem
 
 
 @click.command()
 @problem_options
 @planning_options
+@click.option(
+    "--plan-file", type=Path, metavar="FILE", help="Write a deterministic problem's plan in IPC form."
+)
 @json_option
 def solve(
-    files: tuple[str, ...], domain: str | None, streams: str | None, as_json: bool, **options: Any
+    files: tuple[str, ...],
+    domain: str | None,
+    streams: str | None,
+    plan_file: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Learn a model and print a policy.
 
     PROBLEM is a PDDL file, or a name from `tampura list`. Ctrl-C gives the best policy so far.
     """
     import tampura
+    from tampura.storage import check_writable, write_atomically
 
     with reporting_errors(as_json):
         problem = load_problem(files, domain, streams)
+        if plan_file:
+            _check_deterministic(problem)
+            check_writable(plan_file)
         with progress_bar("Planning", options["samples"]) as progress:
             result = tampura.solve(problem, progress=progress, **options)
+        if plan_file and result.plan is not None:
+            write_atomically(plan_file, _ipc_plan(result.plan, result.expected_cost))
     for warning in result.warnings:
         say(warning, err=True)
     if as_json:
@@ -33,3 +52,18 @@ def solve(
     else:
         say(str(result))
     sys.exit(0 if result.policy._reaches_goal() else NO_POLICY)
+
+
+def _check_deterministic(problem: "Problem") -> None:
+    from tampura.language.model import NOTHING
+
+    chancy = [action for action in problem.domain.actions if action.is_uncertain or action.states_odds]
+    if chancy or problem.uncertain_init != NOTHING:
+        what, position = (f"'{chancy[0].name}'", chancy[0].position) if chancy else (":init", None)
+        hint = "Use --json for the policy, or `tampura export --to determinized`."
+        raise input_error(f"{what} has several outcomes, so there can be no plan file", position, hint)
+
+
+def _ipc_plan(plan: list[str], cost: float | None) -> str:
+    total = f"{len(plan)} (unit cost)" if cost is None else f"{cost:.15g} (general cost)"
+    return "".join(f"{step}\n" for step in plan) + f"; cost = {total}\n"

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from tampura.errors import input_error
 from tampura.grounding.atoms import State, mask_of
 
-MAX_OUTCOMES = 2**18
+MAX_OUTCOMES = 2**16
 
 Change = tuple[int, int]
 """The masks of the atoms to add and to delete. No atom is in both."""

@@ -147,6 +147,9 @@ class Grounder:
             self._reach(fact)
             self._wake(fact)
 
+    def has_facts(self, predicate: str) -> bool:
+        return self._relations.count(predicate) > 0
+
     def is_promised(self, fact: Fact) -> bool:
         return fact in self._grounding.promised
 

@@ -55,6 +55,9 @@ class Relations:
     def __contains__(self, fact: Fact) -> bool:
         return fact in self._facts[fact[0]]
 
+    def count(self, predicate: str) -> int:
+        return len(self._facts[predicate])
+
     def add(self, fact: Fact) -> None:
         self._facts[fact[0]][fact] = None
         for columns, index in self._indexes[fact[0]].items():
@@ -71,7 +74,7 @@ class Relations:
 
         def expense(atom: Atom) -> tuple[bool, bool, bool, float]:
             free = sum(term[0] == "?" and term not in known for term in atom.terms)
-            rows = (len(self._facts[atom.predicate]) + 1) ** (free / (len(atom.terms) or 1))
+            rows = (self.count(atom.predicate) + 1) ** (free / (len(atom.terms) or 1))
             return free > 0, free == len(atom.terms), atom.predicate[0] == "(", rows
 
         while waiting:

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 from importlib.util import find_spec
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from tampura.errors import InputError, did_you_mean, input_error
+from tampura.exchange.libraries import definition_of, from_unified_planning, library_of
 from tampura.language.definitions import Definition, definitions_in
 from tampura.language.model import Problem
 from tampura.language.reader import domain_name, read
@@ -19,9 +21,24 @@ _COMMENT = re.compile(r";.*")
 _TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|stream)\W+([^\s()]+)", re.IGNORECASE)
 
 
-def load(problem: FileName, domain: FileName | None = None, streams: FileName | None = None) -> Problem:
-    """Read a problem, given as a path or as a built-in's name, with its domain and streams."""
-    found = _definitions(problem_path(problem))
+def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileName | None = None) -> Problem:
+    """Read a problem with its domain and streams.
+
+    The problem is a path, a built-in's name, a problem of unified-planning, or one of the `pddl`
+    library. The domain is a path or a domain of the `pddl` library, and is looked up if not given.
+    """
+    if library_of(problem) == "unified_planning":
+        return from_unified_planning(problem)[0]
+    if library_of(problem) == "pddl":
+        found, domain = [definition_of(problem)], domain or getattr(problem, "_domain", None)
+        if domain is None:
+            raise input_error(
+                "a problem of the pddl library needs its domain", None, "Call load(problem, domain)."
+            )
+    elif isinstance(problem, str | PathLike):
+        found = _definitions(problem_path(problem))
+    else:
+        raise TypeError(f"expected a path or a problem, not {type(problem).__name__}")
     problems = [definition for definition in found if definition.kind == "problem"]
     if not problems:
         raise input_error(
@@ -33,7 +50,9 @@ def load(problem: FileName, domain: FileName | None = None, streams: FileName | 
         raise input_error(
             "the file defines a second problem", problems[1].name.position, "Give each its own file."
         )
-    holder = _definitions(Path(domain)) if domain else found
+    holder = found
+    if domain:
+        holder = [definition_of(domain)] if library_of(domain) else _definitions(Path(domain))
     chosen = _domain_among(holder, problems[0], given=bool(domain)) or _domain_elsewhere(problems[0])
     return read(chosen, problems[0], _streams(chosen, holder, streams))
 
@@ -122,12 +141,11 @@ def _domain_elsewhere(problem: Definition) -> Definition:
 
 def _streams(domain: Definition, holder: list[Definition], given: FileName | None) -> list[Definition]:
     """The stream definitions: given, in the domain's file, or in `stream.pddl` beside it."""
-    assert domain.path is not None
     if given:
         found = _definitions(Path(given))
         if found[0].kind != "stream":
             raise input_error("expected streams", found[0].name.position, "Begin with (define (stream NAME).")
-    elif any(definition.kind == "stream" for definition in holder):
+    elif domain.path is None or any(definition.kind == "stream" for definition in holder):
         found = holder
     else:
         beside = [

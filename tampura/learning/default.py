@@ -1,6 +1,5 @@
 """The default learner: plan over an envelope of states, and simulate what could change the policy."""
 
-import os
 from collections import Counter
 from functools import cache
 
@@ -17,7 +16,7 @@ from tampura.mdp.graph import GOAL
 from tampura.mdp.process import STOP, Flags
 from tampura.mdp.space import Prediction
 
-_LEAST_BATCH = int(os.environ.get("BATCH", 6))
+_LEAST_BATCH = 8
 _BATCH_SHARE = 0.1  # of the simulations so far
 
 

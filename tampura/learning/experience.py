@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Protocol
 
 from tampura.binding.bound import BoundProblem
 from tampura.binding.calls import generator
@@ -24,6 +25,13 @@ class Estimate:
     dynamics: Dynamics
     states: Sequence[State] = ()
     operators: Callable[[Task], Callable[[State], Iterable[Operator]]] | None = None
+
+
+class Learner(Protocol):
+    def learn(self) -> None:
+        """Simulate until the budget is spent, or nothing is left to find out."""
+
+    def estimate(self) -> Estimate: ...
 
 
 @dataclass(eq=False)

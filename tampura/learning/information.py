@@ -6,7 +6,6 @@ by the share of that gap's variance that one more count would remove.
 """
 
 import heapq
-import os
 from collections import Counter
 
 import numpy as np
@@ -14,11 +13,10 @@ import numpy as np
 from tampura.learning.envelope import Outlook
 from tampura.mdp.process import STOP, Evaluation, Floats, Process
 
-_MOST_DRAWS = int(os.environ.get("DRAWS", 24))
+_MOST_DRAWS = 16
 _LEAST_DRAWS = 4
 _EDGES_TO_SOLVE = 100_000
-_OWN_VALUE_WEIGHT = float(os.environ.get("OWN", 0.1))  # the policy's own value matters too, as it is reported
-POWER = float(os.environ.get("POWER", 0.5))
+_OWN_VALUE_WEIGHT = 0.1  # the policy's own value matters too, since it is reported
 
 
 def most_informative(outlook: Outlook, count: int, rng: np.random.Generator) -> Counter[int]:
@@ -35,7 +33,7 @@ def most_informative(outlook: Outlook, count: int, rng: np.random.Generator) -> 
     doubt = _variances(outlook, rival_slopes - own_slopes) + _OWN_VALUE_WEIGHT * _variances(
         outlook, own_slopes
     )
-    scores = (doubt / (doubt.sum(axis=1, keepdims=True) + 1e-300) ** POWER).sum(axis=0)
+    scores = (doubt / (doubt.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0)  # each draw has one vote
     by_use = np.argsort(own_use + rival_use, kind="stable")
     busiest = np.zeros(len(scores), dtype=np.intp)
     busiest[outlook.choice_tables[by_use]] = by_use

@@ -81,6 +81,11 @@ class Model:
     def tables(self) -> list[Table]:
         return [table for ledger in self._ledgers.values() for table in ledger.tables.values()]
 
+    def tables_of(self, operator: Operator) -> list[Table]:
+        """One for each context met so far. An operator without conditions always has its one."""
+        ledger = self._ledgers.get(operator) or self._ledger(operator)
+        return list(ledger.tables.values()) if ledger.mask else [self.table(operator, 0)]
+
     def follow(self, task: Task, state_of: Callable[[Snapshot], State]) -> None:
         """Take on a changed task. Where conditions changed, refile each count by the belief it came from."""
         self._task = task
@@ -111,10 +116,8 @@ class Model:
         if effect.is_chancy and not self._hides_odds:
             yield from (Version(ALWAYS, way, (None, chance)) for way, chance in branches(effect))
             return
-        if not ledger.mask:
-            self.table(operator, 0)
         certain = Effect() if effect.is_chancy else effect
-        for table in ledger.tables.values():
+        for table in self.tables_of(operator):
             context = cube(table.mask, table.context)
             for position, outcome in enumerate(table.outcomes):
                 yield Version(context, certain + _as_effect(outcome), (table, position))

@@ -6,7 +6,6 @@ matters, if any, and how much the odds vary at each level. It is weighed by how 
 tables predict each table's counts.
 """
 
-import os
 from itertools import product
 
 import numpy as np
@@ -18,8 +17,7 @@ _EVEN_ODDS_WEIGHT = 2.0  # a family's mean starts from even odds, held as firmly
 _STRENGTHS = np.geomspace(0.25, 1024, 13)
 _STRENGTH_PRIOR = 1 / (np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
 _GROUP_STRENGTHS, _TABLE_STRENGTHS = np.array(list(product((1.5, 4.0, 12.0), (8.0, 30.0, 300.0)))).T
-_SHARING_PRIOR = float(os.environ.get("SHARE", 0.5))
-_DOUBLE_COUNTING = float(os.environ.get("TEMPER", 0.7))  # each pair of tables predicts both ways
+_SHARING_PRIOR = 0.5  # the prior odds that some argument matters
 
 
 def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats, Floats]:
@@ -53,7 +51,7 @@ def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats
         gain = _log_likelihoods((held * group_mean)[:, tried], counts[tried]) - alone
         means.append(group_mean)
         strengths.append(held)
-        gains.append(_DOUBLE_COUNTING * gain + np.log(_SHARING_PRIOR / len(shared) / len(gain)))
+        gains.append(gain + np.log(_SHARING_PRIOR / len(shared) / len(gain)))
     weights = np.exp((gain := np.concatenate(gains)) - gain.max())
     mixed = np.average(np.concatenate(means), axis=0, weights=weights)
     return mixed / np.average(

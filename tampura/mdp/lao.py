@@ -19,7 +19,7 @@ from tampura.mdp.process import STOP, Evaluation, Floats, Ints, Process
 _GROWTH = 0.3
 _LEAST_GROWTH = 4
 _WAVES = 8
-_CHUNK = 2048  # tips between two looks at the budget
+_CHUNK_EDGES = 40_000  # between two looks at the budget
 
 
 @dataclass(frozen=True)
@@ -94,12 +94,13 @@ def _grow(
     most_edges: float,
 ) -> None:
     """Expand the given tips, and then the tips of least regret, in waves."""
-    quota = max(_LEAST_GROWTH, int(_GROWTH * np.count_nonzero(~graph.tips)))
-    width = max(1, quota // _WAVES)
+    expanded = int(np.count_nonzero(~graph.tips))
+    quota = max(_LEAST_GROWTH, int(_GROWTH * expanded))
+    width, chunk = max(1, quota // _WAVES), max(1, _CHUNK_EDGES * expanded // (graph.edges + expanded))
     while len(wave):
         since = len(graph.labels)
-        for first in range(0, len(wave), _CHUNK):
-            graph.expand(wave[first : first + _CHUNK].tolist())
+        for first in range(0, len(wave), chunk):
+            graph.expand(wave[first : first + chunk].tolist())
             if budget.exhausted() or graph.edges >= most_edges:
                 return
         if (quota := quota - len(wave)) <= 0:

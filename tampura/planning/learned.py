@@ -1,25 +1,26 @@
 """Plan where the odds are unknown: learn them, and solve the learned MDP."""
 
+from collections.abc import Callable
+
 from tampura.learning.default import DefaultLearner
-from tampura.learning.experience import Estimate, Experience
+from tampura.learning.experience import Estimate, Experience, Learner
 from tampura.learning.paper import PaperLearner
 from tampura.mdp.objective import ObjectiveName
 from tampura.mdp.policy import Policy
-from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer, Solver
 
-_LEARNERS: dict[str, type[DefaultLearner | PaperLearner]] = {"default": DefaultLearner, "paper": PaperLearner}
+LEARNERS: dict[str, Callable[[Experience], Learner]] = {"default": DefaultLearner, "paper": PaperLearner}
 _LEARNING_SHARE = 0.85  # of the time limit
 _MOST_EDGES = 300_000
 
 
-def learn_and_plan(experience: Experience, objective: ObjectiveName, settings: Settings) -> Answer:
-    bound, learner = experience.bound, _LEARNERS[settings.learner](experience)
+def learn_and_plan(learner: Learner, experience: Experience, objective: ObjectiveName) -> Answer:
+    bound = experience.bound
     with bound.budget.share(_LEARNING_SHARE):
         learner.learn()
     with bound.budget.wrapping_up():
         while True:
-            solver = Solver(experience.task, bound.starts, objective, settings.gamma, bound.budget)
+            solver = Solver(experience.task, bound.starts, objective, experience.gamma, bound.budget)
             answer = _solve(solver, learner.estimate())
             promised = solver.task.assumptions(answer.policy._operators())
             if not (promised and answer.policy._reaches_goal()):

@@ -1,20 +1,15 @@
 """Say why there is no policy."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from tampura.binding.bound import BoundProblem
+from tampura.checking.reachability import Reachability
 from tampura.errors import counted
 from tampura.grounding.atoms import atoms_of
-from tampura.grounding.instantiation import guards
-from tampura.grounding.relations import instance, unify
-from tampura.grounding.task import Task
-from tampura.language.model import Atom
 from tampura.learning.experience import Experience
 from tampura.learning.outcomes import is_wide
-from tampura.mdp.relaxation import Relaxation
 
 _MOST_OF_A_KIND = 3
 
@@ -27,13 +22,10 @@ class Diagnosis(NamedTuple):
 
 def diagnose(bound: BoundProblem, experience: Experience | None, is_exhaustive: bool) -> Diagnosis:
     """`is_exhaustive` says that an exact search of the present task found nothing."""
-    task, streams = bound.task, bound.streams
-    relaxation = Relaxation(task, task.operators)
-    is_cut_off = all(distance == math.inf for distance in relaxation.distances(list(bound.starts)))
-    unachieved = list(_unachieved(bound, relaxation))
-    hopeless = any(is_for_good for _, is_for_good in unachieved)
-    reasons = [reason for reason, _ in unachieved][:_MOST_OF_A_KIND]
-    if hopeless:
+    task, streams, reachability = bound.task, bound.streams, Reachability(bound)
+    is_cut_off, unachieved = reachability.is_cut_off, list(reachability.unachieved_goals())
+    reasons = [f"N{goal.text[1:]}." for goal in unachieved[:_MOST_OF_A_KIND]]
+    if any(goal.is_final for goal in unachieved):
         return Diagnosis(True, reasons)
     reasons += list(_streams(bound))[:_MOST_OF_A_KIND]
     if experience and not is_cut_off:
@@ -46,44 +38,6 @@ def diagnose(bound: BoundProblem, experience: Experience | None, is_exhaustive: 
     if not reasons:
         reasons.append("No sequence of actions reaches the goal, whatever their outcomes.")
     return Diagnosis((is_cut_off or is_exhaustive) and streams.is_exhausted, reasons)
-
-
-def _unachieved(bound: BoundProblem, relaxation: Relaxation) -> Iterator[tuple[str, bool]]:
-    """Each goal atom that is out of reach, and whether no stream could ever change that."""
-    task, domain = bound.task, bound.problem.domain
-    for atom in guards(bound.problem.goal):
-        fact = instance(atom, {})
-        if atom.predicate not in bound.grounder.fluent and not bound.grounder.is_possible(fact):
-            yield (
-                f"The goal needs {atom}, which is false, and no action changes it.",
-                atom.predicate not in domain.certified,
-            )
-    missing = set.intersection(*(relaxation.unreachable(start) for start in bound.starts))
-    for number, value in [(a, True) for a in task.goal.true] + [(a, False) for a in task.goal.false]:
-        if (number, value) in missing:
-            name, fact = task.atoms.name(number), task.atoms.facts[number]
-            goal = name if value else f"(not {name})"
-            actions = [a.name for a in domain.actions if any(_could_be(atom, fact) for atom in a.changes)]
-            if actions and value:
-                why = _blocker(task, number, missing) or f"'{actions[0]}' can never be applied to it"
-                yield f"Nothing achieves the goal {goal}: {why}.", False
-            else:
-                is_derived = bool(task.derived >> number & 1) or fact[0] in domain.certified
-                yield f"Nothing achieves the goal {goal}.", not actions and not is_derived
-
-
-def _could_be(atom: Atom, fact: tuple[str, ...]) -> bool:
-    return atom.predicate == fact[0] and unify(atom, fact) is not None
-
-
-def _blocker(task: Task, atom: int, missing: set[tuple[int, bool]]) -> str:
-    for operator in task.operators:
-        if (atom, True) in operator.writes():
-            for needed, value in operator.precondition.literals():
-                if (needed, value) in missing:
-                    name = task.atoms.name(needed)
-                    return f"{operator} needs {name} to be {str(value).lower()}, and it never is"
-    return ""
 
 
 def _streams(bound: BoundProblem) -> Iterator[str]:

@@ -1,0 +1,96 @@
+"""Find the goals that nothing achieves and the actions that can never apply."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from tampura.binding.bound import BoundProblem
+from tampura.errors import Mistake
+from tampura.grounding.formulas import Condition
+from tampura.grounding.instantiation import guards
+from tampura.grounding.relations import instance, unify
+from tampura.language.model import Action, Atom, atoms_in
+from tampura.mdp.relaxation import Relaxation
+
+
+class Unachieved(NamedTuple):
+    atom: Atom | None
+    text: str
+    is_final: bool
+    """Whether it stays so whatever the streams give."""
+
+
+class Reachability:
+    """By the delete relaxation, with every outcome possible. What it finds is certain, but not all."""
+
+    def __init__(self, bound: BoundProblem) -> None:
+        self._bound, self._task, self._domain = bound, bound.task, bound.problem.domain
+        relaxation = Relaxation(self._task, self._task.operators)
+        self.is_cut_off = all(
+            distance == float("inf") for distance in relaxation.distances(list(bound.starts))
+        )
+        self._missing = set.intersection(*(relaxation.unreachable(start) for start in bound.starts))
+
+    def unachieved_goals(self) -> Iterator[Unachieved]:
+        task, grounder, domain = self._task, self._bound.grounder, self._domain
+        for atom in guards(task.problem.goal):
+            if atom.predicate not in grounder.fluent and not grounder.is_possible(instance(atom, {})):
+                text = f"nothing achieves the goal {atom}: it is false, and no action changes it"
+                yield Unachieved(atom, text, atom.predicate not in domain.certified)
+        lifted = atoms_in(task.problem.goal)
+        for number, value in self._unmet(task.goal):
+            fact = task.atoms.facts[number]
+            actions = [a.name for a in domain.actions if any(_covers(atom, fact) for atom in a.changes)]
+            text = f"nothing achieves the goal {self._name(number, value)}"
+            if why := self._blocker(number, value) or (actions and f"'{actions[0]}' never can"):
+                text += f": {why}"
+            is_indirect = bool(task.derived >> number & 1) or fact[0] in domain.certified
+            written = next((atom for atom in lifted if _covers(atom, fact)), None)
+            yield Unachieved(written, text, not actions and not is_indirect)
+
+    def warnings(self) -> list[Mistake]:
+        hint = "Check :init, and the effects of the actions that should achieve it."
+        found = [
+            Mistake(text, atom.position if atom else None, hint, "warning")
+            for atom, text, _ in self.unachieved_goals()
+        ]
+        if self.is_cut_off and not found:
+            first = atoms_in(self._task.problem.goal)[:1]
+            found.append(
+                Mistake("nothing achieves the goal", first[0].position if first else None, hint, "warning")
+            )
+        usable = {id(op.action) for op in self._task.operators if self._is_reachable(op.precondition)}
+        return [*(self._never_applies(a) for a in self._domain.actions if id(a) not in usable), *found]
+
+    def _never_applies(self, action: Action) -> Mistake:
+        problem, hint = self._task.problem, "No objects can ever meet all of its precondition."
+        for operator in self._task.operators:
+            if operator.action is action and (unmet := self._unmet(operator.precondition)):
+                hint = f"{operator} needs {self._name(*unmet[0])}, which never holds."
+        for atom in guards(action.precondition):
+            if not self._bound.grounder.has_facts(atom.predicate):
+                hint = f"It needs {atom}, but no '{atom.predicate}' atom is ever true."
+        for parameter in action.parameters:
+            if not self._domain.streams and not any(map(problem.objects_of, parameter.types)):
+                hint = f"There is no object of type {' or '.join(parameter.types)} for {parameter.name}."
+        return Mistake(f"'{action.name}' can never apply", action.position, hint, "warning")
+
+    def _is_reachable(self, condition: Condition) -> bool:
+        return not self._unmet(condition) and all(any(map(self._is_reachable, c)) for c in condition.clauses)
+
+    def _unmet(self, condition: Condition) -> list[tuple[int, bool]]:
+        literals = [(atom, True) for atom in condition.true]
+        literals += [(atom, False) for atom in condition.false if not self._task.derived >> atom & 1]
+        return [literal for literal in literals if literal in self._missing]
+
+    def _blocker(self, atom: int, value: bool) -> str:
+        for operator in self._task.operators:
+            if (atom, value) in operator.writes() and (unmet := self._unmet(operator.precondition)):
+                return f"{operator} needs {self._name(*unmet[0])}, which never holds"
+        return ""
+
+    def _name(self, atom: int, value: bool) -> str:
+        return self._task.atoms.name(atom) if value else f"(not {self._task.atoms.name(atom)})"
+
+
+def _covers(atom: Atom, fact: tuple[str, ...]) -> bool:
+    return atom.predicate == fact[0] and unify(atom, fact) is not None

@@ -1,0 +1,1 @@
+"""Exchange problems with other tools."""
