@@ -23,7 +23,7 @@ class Posterior:
         self._slot_tables: Ints = np.repeat(np.arange(len(tables)), self._sizes)
         self.counts = np.array([count for table in tables for count in table.counts])
         self.is_learned = np.array([table.stated is None for table in tables], dtype=bool)
-        self._prior = (2 / self._sizes)[self._slot_tables]
+        self._alphas: Floats = (2 / self._sizes)[self._slot_tables] + self.counts
         self._family_means: dict[Hashable, dict[Hashable, float]] = {}
         families: defaultdict[Hashable, list[Table]] = defaultdict(list)
         for table in tables:
@@ -31,7 +31,6 @@ class Posterior:
                 families[table.family].append(table)
         for family in families.values():
             self._fit(family)
-        self._alphas = self._prior + self.counts
         self.strengths = self.by_table(self._alphas)
         self._intact: Floats = np.array([1 - table.faults / (table.tries + 0.5) for table in tables])[
             self._slot_tables
@@ -86,8 +85,8 @@ class Posterior:
         arguments = [
             [objects.setdefault(name, len(objects)) for name in t.operator.arguments] for t in family
         ]
-        priors, means = fit_family(counts, possible, np.array(arguments, dtype=np.intp))
-        self._prior[slots] = priors[rows, columns]
+        alphas, means = fit_family(counts, possible, np.array(arguments, dtype=np.intp))
+        self._alphas[slots] = alphas[rows, columns]
         self._family_means[family[0].family] = dict(
             zip(labels, (means * counts.any(axis=0)).tolist(), strict=True)
         )

@@ -17,15 +17,41 @@ _EVEN_ODDS_WEIGHT = 2.0  # a family's mean starts from even odds, held as firmly
 _STRENGTHS = np.geomspace(0.25, 1024, 13)
 _STRENGTH_PRIOR = 1 / (np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
 _GROUP_STRENGTHS, _TABLE_STRENGTHS = np.array(list(product((1.5, 4.0, 12.0), (8.0, 30.0, 300.0)))).T
+_MOST_SPLITS = 5
 _SHARING_PRIOR = 0.5  # the prior odds that some argument matters
 
 
 def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats, Floats]:
-    """Each table's pseudo-counts, and the family's mean odds.
+    """Each table's Dirichlet posterior, and the family's mean odds.
 
     A row is a table. `possible` says which outcomes it has, and `arguments` numbers its arguments.
+    Outcomes differ in how their odds vary, so a few are fitted one by one, the rarest first, each
+    against all that remain.
     """
-    even = possible / possible.sum(axis=1, keepdims=True)
+    totals = counts.sum(axis=0)
+    parts = [[column] for column in np.argsort(totals, kind="stable").tolist() if totals[column]]
+    parts = [unseen, *parts] if (unseen := np.flatnonzero(totals == 0).tolist()) else parts
+    if not 2 < len(parts) <= _MOST_SPLITS or not possible.all():
+        priors, overall = _fit(counts, possible / possible.sum(axis=1, keepdims=True), arguments)
+        return priors + counts, overall
+    means, overall = np.ones_like(counts), np.ones_like(totals)
+    strength = np.zeros((len(counts), 1))
+    for number, part in enumerate(parts[:-1]):
+        rest = [column for later in parts[number + 1 :] for column in later]
+        split = np.stack([counts[:, part].sum(axis=1), counts[:, rest].sum(axis=1)], axis=1)
+        even = np.tile([len(part), len(rest)], (len(counts), 1)) / len(part + rest)
+        priors, usual = _fit(split, even, arguments)
+        odds = (priors + split) / (priors + split).sum(axis=1, keepdims=True)
+        for side, columns, share in ((0, part, 1 / len(part)), (1, rest, 1.0)):
+            means[:, columns] *= odds[:, [side]] * share
+            overall[columns] *= usual[side] * share
+        strength += 1 / priors.sum(axis=1, keepdims=True) / (len(parts) - 1)
+    return means * (1 / strength + counts.sum(axis=1, keepdims=True)), overall
+
+
+def _fit(counts: Floats, even: Floats, arguments: Ints) -> tuple[Floats, Floats]:
+    """Each table's pseudo-counts, and the family's mean. `even` is the mean before any evidence."""
+    possible = even > 0
     tried = counts.any(axis=1)
     strength, mean = _EVEN_ODDS_WEIGHT, even
     for _ in range(2):
