@@ -13,6 +13,7 @@ from tampura.exchange.rewriting import (
     fresh_name,
     sparing,
     substitute,
+    unrolled,
     with_lotteries,
 )
 from tampura.grounding.atoms import atoms_of
@@ -23,6 +24,7 @@ from tampura.language.model import (
     NOTHING,
     Action,
     Atom,
+    Axiom,
     Chance,
     Cost,
     Formula,
@@ -48,7 +50,7 @@ _ODDS_DIGITS = 10**9
 def texts(problem: Problem, target: Format) -> tuple[str, str]:
     """The domain file and the problem file, for a problem that needs no Python."""
     if target != "ppddl":
-        problem = _without_odds(problem, target)
+        problem = _with_plain_goal(_without_odds(problem, target))
     printer = Printer(_with_constants(problem), fond=target == "fond")
     return printer.domain(), printer.problem()
 
@@ -152,6 +154,18 @@ def _with_certain_start(problem: Problem) -> Problem:
     )
 
 
+def _with_plain_goal(problem: Problem) -> Problem:
+    """Some readers take only literals in a goal. Anything more goes into a derived predicate."""
+    goal = unrolled(problem.goal, problem, always=True)
+    atoms = (part.part if isinstance(part, Not) else part for part in conjuncts(goal))
+    if all(isinstance(atom, Atom) and atom.predicate != "=" for atom in atoms):
+        return replace(problem, goal=goal)
+    reached = Atom(fresh_name("goal-reached", {name.lower() for name in problem.domain.predicates}))
+    domain = _with_actions(problem, problem.domain.actions, reached).domain
+    axioms = (*domain.axioms, Axiom(reached.predicate, (), problem.goal))
+    return replace(problem, domain=replace(domain, axioms=axioms), goal=reached)
+
+
 def _with_actions(problem: Problem, actions: Iterable[Action], *flags: Atom) -> Problem:
     taken: set[str] = set()
     named = tuple(replace(action, name=fresh_name(action.name, taken)) for action in actions)
@@ -167,6 +181,7 @@ def _with_constants(problem: Problem) -> Problem:
     nodes = [
         n for a in problem.domain.actions for formula in (a.precondition, a.effect) for n in walk(formula)
     ]
+    nodes += [node for axiom in problem.domain.axioms for node in walk(axiom.body)]
     nodes += [n for node in nodes if isinstance(node, When) for n in walk(node.condition)]
     nodes += [node.function for node in nodes if isinstance(node, Cost) and node.function]
     named = {term for node in nodes if isinstance(node, Atom) for term in node.terms} | set(

@@ -16,7 +16,7 @@ from tampura.mdp.process import STOP, Evaluation, Floats, Process
 _MOST_DRAWS = 16
 _LEAST_DRAWS = 4
 _EDGES_TO_SOLVE = 100_000
-_OWN_VALUE_WEIGHT = 0.1  # the policy's own value matters too, since it is reported
+_OWN_VALUE_WEIGHT = 0.5  # the policy's own value matters too, since it is reported
 
 
 def most_informative(outlook: Outlook, count: int, rng: np.random.Generator) -> Counter[int]:

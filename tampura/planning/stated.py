@@ -8,7 +8,7 @@ from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer, Solver
 from tampura.search.searcher import Searcher
 
-_EXACT_SHARE = 0.6  # of the time limit. The rest goes to making the best of an unfinished search.
+_EXACT_SHARE = 0.8  # of the time limit. The rest goes to making the best of an unfinished search.
 
 
 def plan_exactly(bound: BoundProblem, objective: ObjectiveName, settings: Settings) -> Answer:

@@ -26,6 +26,8 @@ _LARGEST_SCALED_COST = 100_000
 _QUICK_EDGES = 3000
 _QUICK_EDGES_PER_OPERATOR = 2
 
+_GOAL_WEIGHT = 10  # in steps
+
 
 def whole_costs(costs: Sequence[float] | NDArray[np.float64]) -> list[int]:
     """Integers in the same proportions, as nearly as Fast Downward's range allows."""
@@ -82,11 +84,16 @@ class Searcher:
                 steps * least if steps < math.inf else steps for steps in self._relaxation.distances(states)
             ]
 
+        seen: dict[tuple[int, float], int] = {}
+
         def greedy(states: list[State]) -> list[float]:
-            unmet = ((state & fixed ^ true).bit_count() for state in states)
-            return [
-                most * (4 * goals + steps)
-                for goals, steps in zip(unmet, self._relaxation.distances(states), strict=True)
-            ]
+            """Fewest unmet goals first, and among those the states that show a new atom (width search)."""
+            estimates = []
+            for state, steps in zip(states, self._relaxation.distances(states), strict=True):
+                unmet = (state & fixed ^ true).bit_count()
+                known = seen.get((unmet, steps), 0)
+                seen[unmet, steps] = known | state
+                estimates.append(most * (_GOAL_WEIGHT * (unmet + (not state & ~known)) + steps))
+            return estimates
 
         return admissible if optimal else greedy

@@ -1,0 +1,38 @@
+"""Run the command and measure it, and keep results so that a killed benchmark resumes."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+RESULTS = Path(__file__).with_name("results")
+
+
+def run(*arguments: object) -> dict[str, Any]:
+    """The command's JSON, if any, with its wall time and the peak memory of its largest process."""
+    with tempfile.TemporaryFile() as output:
+        started = time.perf_counter()
+        child = subprocess.Popen([sys.executable, "-m", "tampura", *map(str, arguments)], stdout=output)
+        _, status, usage = os.wait4(child.pid, 0)
+        child.returncode, wall = os.waitstatus_to_exitcode(status), time.perf_counter() - started
+        output.seek(0)
+        printed = json.load(output) if "--json" in arguments else {}
+    return printed | {"wall": wall, "megabytes": usage.ru_maxrss / 1024}
+
+
+def remembered(name: str, key: str, measure: Callable[[], Any]) -> Any:
+    """A result from `results/NAME.jsonl`, measured if it is not there. Delete the file to start afresh."""
+    path = RESULTS / f"{name}.jsonl"
+    lines = path.read_text().splitlines(keepends=True) if path.exists() else []
+    known = dict(json.loads(line) for line in lines if line.endswith("}]\n"))
+    if key not in known:
+        known[key] = measure()
+        RESULTS.mkdir(exist_ok=True)
+        with path.open("a") as file:
+            file.write(f"\n{json.dumps([key, known[key]])}\n")
+    return known[key]

@@ -1,0 +1,127 @@
+"""Our LAO* beside scikit-decide's ILAO*, on the exact PPDDL problems of a corpus that it can read.
+
+    rival.py CORPUS [--python PYTHON]    PYTHON must have scikit-decide and gymnasium
+
+Both maximise E[0.98^T]. ILAO* gets unit costs and its own h-max, or no heuristic if that is faster.
+Times are CPU seconds from reading the files to the solution, the best of three, without imports.
+"""
+
+import argparse
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+GAMMA = 0.98
+LIMIT = 40
+
+
+def ours(domain: str, problem: str) -> Callable[[], float]:
+    from tampura import load, solve
+
+    return lambda: solve(load(problem, domain), objective="discounted").value
+
+
+def theirs(domain: str, problem: str, informed: bool) -> Callable[[], float]:
+    from skdecide import Value
+    from skdecide.hub.domain.pddl import HMax, PPDDLDomain
+    from skdecide.hub.solver.ilaostar import ILAOstar
+
+    class UnitCosts(PPDDLDomain):
+        """A dead end costs as much as going on for ever, so that the value is 1 − (1 − γ)·cost."""
+
+        def _get_transition_value(self, memory, action, next_state=None):
+            is_dead = self._is_terminal(next_state) and not self._goal_checker.is_goal(next_state.to_cpp())
+            return Value(cost=1 / (1 - GAMMA) if is_dead else 1.0)
+
+    def solve() -> float:
+        model = UnitCosts(domain, problem)
+        estimate = HMax(model._task, GAMMA, 1 / (1 - GAMMA)) if informed else lambda state: 0.0
+
+        def heuristic(_, state):
+            return Value(
+                cost=0.0 if model._is_terminal(state) else min(estimate(state.to_cpp()), 1 / (1 - GAMMA))
+            )
+
+        with ILAOstar(lambda: model, heuristic, discount=GAMMA, epsilon=1e-6) as solver:
+            solver.solve()
+            return 1 - (1 - GAMMA) * solver.get_utility(model.get_initial_state()).cost
+
+    return solve
+
+
+def time_here(who: str, domain: str, problem: str) -> None:
+    solve = ours(domain, problem) if who == "ours" else theirs(domain, problem, who == "h-max")
+    runs: list[float] = []
+    while len(runs) < 3 and sum(runs) < 2:
+        started = time.process_time()
+        value = solve()
+        runs.append(time.process_time() - started)
+    print(f"\n{json.dumps({'seconds': min(runs), 'value': value})}")
+
+
+def time_apart(python: str, who: str, paths: list[Path], limit: float) -> dict[str, float | None]:
+    """No value if it ran out of time, and no seconds if it failed."""
+    try:
+        command = [python, __file__, "--time", who, *map(str, paths)]
+        done = subprocess.run(command, capture_output=True, text=True, timeout=limit + 4)
+    except subprocess.TimeoutExpired:
+        return {"seconds": limit, "value": None}
+    return (
+        json.loads(done.stdout.splitlines()[-1]) if done.returncode == 0 else {"seconds": None, "value": None}
+    )
+
+
+def apart(path: Path, folder: Path) -> list[Path]:
+    """A file that holds a domain and a problem, as two files."""
+    text = path.read_text("latin-1")
+    cut = text.lower().rindex("(define")
+    (folder / "domain.pddl").write_text(text[:cut])
+    (folder / "problem.pddl").write_text(text[cut:])
+    return [folder / "domain.pddl", folder / "problem.pddl"]
+
+
+def main() -> None:
+    from measuring import remembered
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("corpus", type=Path)
+    parser.add_argument("--python", default=sys.executable)
+    args = parser.parse_args()
+    ratios = []
+    for entry in json.loads((args.corpus / "expected.json").read_text()):
+        if entry["scale"] or not (name := entry["problem"]).startswith("ppddl/"):
+            continue
+        with tempfile.TemporaryDirectory() as folder:
+            problem = args.corpus / name
+            paths = (
+                [args.corpus / entry["domain"], problem] if entry["domain"] else apart(problem, Path(folder))
+            )
+            own = remembered("ours", name, partial(time_apart, sys.executable, "ours", paths, LIMIT))[
+                "seconds"
+            ]
+            best, note = None, "not read, or a wrong value"
+            for who in ("h-max", "blind"):
+                limit = LIMIT if best is None else min(LIMIT, 3 * best)
+                row = remembered(
+                    "rival", f"{who} {name}", partial(time_apart, args.python, who, paths, limit)
+                )
+                is_right = row["value"] is None or abs(row["value"] - entry["value"]) < 1e-3
+                if row["seconds"] and is_right and (best is None or row["seconds"] < best):
+                    best, note = row["seconds"], who if row["value"] is not None else "unfinished"
+        ratios += [best / own] if best else []
+        print(
+            f"{name:<58}{own:8.4f} s" + (f"{best:9.4f} s {best / own:8.1f}×" if best else "") + f"  {note}",
+            flush=True,
+        )
+    faster = sum(ratio > 1 for ratio in ratios)
+    print(f"faster on {faster} of {len(ratios)}; geometric mean {statistics.geometric_mean(ratios):.1f}×")
+
+
+if __name__ == "__main__":
+    time_here(*sys.argv[2:]) if sys.argv[1:2] == ["--time"] else main()
