@@ -1,6 +1,6 @@
 """Our LAO* beside scikit-decide's ILAO*, on the exact PPDDL problems of a corpus that it can read.
 
-    rival.py CORPUS [--python PYTHON]    PYTHON must have scikit-decide and gymnasium
+    rival.py CORPUS [--python PYTHON]    PYTHON must have scikit-decide and gymnasium<1.2
 
 Both maximise E[0.98^T]. ILAO* gets unit costs and its own h-max, or no heuristic if that is faster.
 Times are CPU seconds from reading the files to the solution, the best of three, without imports.
@@ -77,11 +77,12 @@ def time_apart(python: str, who: str, paths: list[Path], limit: float) -> dict[s
     )
 
 
-def apart(path: Path, folder: Path) -> list[Path]:
-    """A file that holds a domain and a problem, as two files."""
-    text = path.read_text("latin-1")
+def two_files(corpus: Path, entry: dict[str, str], folder: Path) -> list[Path]:
+    """The domain and the problem, parted if one file holds both."""
+    text = (corpus / entry["problem"]).read_text("latin-1")
     cut = text.lower().rindex("(define")
-    (folder / "domain.pddl").write_text(text[:cut])
+    domain = (corpus / entry["domain"]).read_text("latin-1") if entry["domain"] else text[:cut]
+    (folder / "domain.pddl").write_text(domain)
     (folder / "problem.pddl").write_text(text[cut:])
     return [folder / "domain.pddl", folder / "problem.pddl"]
 
@@ -98,10 +99,7 @@ def main() -> None:
         if entry["scale"] or not (name := entry["problem"]).startswith("ppddl/"):
             continue
         with tempfile.TemporaryDirectory() as folder:
-            problem = args.corpus / name
-            paths = (
-                [args.corpus / entry["domain"], problem] if entry["domain"] else apart(problem, Path(folder))
-            )
+            paths = two_files(args.corpus, entry, Path(folder))
             own = remembered("ours", name, partial(time_apart, sys.executable, "ours", paths, LIMIT))[
                 "seconds"
             ]

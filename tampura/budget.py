@@ -35,10 +35,9 @@ class Budget:
         self.reached: Limit | None = None
         self._seconds = float("inf") if seconds is None else seconds
         self._deadline = self.started + self._seconds
-        self._process = psutil.Process()
-        free = self._process.memory_info().rss + _SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available
-        self._bytes = free if megabytes is None else megabytes * 2**20
-        self._next_memory_check = self.started
+        self._megabytes = megabytes
+        self._headroom = _HEADROOM
+        self._next_memory_check = self.started + (_MEMORY_CHECK_SECONDS if megabytes is None else 0)
         self._may_raise = False
         self._was_interrupted = False
         self._has_signals = False
@@ -54,12 +53,17 @@ class Budget:
             self.reached = Limit.TIME
         if self.reached is None and now >= self._next_memory_check:
             self._next_memory_check = now + _MEMORY_CHECK_SECONDS
-            used = self._process.memory_info().rss
-            with suppress(psutil.Error):
-                used += psutil.Process(child).memory_info().rss if child else 0
-            if used > _HEADROOM * self._bytes:
+            if self._is_memory_low(child):
                 self.reached = Limit.MEMORY
         return self.reached is not None
+
+    def _is_memory_low(self, child: int | None) -> bool:
+        used = psutil.Process().memory_info().rss
+        if self._megabytes is None:
+            self._megabytes = (used + _SHARE_OF_FREE_MEMORY * psutil.virtual_memory().available) / 2**20
+        with suppress(psutil.Error):
+            used += psutil.Process(child).memory_info().rss if child else 0
+        return used / 2**20 > self._headroom * self._megabytes
 
     def check(self, child: int | None = None) -> None:
         if self.exhausted(child):
@@ -67,7 +71,7 @@ class Budget:
 
     def lift(self) -> None:
         """End the limits, for the work that follows planning."""
-        self.reached, self._deadline, self._bytes = None, float("inf"), float("inf")
+        self.reached, self._deadline, self._headroom = None, float("inf"), float("inf")
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
@@ -84,17 +88,17 @@ class Budget:
     def wrapping_up(self) -> Iterator[None]:
         """Give the block the time that is left, or a moment if a limit was reached before it."""
         reached, self.reached = self.reached, None
-        whole, allowed = self._deadline, self._bytes
+        whole, allowed = self._deadline, self._headroom
         if reached:
             moment = time.perf_counter() + _GRACE_SECONDS
             self._deadline = max(whole, moment) if reached is Limit.TIME else moment
-            self._bytes *= _LAST_HEADROOM / _HEADROOM
+            self._headroom = _LAST_HEADROOM
         try:
             yield
         except Stopped:
             pass
         finally:
-            self.reached, self._deadline, self._bytes = reached or self.reached, whole, allowed
+            self.reached, self._deadline, self._headroom = reached or self.reached, whole, allowed
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:

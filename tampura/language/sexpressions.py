@@ -14,7 +14,7 @@ _BLANK = r"\s\x00-\x1f\u200b-\u200d\u2060\ufeff"
 _TOKENS = rf"""
     start: (OPEN | CLOSE | WORD)*
     OPEN: "("
-    CLOSE: ")"
+    CLOSE: /\)\s*/
     WORD: /[?:][^();?:{_BLANK}]*|[^();?:{_BLANK}]+/
     %ignore /[{_BLANK}]+|;[^\n]*/
 """

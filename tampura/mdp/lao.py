@@ -17,8 +17,10 @@ from tampura.mdp.objective import Objective
 from tampura.mdp.process import STOP, Evaluation, Floats, Ints, Process
 
 _GROWTH = 0.3
-_LEAST_GROWTH = 4
-_WAVES = 8
+_FIRST_EDGES = 40
+_LEAST_GROWTH = 8
+_WAVES = 6
+_LEAST_WAVE = 4
 _CHUNK_EDGES = 40_000  # between two looks at the budget
 
 
@@ -43,6 +45,8 @@ def lao_star(
 ) -> Solution:
     """Grow the graph until its best policy reaches no tip. Among equals, the given policy is kept."""
     roots, weights = np.array(graph.nodes(list(starts))), np.array(list(starts.values()))
+    while graph.edges < min(_FIRST_EDGES, most_edges) and graph.tips.any():  # too few to choose between
+        graph.expand(np.flatnonzero(graph.tips).tolist())
     while True:
         process = graph.process(objective, optimistic=True)
         best = process.optimise(policy)
@@ -96,7 +100,10 @@ def _grow(
     """Expand the given tips, and then the tips of least regret, in waves."""
     expanded = int(np.count_nonzero(~graph.tips))
     quota = max(_LEAST_GROWTH, int(_GROWTH * expanded))
-    width, chunk = max(1, quota // _WAVES), max(1, _CHUNK_EDGES * expanded // (graph.edges + expanded))
+    width, chunk = (
+        max(_LEAST_WAVE, quota // _WAVES),
+        max(1, _CHUNK_EDGES * expanded // (graph.edges + expanded)),
+    )
     while len(wave):
         since = len(graph.labels)
         for first in range(0, len(wave), chunk):

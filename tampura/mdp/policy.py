@@ -1,7 +1,7 @@
 """A policy, as rules that each cover all the states in which the same plan works."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from tampura.grounding.atoms import State, written
 from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator, Task
 from tampura.mdp.graph import DEAD_END, GOAL, Graph
+from tampura.mdp.linear import reachable
 from tampura.mdp.objective import PROBABILITY
 from tampura.mdp.process import STOP, Evaluation, Ints, Process
 from tampura.mdp.space import TaskSpace
@@ -154,7 +155,10 @@ def extract(graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: f
     space = graph.space
     assert isinstance(space, TaskSpace)
     process = graph.process(PROBABILITY, optimistic=False)
-    choices = np.where(Evaluation(replace(process, discount=1 - 1e-9), choices).values > 0, choices, STOP)
+    edges, sources = process.edges_of(choices)
+    hopeful = np.zeros(len(choices), dtype=bool)
+    hopeful[reachable(len(choices), process.targets[edges], sources, np.array([GOAL]))] = True
+    choices = np.where(hopeful, choices, STOP)
     roots = graph.nodes(list(starts))
     nodes = [node for node in process.reach(choices, np.array(roots)).tolist() if choices[node] != STOP]
     nodes = [node for node in dict.fromkeys((*roots, *nodes)) if choices[node] != STOP]

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order, dijkstra
-from scipy.sparse.linalg import splu
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from tampura.mdp.linear import factorised, reachable
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
@@ -21,6 +22,7 @@ Flags = NDArray[np.bool_]
 STOP = -1
 _TOLERANCE = 1e-12  # a choice must be better by this share to replace another
 _SWEEPS = 12
+_FEW_EDGES = 1000  # fewer than repay making a sparse matrix
 _MOST_ITERATIONS = 1000
 
 
@@ -39,14 +41,13 @@ class Process:
 
     @cached_property
     def _matrix(self) -> csr_array:
-        return csr_array(
-            (self.odds, self.targets, self.first_edges), shape=(len(self.owners), len(self.stop))
-        )
+        shape = len(self.owners), len(self.stop)
+        return csr_array((self.odds, self.targets, self.first_edges), shape=shape)
 
     @cached_property
     def _runs(self) -> tuple[Ints, Ints]:
         """The first choice of each node that has any, and for each choice the number of its run."""
-        is_first = np.diff(self.owners, prepend=-1) != 0
+        is_first = np.append(True, self.owners[1:] != self.owners[:-1])
         return np.flatnonzero(is_first), np.cumsum(is_first) - 1
 
     @cached_property
@@ -55,7 +56,11 @@ class Process:
 
     def backups(self, values: Floats) -> Floats:
         """What each choice is worth."""
-        return self.rewards + self.discount * (self._matrix @ values)  # type: ignore[no-any-return]
+        if len(self.odds) < _FEW_EDGES:
+            ahead = np.bincount(self.edge_choices, self.odds * values[self.targets], len(self.owners))
+        else:
+            ahead = self._matrix @ values
+        return self.rewards + self.discount * ahead
 
     def edges_of(self, policy: Ints) -> tuple[Ints, Ints]:
         """The edges that a policy takes, and the node that each leaves."""
@@ -69,7 +74,7 @@ class Process:
     def reach(self, policy: Ints, starts: Ints) -> Ints:
         """The nodes that a policy can reach, the nearest first."""
         edges, sources = self.edges_of(policy)
-        return _spread(len(policy), sources, self.targets[edges], starts)
+        return reachable(len(policy), sources, self.targets[edges], starts)
 
     def distances(self, lengths: Floats, starts: Ints) -> Floats:
         """The shortest way to each node over all choices, given each edge's positive length."""
@@ -138,22 +143,17 @@ class Evaluation:
             policy, sure = _without_traps(process, policy, edges, sources)
             taken = (policy != STOP)[sources] & ~sure[sources]
             edges, sources = edges[taken], sources[taken]
-        # Each row of I − γP, as a column: the diagonal first, then the node's edges.
-        bounds = np.concatenate(([0], np.cumsum(np.bincount(sources, minlength=size) + 1)))
-        places = np.arange(len(edges)) + sources + 1
-        rows, entries = np.empty(bounds[-1], dtype=np.int32), np.ones(bounds[-1])
-        rows[bounds[:-1]], rows[places] = np.arange(size), process.targets[edges]
-        entries[places] = -process.discount * process.odds[edges]
-        system = csc_array((entries, rows, bounds.astype(np.int32)), shape=(size, size))
-        self._factors = splu(system, diag_pivot_thresh=0.0, relax=1, panel_size=1)
+        self._solve = factorised(
+            size, sources, process.targets[edges], process.discount * process.odds[edges]
+        )
         earned = np.where(policy == STOP, process.stop, np.append(process.rewards, 0.0)[policy])
         earned[sure] = process.stop.max()
         self.policy = policy
-        self.values: Floats = self._factors.solve(earned, "T")
+        self.values: Floats = self._solve(earned, "T")
 
     def visits(self, start: Floats) -> Floats:
         """How often each node is visited, discounted, from this distribution over nodes."""
-        return self._factors.solve(start)  # type: ignore[no-any-return]
+        return self._solve(start, "N")
 
 
 def _without_traps(process: Process, policy: Ints, edges: Ints, sources: Ints) -> tuple[Ints, Flags]:
@@ -164,16 +164,9 @@ def _without_traps(process: Process, policy: Ints, edges: Ints, sources: Ints) -
     size, targets = len(policy), process.targets[edges]
     ends = np.bincount(sources, process.odds[edges], minlength=size) < 1 - 1e-9
     trapped = np.ones(size, dtype=bool)
-    trapped[_spread(size, targets, sources, np.flatnonzero(ends))] = False
+    trapped[reachable(size, targets, sources, np.flatnonzero(ends))] = False
     sure = np.full(size, not process.rewards.any())
     if sure[0]:
         falls_short = trapped | ends & ((policy != STOP) | (process.stop < process.stop.max()))
-        sure[_spread(size, targets, sources, np.flatnonzero(falls_short))] = False
+        sure[reachable(size, targets, sources, np.flatnonzero(falls_short))] = False
     return np.where(trapped, STOP, policy), sure
-
-
-def _spread(size: int, sources: Ints, targets: Ints, starts: Ints) -> Ints:
-    """The nodes that these arcs lead to from the starts, in breadth-first order."""
-    arcs = np.append(sources, np.full(len(starts), size)), np.append(targets, starts)
-    graph = csr_array((np.ones(len(arcs[0])), arcs), shape=(size + 1, size + 1))
-    return breadth_first_order(graph, size, return_predecessors=False)[1:].astype(np.intp)  # type: ignore[no-any-return]

@@ -69,7 +69,7 @@ def test_it_agrees_with_value_iteration(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_a_search_cut_short_brackets_the_optimum(seed):
     space = Informed(seed)
-    solution = lao_star(Graph(space), {space.size - 1: 1.0}, discounted(0.9), Budget(), most_edges=25)
+    solution = lao_star(Graph(space), {space.size - 1: 1.0}, discounted(0.9), Budget(), most_edges=60)
     assert solution.value - 1e-9 <= value_iteration(space, discounted(0.9)) <= solution.upper_bound + 1e-9
 
 
@@ -82,6 +82,6 @@ def test_it_expands_little_of_an_endless_space():
         def appraise(self, states):
             return [Appraisal(state, state) for state in states]
 
-    solution = lao_star(Graph(space := Line(0)), {30: 1.0}, discounted(0.9), Budget())
-    assert solution.value == pytest.approx((0.81 / 0.91) ** 30)
-    assert len(space.expanded) < 60
+    solution = lao_star(Graph(space := Line(0)), {100: 1.0}, discounted(0.9), Budget())
+    assert solution.value == pytest.approx((0.81 / 0.91) ** 100)
+    assert len(space.expanded) < 170

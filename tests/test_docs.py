@@ -1,0 +1,60 @@
+"""Run each page's examples in order, in an empty folder."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import tampura
+from samples import ROOT
+from tampura.language.reader import read_text
+
+BLOCK = re.compile(r"^```(lisp|python|console)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PAGES = [
+    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if BLOCK.search(page.read_text())
+]
+
+
+def shape(line):
+    """Figures and paths differ between machines."""
+    return re.sub(r"[\d.,]+|/\S+\.py", "#", " ".join(line.split()))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run_and_print_what_is_shown(page, command, write):
+    for language, name, text in BLOCK.findall(page.read_text()):
+        if name:
+            write(name, text)
+        elif language == "lisp":
+            assert not read_text(text).warnings
+        elif language == "python":
+            subprocess.run([sys.executable, write("example.py", text)], cwd=command.folder, check=True)
+        for session in text.split("$ tampura ")[1:] if language == "console" else ():
+            arguments, *shown = session.splitlines()
+            done = command(*shlex.split(arguments))
+            assert done.returncode == (2 if "error:" in session else 0), done.stderr
+            printed = set(map(shape, (done.stdout + done.stderr).splitlines()))
+            assert [line for line in shown if shape(line) not in printed and line != "…"] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text()
+    assert [
+        name for name in tampura.__all__ if not re.search(rf"`{name}[`(]", page) or not getattr(tampura, name)
+    ] == []
+
+
+def test_ci_runs_the_readmes_test_command():
+    (line,) = [line for line in (ROOT / "README.md").read_text().splitlines() if "bin/pytest" in line]
+    assert line in (ROOT / ".ci/run").read_text()
+
+
+def test_links_between_pages_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    links = [
+        page.parent / link for page in pages for link in re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
+    ]
+    assert links
+    assert [link for link in links if not link.exists()] == []
