@@ -7,7 +7,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from tampura.acting.agent import Agent
+    from tampura.acting.interface import Action, Model, Planner, Situation
+    from tampura.acting.running import run
     from tampura.binding.bindings import Bindings, Outcome
+    from tampura.binding.particles import Particles
     from tampura.errors import BindingError, InputError
     from tampura.language.lookup import load
     from tampura.language.model import Problem
@@ -16,28 +20,42 @@ if TYPE_CHECKING:
     from tampura.planning.solve import solve
 
 __all__ = [
+    "Action",
+    "Agent",
     "BindingError",
     "Bindings",
     "InputError",
+    "Model",
     "Outcome",
+    "Particles",
+    "Planner",
     "Policy",
     "Problem",
     "Result",
+    "Situation",
     "Status",
     "load",
+    "run",
     "solve",
 ]
 
 _HOMES = {
+    "Action": "acting.interface",
+    "Agent": "acting.agent",
     "BindingError": "errors",
     "Bindings": "binding.bindings",
     "InputError": "errors",
+    "Model": "acting.interface",
     "Outcome": "binding.bindings",
+    "Particles": "binding.particles",
+    "Planner": "acting.interface",
     "Policy": "mdp.policy",
     "Problem": "language.model",
     "Result": "planning.result",
+    "Situation": "acting.interface",
     "Status": "planning.result",
     "load": "language.lookup",
+    "run": "acting.running",
     "solve": "planning.solve",
 }
 

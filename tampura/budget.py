@@ -1,5 +1,6 @@
 """Limits on time and memory, and Ctrl-C. Each ends planning early with the best policy so far."""
 
+import gc
 import signal
 import threading
 import time
@@ -31,16 +32,18 @@ class Budget:
     """Loops ask `exhausted()`. Code that cannot ask, such as a user's, runs under `interruptible()`."""
 
     def __init__(self, seconds: float | None = None, megabytes: float | None = None) -> None:
+        self._seconds = float("inf") if seconds is None else seconds
+        self._megabytes = megabytes
+        self._may_raise = False
+        self._has_signals = False
+        self.restart()
+
+    def restart(self) -> None:
         self.started = time.perf_counter()
         self.reached: Limit | None = None
-        self._seconds = float("inf") if seconds is None else seconds
-        self._deadline = self.started + self._seconds
-        self._megabytes = megabytes
-        self._headroom = _HEADROOM
-        self._next_memory_check = self.started + (_MEMORY_CHECK_SECONDS if megabytes is None else 0)
-        self._may_raise = False
+        self._deadline, self._headroom = self.started + self._seconds, _HEADROOM
+        self._next_memory_check = self.started + (_MEMORY_CHECK_SECONDS if self._megabytes is None else 0)
         self._was_interrupted = False
-        self._has_signals = False
 
     @property
     def elapsed(self) -> float:
@@ -118,12 +121,12 @@ class Budget:
                 signal.setitimer(signal.ITIMER_REAL, 0)
 
     @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        """Take a first Ctrl-C or SIGTERM as a limit. A second one raises KeyboardInterrupt."""
+    def catching_signals(self, *, interrupts: bool = True) -> Iterator[None]:
+        """With `interrupts`, take a first Ctrl-C or SIGTERM as a limit. A second raises as usual."""
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        numbers = [signal.SIGINT, signal.SIGTERM]
+        numbers = [signal.SIGINT, signal.SIGTERM] if interrupts else []
         if self._seconds < float("inf") and hasattr(signal, "SIGALRM"):
             numbers.append(signal.SIGALRM)
         earlier = {number: signal.signal(number, self._on_signal) for number in numbers}
@@ -144,3 +147,15 @@ class Budget:
             self.reached, self._was_interrupted = Limit.INTERRUPT, True
         if self._may_raise:
             raise Stopped
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """Pause the cycle collector, whose passes over a growing model would take more than linear time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

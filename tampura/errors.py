@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
+from importlib.util import find_spec
+from pathlib import Path
+from traceback import TracebackException
 from typing import NamedTuple
 
 _EXCERPT_WIDTH = 120
@@ -72,6 +75,36 @@ class InputError(Exception):
 
 class BindingError(Exception):
     """A binding raised, or returned what it may not. `__cause__` is the exception that it raised."""
+
+    def __init__(self, message: str, traceback: str = "") -> None:
+        super().__init__(message)
+        self._traceback = traceback
+
+    def __reduce__(self) -> tuple[type["BindingError"], tuple[str, str]]:
+        return BindingError, (str(self), self._users_frames())
+
+    def _users_frames(self) -> str:
+        """The traceback as text, which survives the way back from a worker."""
+        return self._traceback or (users_traceback(self.__cause__) if self.__cause__ else "")
+
+
+def users_traceback(error: BaseException) -> str:
+    """The error's traceback, without the toolkit's own frames."""
+    report = TracebackException.from_exception(error)
+    frames = (frame for frame in report.stack if not frame.filename.startswith("<frozen importlib"))
+    report.stack[:] = [
+        frame for frame in frames if not Path(frame.filename).is_relative_to(Path(__file__).parent)
+    ]
+    return "".join(report.format())
+
+
+def describe_exception(error: BaseException) -> str:
+    return f"raised {type(error).__name__}: {error}".removesuffix(": ")
+
+
+def require_extra(extra: str, module: str, feature: str) -> None:
+    if find_spec(module) is None:
+        raise input_error(f"{feature} needs {module}", None, f"Run: pip install 'tampura[{extra}]'")
 
 
 def input_error(message: str, position: Position | None = None, suggestion: str = "") -> InputError:

@@ -1,11 +1,16 @@
-"""Write a user's file so that a failure or a kill leaves the old one or the new one, whole."""
+"""Write a user's files so that a failure or a kill loses nothing that was whole."""
 
+import codecs
+import json
 import os
 import secrets
 from contextlib import suppress
 from pathlib import Path
+from typing import IO, Any, Self
 
 from tampura.errors import input_error
+
+_LINES_VERSION = 1
 
 
 def check_writable(path: Path) -> None:
@@ -40,3 +45,84 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+class JsonLines:
+    """A file that grows by one whole record at a time, and that one process has to itself.
+
+    Its first record says what `kind` of file it is, so that no other file is ever written over.
+    """
+
+    def __init__(self, path: Path, kind: str, busy: type[Exception] | None = None) -> None:
+        self.path, self.earlier = path, list[dict[str, Any]]()
+        self._heading = {"format": f"tampura-{kind}", "format_version": _LINES_VERSION}
+        self._is_new = True
+        check_writable(path)
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("ab", buffering=0)
+        except OSError as error:
+            raise input_error(f"cannot write {path}: {error.strerror}") from None
+        if path.is_file() and not _lock(self._file):
+            self.close()
+            raise busy or input_error(f"another run is writing {path}", None, "Name another file.")
+
+    @classmethod
+    def fresh(cls, path: Path, kind: str) -> Self:
+        lines = cls(path, kind)
+        if lines._read_back(first_only=True):
+            lines._file.truncate(0)
+        return lines
+
+    @classmethod
+    def resumed(cls, path: Path, kind: str, busy: type[Exception] | None = None) -> Self:
+        """With its whole records in `earlier`. One that a kill cut short is dropped."""
+        lines = cls(path, kind, busy)
+        lines.earlier = lines._read_back(first_only=False)
+        lines._is_new = not lines.earlier
+        return lines
+
+    def append(self, record: dict[str, Any]) -> None:
+        record = self._heading | record if self._is_new else record
+        self._is_new = False
+        try:
+            self._file.write(json.dumps(record).encode() + b"\n")
+        except OSError as error:
+            raise input_error(f"cannot write {self.path}: {error.strerror}") from None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _read_back(self, *, first_only: bool) -> list[dict[str, Any]]:
+        if not self.path.is_file():
+            return []
+        with self.path.open("rb") as file:
+            whole = [file.readline()] if first_only else file.readlines()
+        start = json.dumps(self._heading).encode().partition(b",")[0]
+        first = whole[0].removeprefix(codecs.BOM_UTF8) if whole else b""
+        try:
+            if not (first.startswith(start) or start.startswith(first)):
+                raise ValueError(f"it is not a {self._heading['format']} file")
+            if whole and not whole[-1].endswith(b"\n"):
+                whole.pop()
+                self._file.truncate(sum(map(len, whole)))
+            records = [json.loads(line) for line in whole if line.strip()]
+            if records and not first_only and records[0]["format_version"] > _LINES_VERSION:
+                raise ValueError("a newer release wrote it")
+        except (ValueError, KeyError, TypeError) as error:
+            self.close()
+            raise input_error(f"cannot use {self.path}: {error}", None, "Name another file.") from None
+        return records
+
+
+def _lock(file: IO[bytes]) -> bool:
+    """False if another process holds it. The lock ends with the process, however that ends."""
+    try:
+        import fcntl
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    except (ImportError, OSError):  # a system or a disk without locks
+        pass
+    return True

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,8 +27,7 @@ class Abstraction:
         """The atoms that are read from a belief."""
         self._bindings, self._objects = tests, objects
         self._functions: dict[str, Callable[..., Any]] = {
-            name: partial(test.function, rng=rng) if test.extras else test.function
-            for name, test in tests.items()
+            name: test.bound_to(rng) for name, test in tests.items()
         }
         self._tests: list[tuple[int, Callable[..., Any], list[Any], Fact]] = []
         self._unsampled: list[int] = []

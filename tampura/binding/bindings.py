@@ -21,10 +21,32 @@ class Outcome:
 
 
 class Bindings:
-    """The functions behind a domain. Each decorator takes the function's name, or is given one."""
+    """The functions behind a domain. Each decorator takes the function's name, or is given one.
 
-    def __init__(self) -> None:
+    In a domain with steps, a belief has so many `particles`. With `vectorised`, each step, likelihood
+    and terminal test gets an array with a state in each row, and answers for all of them.
+    """
+
+    def __init__(self, *, particles: int = 200, vectorised: bool = False) -> None:
+        if particles < 1:
+            raise ValueError(f"a belief needs at least one particle, not {particles}")
+        self._particles, self._vectorised = particles, vectorised
         self._functions: dict[tuple[str, str], Callable[..., Any]] = {}
+
+    def world(self, function: Function) -> Function:
+        """`function(problem)` makes an episode's world, which has `execute(action, belief)`."""
+        self._functions["world", ""] = function
+        return function
+
+    def initial_state(self, function: Function) -> Function:
+        """`function(problem)` draws one hidden state from the prior."""
+        self._functions["initial_state", ""] = function
+        return function
+
+    def terminal(self, function: Function) -> Function:
+        """`function(state)` says whether nothing can follow a hidden state."""
+        self._functions["terminal", ""] = function
+        return function
 
     def initial_belief(self, function: Function) -> Function:
         """`function(problem)` returns the belief to plan from."""
@@ -54,6 +76,22 @@ class Bindings:
     def controller(self, name: Any) -> Any:
         """`function(belief, *arguments)` simulates the action, and returns the next belief."""
         return self._bind("controller", name)
+
+    @overload
+    def step(self, name: str) -> Callable[[Function], Function]: ...
+    @overload
+    def step(self, name: Function) -> Function: ...
+    def step(self, name: Any) -> Any:
+        """`function(state, *arguments)` returns the next hidden state and an observation."""
+        return self._bind("step", name)
+
+    @overload
+    def likelihood(self, name: str) -> Callable[[Function], Function]: ...
+    @overload
+    def likelihood(self, name: Function) -> Function: ...
+    def likelihood(self, name: Any) -> Any:
+        """`function(next_state, observation, *arguments)` gives the observation's chance or density."""
+        return self._bind("likelihood", name)
 
     def _bind(self, kind: str, target: Any) -> Any:
         def register(function: Function) -> Function:

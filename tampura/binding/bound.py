@@ -1,5 +1,6 @@
 """A problem together with its bindings: all that a planner may use."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from tampura.binding.abstraction import Abstraction, Snapshot
@@ -8,15 +9,16 @@ from tampura.binding.discovery import Found
 from tampura.binding.matching import match
 from tampura.binding.objects import Objects
 from tampura.binding.simulation import Simulator
-from tampura.binding.streams import Streams
+from tampura.binding.streams import Call, Streams
 from tampura.budget import Budget
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.grounder import Grounder
 from tampura.grounding.task import Task
 from tampura.language.model import Problem
 
 _BELIEF_SEEDS = 0
 _LEAST_STREAM_ATTEMPTS = 1000
+_MOST_SELF_FED, _MOST_FAILURES = 50, 100
 
 
 class BoundProblem:
@@ -57,12 +59,42 @@ class BoundProblem:
         self.start_beliefs: list[tuple[Snapshot, float]] = []
         self._task: Task | None = None
 
-    def begin(self) -> None:
-        if prior := self.functions.initial_belief:
+    def begin(self, belief: Any = None) -> None:
+        """Start from the given belief, or else the bindings' own."""
+        self._belief = belief
+        if belief is None and (prior := self.functions.initial_belief):
             with self.budget.interruptible():
                 self._belief = prior([self.problem], lambda: self.problem.name, rng=lambda: self._rng)
         starts = self.grounder.stated_starts()
         self.start_beliefs = [(Snapshot(self._belief, state), chance) for state, chance in starts.items()]
+
+    def restart(self, snapshot: Snapshot) -> None:
+        """Plan from here next, with fresh budgets."""
+        self.start_beliefs = [(snapshot, 1.0)]
+        self.budget.restart()
+        self.streams.renew()
+
+    def adopt(self, belief: Any) -> Task:
+        """Take a belief as the present one. The task gains the operators that only it allows."""
+        self._belief = belief
+        self.grounder.read_again()
+        return self.task
+
+    def state_of(self, atoms: Iterable[str]) -> State:
+        """The state in which these atoms are true. Those that never change may be listed too."""
+        facts = [self.objects.fact(atom) for atom in ([atoms] if isinstance(atoms, str) else atoms)]
+        self.grounder.admit(changing := [fact for fact in facts if fact[0] in self.grounder.fluent])
+        return mask_of(map(self.grounder.atoms.number, changing))
+
+    def sample_all(self, results: int) -> None:
+        """Draw so many results of every stream, as far as the budget allows, for a fixed set of operators."""
+        streams, done = self.streams, set[Call]()
+        while self.task and (calls := [call for call in streams.calls.values() if call not in done]):
+            for call in calls:
+                done.add(call)
+                is_possible = not call.feeds_itself or len(done) < _MOST_SELF_FED
+                while is_possible and streams.sample(call, results) and call.failures < _MOST_FAILURES:
+                    pass
 
     @property
     def task(self) -> Task:

@@ -4,11 +4,12 @@ import inspect
 import linecache
 import reprlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from tampura.errors import BindingError, Position, Source
+from tampura.errors import BindingError, Position, Source, describe_exception
 
 
 def generator(seed: int, *path: int) -> np.random.Generator:
@@ -27,6 +28,9 @@ class Binding:
         offered = ("rng", "belief") if kind == "stream" else ("rng",)
         self.extras = [name for name in offered if name in named]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Binding, (self.kind, self.name, self.function)
+
     def __call__(self, arguments: Sequence[Any], call: Callable[[], str], **extras: Callable[[], Any]) -> Any:
         """`call` describes the call, and each extra makes its value. They run only when needed."""
         keywords = {name: extras[name]() for name in self.extras}
@@ -34,6 +38,10 @@ class Binding:
             return self.function(*arguments, **keywords)
         except (Exception, SystemExit) as error:
             raise self.failure(call(), error) from error
+
+    def bound_to(self, rng: np.random.Generator) -> Callable[..., Any]:
+        """The function, with the generator if it takes one."""
+        return partial(self.function, rng=rng) if "rng" in self.extras else self.function
 
     def accepts(self, count: int) -> bool:
         """Whether it can be called with so many positional arguments."""
@@ -44,11 +52,9 @@ class Binding:
             return False
         return True
 
-    def failure(self, call: str, fault: BaseException | str) -> BindingError:
-        what = (
-            fault if isinstance(fault, str) else f"raised {type(fault).__name__}: {fault}".removesuffix(": ")
-        )
-        return BindingError(f"the {self.kind.replace('_', ' ')} for {call} {what}")
+    def failure(self, call: str, fault: BaseException | str, traceback: str = "") -> BindingError:
+        what = fault if isinstance(fault, str) else describe_exception(fault)
+        return BindingError(f"the {self.kind.replace('_', ' ')} for {call} {what}", traceback)
 
     @property
     def position(self) -> Position | None:

@@ -1,22 +1,25 @@
 """Find a domain's bindings: in a given file, beside the domain, or by an entry point."""
 
-import hashlib
 import importlib
 import linecache
 import sys
 from collections.abc import Mapping
 from importlib.metadata import entry_points
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
 from tampura.binding.bindings import Bindings
-from tampura.errors import BindingError, Position, input_error
+from tampura.errors import BindingError, Position, describe_exception, input_error
 from tampura.language.model import Domain, Signature
 from tampura.language.source import read_source
 
 ENTRY_POINTS = "tampura.bindings"
+MODULE_PREFIX = "tampura_bindings_"
+
+_imports = count()
 
 BindingsSource = Bindings | str | PathLike[str] | None
 
@@ -29,26 +32,34 @@ class Found(NamedTuple):
     """The streams that came in a PDDLStream `stream_map`."""
 
 
-def find_bindings(domain: Domain, given: BindingsSource = None) -> Found:
+def find_bindings(
+    domain: Domain, given: BindingsSource = None, imported: dict[Path, Found] | None = None
+) -> Found:
+    """A file is run afresh, unless it is among those `imported` already."""
+    imported = {} if imported is None else imported
+
+    def in_file(path: Path) -> Found:
+        if path.resolve() not in imported:
+            imported[path.resolve()] = _in_module(import_file(path))
+        return imported[path.resolve()]
+
     if isinstance(given, Bindings):
         return Found(given)
     if given is not None:
-        return _in_module(_import_file(Path(given)))
+        return in_file(Path(given))
     needy: list[Signature] = [action for action in domain.actions if action.is_uncertain]
     needy += [stream for stream in domain.streams if stream.kind != "rule"]
     if not needy:
         return Found(Bindings())
     beside = domain.path.with_suffix(".py") if domain.path else None
     if beside and beside.is_file():
-        return _in_module(_import_file(beside))
+        return in_file(beside)
     for entry in entry_points(group=ENTRY_POINTS):
         if entry.name.lower() == domain.name.lower():
             try:
                 module, named = importlib.import_module(entry.module), entry.load()
             except Exception as error:
-                raise BindingError(
-                    f"importing {entry.module} raised {type(error).__name__}: {error}"
-                ) from error
+                raise BindingError(f"importing {entry.module} {describe_exception(error)}") from error
             return Found(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
     raise input_error(
         f"'{needy[0].name}' needs Python bindings, and none were found",
@@ -57,7 +68,7 @@ def find_bindings(domain: Domain, given: BindingsSource = None) -> Found:
     )
 
 
-def _import_file(path: Path) -> ModuleType:
+def import_file(path: Path, name: str | None = None) -> ModuleType:
     """Run the file afresh. Its folder joins the import path, as a script's does."""
     source = read_source(path)
     try:
@@ -66,8 +77,7 @@ def _import_file(path: Path) -> ModuleType:
         position = Position(source, getattr(error, "lineno", 1) or 1, getattr(error, "offset", 1) or 1)
         raise input_error(f"this is not valid Python: {error.args[0]}", position) from None
     linecache.checkcache(str(path))
-    digest = hashlib.sha256(bytes(path.resolve())).hexdigest()[:8]
-    module = ModuleType(f"tampura_bindings_{digest}")
+    module = ModuleType(name or f"{MODULE_PREFIX}{next(_imports)}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
     if (folder := str(path.resolve().parent)) not in sys.path:
@@ -75,7 +85,7 @@ def _import_file(path: Path) -> ModuleType:
     try:
         exec(code, module.__dict__)
     except (Exception, SystemExit) as error:
-        raise BindingError(f"importing {path} raised {type(error).__name__}: {error}") from error
+        raise BindingError(f"importing {path} {describe_exception(error)}") from error
     return module
 
 

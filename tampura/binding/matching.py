@@ -3,13 +3,23 @@
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 from tampura.binding.calls import Binding
 from tampura.binding.discovery import Found
+from tampura.binding.particles import ParticleFilter
 from tampura.errors import InputError, Mistake, counted, did_you_mean
 from tampura.language.model import Action, Domain, Signature, atoms_in
 
-_NOUNS = {"predicate": "predicate", "stream": "stream", "controller": "action"}
+_NOUNS = {
+    "predicate": "predicate",
+    "stream": "stream",
+    "controller": "action",
+    "step": "action",
+    "likelihood": "action",
+}
+_FIRST_PARAMETERS = {"stream": [], "step": ["state"], "likelihood": ["state", "observation"]}
+_NAMELESS = {"initial_belief": "problem", "initial_state": "problem", "world": "problem", "terminal": "state"}
 
 
 @dataclass
@@ -17,6 +27,8 @@ class Functions:
     """The bindings by kind, each under its name as the domain spells it."""
 
     initial_belief: Binding | None = None
+    world: Binding | None = None
+    particles: ParticleFilter | None = None
     by_kind: dict[str, dict[str, Binding]] = field(default_factory=lambda: {kind: {} for kind in _NOUNS})
 
     @property
@@ -36,17 +48,18 @@ def match(domain: Domain, found: Found) -> Functions:
     declared: dict[str, Sequence[Signature]] = {
         "predicate": list(domain.predicates.values()),
         "stream": [stream for stream in domain.streams if stream.kind != "rule"],
-        "controller": domain.actions,
+        **dict.fromkeys(("controller", "step", "likelihood"), domain.actions),
     }
     functions, mistakes, meant = Functions(), [], set()
+    nameless: dict[str, Binding] = {}
     for (kind, name), function in found.bindings._functions.items():
         binding = Binding(kind, name, function)
-        if kind == "initial_belief":
-            functions.initial_belief = binding
+        if kind in _NAMELESS:
+            nameless[kind] = binding
             if not binding.accepts(1):
-                hint = "Give it one parameter, the problem."
+                message = f"the {kind.replace('_', ' ')} has the wrong parameters"
                 mistakes.append(
-                    Mistake("the initial belief has the wrong parameters", binding.position, hint)
+                    Mistake(message, binding.position, f"Give it one parameter, the {_NAMELESS[kind]}.")
                 )
             continue
         targets = _named(name, declared[kind])
@@ -56,16 +69,45 @@ def match(domain: Domain, found: Found) -> Functions:
                 count = counted(len(_parameters(kind, target)), "argument")
                 message = f"'{name}' has the wrong parameters: the {kind} for '{target.name}' gets {count}"
                 mistakes.append(Mistake(message, binding.position, f"Write {_skeleton(kind, target)}."))
-        if not targets:
+        if not targets and not (kind == "stream" and name in found.stream_map):  # such a map may have spares
             others = [other for other in declared if _named(name, declared[other])]
             hint = did_you_mean(name, (python_name(s.name) for s in declared[kind]), "Remove or rename it.")
             hint = f"Decorate it with @bindings.{others[0]}." if others else hint
             mistakes.append(Mistake(f"the domain has no {_NOUNS[kind]} '{name}'", binding.position, hint))
             meant.add(python_name(name) if others else hint.split("'")[1] if "'" in hint else "")
+    functions.initial_belief, functions.world = nameless.get("initial_belief"), nameless.get("world")
+    mistakes += _supply_particles(functions, nameless, found)
     mistakes += _missing(domain, functions, meant)
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return functions
+
+
+def _supply_particles(functions: Functions, nameless: dict[str, Binding], found: Found) -> Iterator[Mistake]:
+    """Make the initial belief and the controllers out of the functions on hidden states."""
+    steps, likelihoods = functions.by_kind["step"], functions.by_kind["likelihood"]
+    for name, binding in likelihoods.items():
+        if name not in steps:
+            yield Mistake(
+                f"'{name}' has a likelihood but no step", binding.position, "Add it under @bindings.step."
+            )
+    if not steps:
+        return
+    for binding in (*functions.controllers.values(), *filter(None, [functions.initial_belief])):
+        hint = "Use @bindings.step and @bindings.initial_state throughout."
+        yield Mistake("a domain with steps gets its beliefs from the particle filter", binding.position, hint)
+    first = next(iter(steps.values()))
+    if "initial_state" not in nameless:
+        hint = "Add `def start(problem, rng)` under @bindings.initial_state."
+        yield Mistake(f"'{first.name}' takes a state, but there is no initial state", first.position, hint)
+    count, vectorised = found.bindings._particles, found.bindings._vectorised
+    particles = ParticleFilter(
+        nameless.get("initial_state", first), steps, likelihoods, nameless.get("terminal"), count, vectorised
+    )
+    functions.particles, functions.initial_belief = particles, Binding("initial_state", "", particles.prior)
+    functions.controllers.update(
+        {name: Binding("step", name, partial(particles.simulate, name)) for name in steps}
+    )
 
 
 def python_name(name: str) -> str:
@@ -79,7 +121,7 @@ def _named(name: str, declared: Sequence[Signature]) -> list[Signature]:
 
 def _parameters(kind: str, target: Signature) -> list[str]:
     names = [python_name(parameter.name[1:]) for parameter in target.parameters]
-    return names if kind == "stream" else ["belief", *names]
+    return _FIRST_PARAMETERS.get(kind, ["belief"]) + names
 
 
 def _skeleton(kind: str, target: Signature) -> str:
@@ -101,7 +143,8 @@ def _missing(domain: Domain, functions: Functions, meant: set[str]) -> Iterator[
             needs["controller", action.name] = action, lack
     for (kind, name), (target, lack) in needs.items():
         if name not in functions.by_kind[kind] and python_name(name) not in meant:
-            hint = f"Add {_skeleton(kind, target)} under @bindings.{kind}."
+            wanted = "step" if kind == "controller" and functions.particles else kind
+            hint = f"Add {_skeleton(wanted, target)} under @bindings.{wanted}."
             yield Mistake(lack.message, lack.position, hint)
 
     users = [*functions.tests.values(), *functions.controllers.values()]

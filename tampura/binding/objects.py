@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from tampura.binding.calls import brief
+from tampura.errors import counted, did_you_mean, input_error
 from tampura.grounding.atoms import Fact, written
 from tampura.language.model import ROOT_TYPE, Parameter, Problem, Types, ancestors
 
@@ -41,8 +42,30 @@ class Objects:
                 return name
         return None
 
-    def spelled(self, name: str) -> str | None:
-        return self._spellings.get(name.lower())
+    def fact(self, atom: Any) -> Fact:
+        """An atom that a user gave as text or as a tuple of values, in the domain's spelling."""
+        parts = atom.strip("() ").split() if isinstance(atom, str) else atom
+        if not (isinstance(parts, tuple | list) and parts and isinstance(parts[0], str)):
+            raise input_error(f"{brief(atom)} is not an atom")
+        predicates = self._problem.domain.predicates
+        spelled = {name.lower().replace("_", "-"): signature for name, signature in predicates.items()}
+        if (signature := spelled.get(parts[0].lower().replace("_", "-"))) is None:
+            raise input_error(
+                f"the domain has no predicate '{parts[0]}'", None, did_you_mean(parts[0], predicates)
+            )
+        if len(parts) - 1 != len(signature.parameters):
+            raise input_error(f"'{signature.name}' takes {counted(len(signature.parameters), 'argument')}")
+        names = []
+        for part, slot in zip(parts[1:], signature.parameters, strict=True):
+            name = self.name_of(part, slot.types) or (
+                isinstance(part, str) and self._spellings.get(part.lower())
+            )
+            if not name:
+                raise input_error(
+                    f"{brief(part)} in {brief(atom)} is no object", None, did_you_mean(str(part), self.values)
+                )
+            names.append(name)
+        return (signature.name, *names)
 
     def of(self, names: Iterable[str]) -> list[Any]:
         return [self.values[name] for name in names]
@@ -67,3 +90,15 @@ def _key(value: Any) -> Hashable:
     except TypeError:
         return object, id(value)
     return value  # type: ignore[no-any-return]
+
+
+def plain(value: Any, depth: int = 0) -> Any:
+    """A user's value as JSON can hold it. What it cannot becomes text."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, str | int | None) or (isinstance(value, float) and abs(value) < float("inf")):
+        return value
+    if isinstance(value, list | tuple) and depth < 10:
+        return [plain(item, depth + 1) for item in value]
+    if isinstance(value, dict) and depth < 10:
+        return {str(key): plain(item, depth + 1) for key, item in value.items()}
+    return repr(value)

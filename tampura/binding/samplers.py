@@ -43,11 +43,15 @@ def passes(binding: Binding, returned: Any, call: Callable[[], str]) -> bool:
     """A test's verdict. In PDDLStream, a test that passes gives the empty tuple."""
     answers = _guarded(returned, binding, call) if isinstance(returned, Iterator) else iter([returned])
     try:
-        return any(isinstance(answer, tuple) or bool(answer) for answer in islice(answers, _TEST_ATTEMPTS))
+        return any(_is_yes(answer) for answer in islice(answers, _TEST_ATTEMPTS))
     except ValueError as error:
         raise binding.failure(
             call(), f"returned {brief(returned)}, which is neither true nor false"
         ) from error
+
+
+def _is_yes(answer: Any) -> bool:
+    return all(answer) if isinstance(answer, tuple) else bool(answer)
 
 
 def cost(binding: Binding, returned: Any, call: Callable[[], str]) -> float | None:

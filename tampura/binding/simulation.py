@@ -4,7 +4,8 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -13,20 +14,21 @@ import numpy as np
 from tampura.binding.abstraction import Abstraction, Snapshot
 from tampura.binding.bindings import Outcome
 from tampura.binding.calls import Binding, brief, generator
+from tampura.binding.controlling import Control, Failure, Job
 from tampura.binding.objects import Objects
 from tampura.budget import Budget
-from tampura.errors import Mistake, counted, did_you_mean
+from tampura.errors import InputError, Mistake, counted
 from tampura.grounding.atoms import Fact, State, mask_of
-from tampura.grounding.formulas import Change
+from tampura.grounding.formulas import NO_CHANGE, Change
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import Action
+from tampura.parallel.workers import Lost, Workers
 
 _SIMULATION_SEEDS = 2
-_ODDS_SEEDS = 3
 
 
 class Transition(NamedTuple):
-    """One result of a simulation. `end` is None if the operator's declaration forbids it."""
+    """One result of a simulation. `end` is None if it failed, or if the declaration forbids it."""
 
     change: Change
     end: Snapshot | None
@@ -50,65 +52,116 @@ class Simulator:
     budget: Budget
     seed: int
     hides_odds: bool
+    workers: Workers | None = None
     count: int = 0
     seconds: float = 0.0
-    _faults: dict[tuple[int, str], tuple[Operator, str]] = field(default_factory=dict)
+    _faults: dict[tuple[int, str], tuple[Operator, str, str]] = field(default_factory=dict)
     _fault_counts: Counter[tuple[int, str]] = field(default_factory=Counter)
     _runs: Counter[int] = field(default_factory=Counter)
 
     def __post_init__(self) -> None:
-        self._dice = generator(self.seed, _ODDS_SEEDS)
+        self.configure(None, errors_as_failures=False)
+
+    def configure(self, timeout: float | None, errors_as_failures: bool) -> None:
+        """A simulation that takes longer than `timeout` seconds counts as a failure."""
+        self.timeout, self.errors_as_failures = timeout, errors_as_failures
+        self._control = Control(self.controllers, timeout)
 
     def is_simulated(self, action: Action) -> bool:
         """Whether taking the action costs a simulation. If not, the domain says all that it does."""
         return action.name in self.controllers or (self.hides_odds and action.states_odds)
 
-    def run(self, task: Task, jobs: Sequence[tuple[Snapshot, Operator]]) -> Iterator[Simulation]:
-        """Simulate each operator from its belief. The jobs do not depend on each other."""
-        for start, operator in jobs:
-            started = time.perf_counter()
-            try:
-                with self.budget.interruptible():
-                    outcomes = self._control(start, operator)
-                    transitions = [
-                        t for one in outcomes for t in self._transitions(task, start, operator, one)
-                    ]
-            finally:
-                self.seconds += time.perf_counter() - started
-            self.count += self.is_simulated(operator.action)
-            self._runs[id(operator.action)] += 1
-            conditions = [self._fact(task, operator, atom) for one in outcomes for atom in one.conditions]
-            yield Simulation(start, operator, transitions, conditions)
+    def run(
+        self, task: Task, jobs: Sequence[tuple[Snapshot, Operator]], seed: int | None = None
+    ) -> Iterator[Simulation]:
+        """Simulate each operator from its belief. Where the jobs run has no bearing on the results."""
+        first = (self.seed, _SIMULATION_SEEDS, self.count) if seed is None else (seed,)
+        calls = [
+            Job(operator.action.name, start.belief, self.objects.of(operator.arguments), (*first, number))
+            for number, (start, operator) in enumerate(jobs)
+        ]
+        controlled = [call for call in calls if call.action in self.controllers]
+        results = (self._control(call) for call in controlled)
+        if self.workers:
+            results = self.workers.map(self._control, controlled, singly=self.timeout is not None)
+        with closing(results):
+            for (start, operator), call in zip(jobs, calls, strict=True):
+                started = time.perf_counter()
+                try:
+                    with self.budget.interruptible():
+                        returned = next(results) if call.action in self.controllers else Outcome(start.belief)
+                        simulation = self._simulation(task, start, operator, returned, call.seeds)
+                finally:
+                    self.seconds += time.perf_counter() - started
+                self.count += self.is_simulated(operator.action)
+                yield simulation
+
+    def real_transition(self, task: Task, start: Snapshot, operator: Operator, end: Snapshot) -> Transition:
+        """What really happened, held against the declaration as a simulation is."""
+        self._runs[id(operator.action)] += 1
+        changes = operator.effect.spread(start.state).odds
+        change = next((c for c in changes if task.apply(start.state, c) == end.state), next(iter(changes)))
+        return self._transition(task, start, operator, change, end.belief, end.state, 1.0)
 
     def warnings(self) -> list[Mistake]:
-        """One for each way in which a controller broke its operator's declaration."""
+        """One for each way in which an action failed, or broke its declaration."""
         return [
             Mistake(
                 f"{operator} {fault}",
                 operator.action.position,
                 f"The like happened in {self._fault_counts[key]:,} of the action's "
-                f"{counted(self._runs[key[0]], 'simulation')}, which count as failures. "
-                "Correct the declaration or the controller.",
+                f"{counted(self._runs[key[0]], 'try', 'tries')}, which count as failures. {advice}".strip(),
                 "warning",
             )
-            for key, (operator, fault) in self._faults.items()
+            for key, (operator, fault, advice) in self._faults.items()
         ]
 
-    def _control(self, start: Snapshot, operator: Operator) -> list[Outcome]:
-        controller = self.controllers.get(operator.action.name)
-        if controller is None:
-            return [Outcome(start.belief)]
-        returned = controller(
-            [start.belief, *self.objects.of(operator.arguments)],
-            lambda: self._describe(operator),
-            rng=lambda: generator(self.seed, _SIMULATION_SEEDS, self.count),
-        )
-        if returned is None and start.belief is not None:
+    def _simulation(
+        self, task: Task, start: Snapshot, operator: Operator, returned: Any, seeds: tuple[int, ...]
+    ) -> Simulation:
+        self._runs[id(operator.action)] += 1
+        if isinstance(returned, Lost):
+            returned = Failure(
+                "hung or crashed its worker" if self.timeout else "crashed its worker",
+                is_hang=bool(self.timeout),
+            )
+        if isinstance(returned, Failure):
+            if not (returned.is_hang or self.errors_as_failures):
+                controller = self.controllers[operator.action.name]
+                raise controller.failure(
+                    self._describe(operator), returned.fault, returned.traceback
+                ) from returned.error
+            self._note(operator, returned.fault.partition(":")[0], returned.fault, "")
+            return Simulation(start, operator, [Transition(NO_CHANGE, None, 1.0)], [])
+        odds = operator.effect.spread(start.state).odds
+        if self.hides_odds and len(odds) > 1:
+            drawn = np.searchsorted(np.cumsum(list(odds.values()))[:-1], generator(*seeds, 0).random())
+            odds = {list(odds)[drawn]: 1.0}
+        transitions, conditions = [], []
+        for outcome in self.outcomes(operator, start.belief, returned):
+            has_run = operator.action.name in self.controllers
+            observed = self.abstraction.read(outcome.belief) if has_run else start.state
+            for change, chance in odds.items():
+                weight = outcome.weight * chance
+                transitions.append(
+                    self._transition(task, start, operator, change, outcome.belief, observed, weight)
+                )
+            reported = (
+                [outcome.conditions] if isinstance(outcome.conditions, str) else outcome.conditions or ()
+            )
+            conditions += [self._fact(operator, atom) for atom in reported]
+        return Simulation(start, operator, transitions, conditions)
+
+    def outcomes(self, operator: Operator, belief: Any, returned: Any) -> list[Outcome]:
+        """What a controller returned, as outcomes whose weights sum to 1."""
+        if isinstance(returned, Outcome):
+            return [returned if returned.weight == 1 else replace(returned, weight=1.0)]
+        controller = self.controllers[operator.action.name]
+        if returned is None and belief is not None:
             raise controller.failure(self._describe(operator), "returned None, not the next belief")
-        listed = isinstance(returned, list) and any(isinstance(item, Outcome) for item in returned[:1])
-        if not listed and not isinstance(returned, Outcome):
+        if not (isinstance(returned, list | tuple) and returned and isinstance(returned[0], Outcome)):
             return [Outcome(returned)]
-        outcomes: list[Outcome] = returned if listed else [returned]
+        outcomes: Sequence[Outcome] = returned
         weights = [item.weight if isinstance(item, Outcome) else None for item in outcomes]
         total = sum(float(w) if isinstance(w, Real) and float(w) >= 0 else math.nan for w in weights)
         if not 0 < total < math.inf:
@@ -116,24 +169,21 @@ class Simulator:
             raise controller.failure(self._describe(operator), fault)
         return [Outcome(one.belief, one.weight / total, one.conditions) for one in outcomes if one.weight]
 
-    def _transitions(
-        self, task: Task, start: Snapshot, operator: Operator, outcome: Outcome
-    ) -> list[Transition]:
-        odds = operator.effect.spread(start.state).odds
-        if self.hides_odds and len(odds) > 1:
-            drawn = np.searchsorted(np.cumsum(list(odds.values()))[:-1], self._dice.random())
-            odds = {list(odds)[drawn]: 1.0}
+    def _transition(
+        self,
+        task: Task,
+        start: Snapshot,
+        operator: Operator,
+        certain: Change,
+        belief: Any,
+        observed: State,
+        weight: float,
+    ) -> Transition:
         tested, uncertain = self.abstraction.tested, mask_of(operator.uncertain)
-        has_run = operator.action.name in self.controllers
-        observed = (self.abstraction.read(outcome.belief) if has_run else start.state) & tested
-        transitions = []
-        for (add, delete), chance in odds.items():
-            change = add | observed & uncertain, delete | uncertain & ~observed
-            state = task.apply(start.state, change)
-            is_allowed = self._audit(task, operator, (state & tested) ^ observed, change, observed)
-            end = self.abstraction.snapshot(outcome.belief, state) if is_allowed else None
-            transitions.append(Transition(change, end, outcome.weight * chance))
-        return transitions
+        change = certain[0] | observed & uncertain, certain[1] | uncertain & ~observed
+        state = task.apply(start.state, change)
+        is_allowed = self._audit(task, operator, (state ^ observed) & tested, change, observed)
+        return Transition(change, self.abstraction.snapshot(belief, state) if is_allowed else None, weight)
 
     def _audit(self, task: Task, operator: Operator, wrong: int, change: Change, observed: State) -> bool:
         """Note the first way in which the observed atoms break the declaration. True if there is none."""
@@ -152,37 +202,21 @@ class Simulator:
             true = task.atoms.names(observed & broken[0])
             kind = "(several)" if true else "(none)"
             fault = f"made {' and '.join(true) or 'none of its atoms'} true, but oneof allows exactly one"
-        key = id(operator.action), kind
-        self._faults.setdefault(key, (operator, fault))
-        self._fault_counts[key] += 1
+        self._note(operator, kind, fault, "Correct the declaration or the controller.")
         return False
 
-    def _fact(self, task: Task, operator: Operator, atom: Any) -> Fact:
+    def _note(self, operator: Operator, kind: str, fault: str, advice: str) -> None:
+        self._faults.setdefault((id(operator.action), kind), (operator, fault, advice))
+        self._fault_counts[id(operator.action), kind] += 1
+
+    def _fact(self, operator: Operator, atom: Any) -> Fact:
         """A condition that a controller reported, in the domain's spelling."""
-        parts = atom.strip("() ").split() if isinstance(atom, str) else atom
-        predicates = task.problem.domain.predicates
-        fault = "which is not an atom"
-        if isinstance(parts, tuple | list) and parts and isinstance(parts[0], str):
-            spelled = {name.lower().replace("_", "-"): name for name in predicates}
-            predicate = spelled.get(parts[0].lower().replace("_", "-"))
-            slots = predicates[predicate].parameters if predicate else ()
-            names = [
-                self.objects.name_of(part, slot.types)
-                or (isinstance(part, str) and self.objects.spelled(part))
-                for part, slot in zip(parts[1:], slots, strict=False)
-            ]
-            if predicate is None:
-                fault = f"but the domain has no predicate '{parts[0]}'. {did_you_mean(parts[0], predicates)}"
-            elif len(parts) - 1 != len(slots):
-                fault = f"but '{predicate}' takes {counted(len(slots), 'argument')}"
-            elif not all(names):
-                fault = "which names an unknown object"
-            else:
-                return (predicate, *map(str, names))
-        controller = self.controllers[operator.action.name]
-        raise controller.failure(
-            self._describe(operator), f"reported the condition {brief(atom)}, {fault}".strip()
-        )
+        try:
+            return self.objects.fact(atom)
+        except InputError as error:
+            (mistake,) = error.mistakes
+            fault = f"reported a wrong condition: {mistake.message}. {mistake.suggestion}".strip()
+            raise self.controllers[operator.action.name].failure(self._describe(operator), fault) from None
 
     def _describe(self, operator: Operator) -> str:
         return self.objects.describe((operator.action.name, *operator.arguments))

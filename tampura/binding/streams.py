@@ -24,6 +24,7 @@ WIDENING_EXPONENT = 0.2
 _FIRST_TRIES = 5
 _MOST_CALLS = 50_000
 _MOST_FRUITLESS_OFFERS = 24
+_FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
 _STREAM_SEEDS = 1
 
 
@@ -38,8 +39,8 @@ class Call:
     attempts: Iterator[samplers.Attempt] | None = None
     promised_names: Fact | None = None
     promised_facts: list[Fact] = field(default_factory=list)
-    ancestry: frozenset[str] = frozenset()
-    """The samplers whose undelivered promises this call's promise rests on, its own included."""
+    lineage: frozenset[str] = frozenset()
+    """The samplers that its inputs came from, however far back."""
     results: int = 0
     failures: int = 0
     visits: int = 0
@@ -47,6 +48,11 @@ class Call:
 
     def __str__(self) -> str:
         return written((self.stream.name, *self.inputs))
+
+    @property
+    def feeds_itself(self) -> bool:
+        """Such a call promises nothing until it must, or promises would follow one another without end."""
+        return bool(self.stream.outputs) and self.stream.name in self.lineage
 
     def facts(self, outputs: Fact) -> list[Fact]:
         if self.stream.kind == "function":
@@ -74,7 +80,8 @@ class Streams:
     _promisers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _producers: dict[str, Call] = field(default_factory=dict)
-    _postponed: dict[Call, None] = field(default_factory=dict)
+    _lineages: dict[str, frozenset[str]] = field(default_factory=dict)
+    _size_with_plan: int = 0
 
     def discover(self, stream: Stream, inputs: Fact) -> None:
         """Take note of inputs that satisfy a stream's domain, perhaps only by other promises."""
@@ -86,7 +93,8 @@ class Streams:
             ]
             needs += [instance(atom, assignment) for atom in stream.domain]
             call = self.calls[id(stream), inputs] = Call(stream, inputs, len(self.calls), needs)
-        if not call.results and not call.failures and self._promise(call):
+            call.lineage = frozenset().union(*(self._lineages.get(name, ()) for name in inputs))
+        if not (call.results or call.failures or call.feeds_itself) and self._promise(call):
             is_free = stream.kind == "rule" and not any(map(self.grounder.is_promised, call.needs))
             if is_free:
                 self._fulfil(call)
@@ -99,7 +107,6 @@ class Streams:
         for fact in promised:
             while self.grounder.is_promised(fact):
                 self._fulfil(self._promisers[fact][0])
-        self._promise_postponed()
         return True
 
     @property
@@ -127,30 +134,39 @@ class Streams:
     def widen(self) -> None:
         """Sample more for each call that has at most k·n^α results after n simulations."""
         for call in dict.fromkeys(self._producers.values()):
-            while call.visits and call.results <= WIDENING_FACTOR * call.visits**WIDENING_EXPONENT:
-                affordable = call.failures < _FIRST_TRIES * (call.visits + call.results)
-                if not (
-                    affordable
-                    and not self.is_spent
-                    and (call.promised_names or self._promise(call))
-                    and self._fulfil(call)
-                ):
-                    break
-        self._promise_postponed()
+            if call.visits and call.failures < _FIRST_TRIES * (call.visits + call.results):
+                self.sample(call, int(WIDENING_FACTOR * call.visits**WIDENING_EXPONENT) + 1)
 
     def offer_more(self) -> bool:
-        """When no plan exists: promise each call's next result, or else keep all promises."""
-        if self.is_spent or (self._fruitless_offers and self.grounder.size > _MOST_CALLS):
+        """When no plan exists: promise each call's next result, or else sample half as many again."""
+        if not self._fruitless_offers:
+            self._size_with_plan = self.grounder.size
+        if self.is_spent or self.grounder.size > _FRUITLESS_GROWTH * self._size_with_plan + _FRUITLESS_SIZE:
             return False
         self._fruitless_offers += 1
         promised = [call for call in self.calls.values() if call.promised_names is not None]
         if sum(self._promise(call) for call in list(self.calls.values())):
             return True
         for call in promised:
-            if call.promised_names is not None:
-                self._fulfil(call)
-        self._promise_postponed()
+            self.sample(call, call.results * 3 // 2 + 1)
         return bool(promised)
+
+    def sample(self, call: Call, results: int) -> bool:
+        """Sample until the call has so many results, or an attempt fails. Says whether any was made."""
+        before = call.results, call.failures, call.dry
+        while call.results < results and not self.is_spent:
+            if not ((call.promised_names is not None or self._promise(call)) and self._fulfil(call)):
+                break
+        return before != (call.results, call.failures, call.dry)
+
+    def retry_failed(self) -> bool:
+        """Promise again for each sampler that has given nothing yet. Says whether there was any."""
+        failed = [call for call in self.calls.values() if call.failures and not call.results]
+        return not self.is_spent and sum(map(self._promise, failed)) > 0
+
+    def renew(self) -> None:
+        """Give sampling a fresh budget."""
+        self.attempts_made = self._fruitless_offers = 0
 
     def run_tests(self) -> bool:
         """Settle every test and function whose inputs exist. Says whether there was any."""
@@ -164,15 +180,12 @@ class Streams:
         grounder, stream = self.grounder, call.stream
         if call.dry or call.promised_names is not None or not all(map(grounder.is_possible, call.needs)):
             return False
-        parents = [self._promisers[fact][0] for fact in call.needs if grounder.is_promised(fact)]
-        ancestry = frozenset().union(*(parent.ancestry for parent in parents))
-        if stream.outputs and stream.name in ancestry:  # it would feed itself promises without end
-            self._postponed[call] = None
+        if call.feeds_itself and any(map(grounder.is_promised, call.needs)):
             return False
-        call.ancestry = ancestry | {stream.name} if stream.outputs else ancestry
         call.promised_names = tuple(self.objects.fresh_name(output) for output in stream.outputs)
         for name, output in zip(call.promised_names, stream.outputs, strict=True):
             grounder.add_object(name, output.types, promised=True)
+            self._lineages[name] = call.lineage | {stream.name}
         call.promised_facts = list(dict.fromkeys(call.facts(call.promised_names)))
         for fact in call.promised_facts:
             grounder.promise(fact)
@@ -182,51 +195,50 @@ class Streams:
                 self._needers[fact].append(call)
         return True
 
-    def _promise_postponed(self) -> None:
-        postponed, self._postponed = self._postponed, {}
-        for call in postponed:
-            self._promise(call)
-
     def _fulfil(self, call: Call) -> bool:
         """Deliver the call's promise or withdraw it. Says whether it was delivered."""
         for fact in call.promised_facts:
             self._promisers[fact].remove(call)  # so that it cannot serve as its own premise
-        for fact in call.needs:
-            while self.grounder.is_promised(fact) and self._promisers[fact]:
-                self._fulfil(self._promisers[fact][0])
         results = call.results
-        if call.promised_names is not None and all(map(self.grounder.is_certain, call.needs)):
-            with self.budget.interruptible():
+        try:
+            for fact in call.needs:
+                while self.grounder.is_promised(fact) and self._promisers[fact]:
+                    self._fulfil(self._promisers[fact][0])
+            if call.promised_names is not None and all(map(self.grounder.is_certain, call.needs)):
                 self._sample(call) if call.stream.outputs else self._evaluate(call)
-        self._withdraw(call)
+        finally:
+            self._withdraw(call)
         return call.results > results
 
     def _evaluate(self, call: Call) -> None:
-        call.dry, value = True, None
+        holds, value = True, None
         if call.stream.kind != "rule":
             binding, describe = self.bindings[call.stream.name], self._describer(call)
-            if call.stream.kind == "function":
-                if (value := samplers.cost(binding, self._invoke(call), describe)) is None:
-                    return
-            elif not samplers.passes(binding, self._invoke(call), describe):
-                return
-        self._deliver(call, call.promised_facts, value)
+            with self.budget.interruptible():
+                if call.stream.kind == "function":
+                    holds = (value := samplers.cost(binding, self._invoke(call), describe)) is not None
+                else:
+                    holds = samplers.passes(binding, self._invoke(call), describe)
+        call.dry = True
+        if holds:
+            self._deliver(call, call.promised_facts, value)
 
     def _sample(self, call: Call) -> None:
         """Try until there is a new result, for as many attempts again as have failed so far."""
         stream, binding = call.stream, self.bindings[call.stream.name]
-        if call.attempts is None:
-            tuples = stream.yields_tuples or binding.name in self.stream_map
-            returned = self._invoke(call)
-            call.attempts = samplers.attempts(stream, binding, returned, self._describer(call), tuples=tuples)
-        tries = _FIRST_TRIES + call.failures // (call.results + 1)
-        for _, values in zip(range(tries), call.attempts, strict=False):
+        tuples = stream.yields_tuples or binding.name in self.stream_map
+        for _ in range(_FIRST_TRIES + call.failures // (call.results + 1)):
+            attempts, call.attempts = call.attempts, None  # a sampler that is interrupted starts over
+            with self.budget.interruptible():
+                attempts = attempts or samplers.attempts(
+                    stream, binding, self._invoke(call), self._describer(call), tuples=tuples
+                )
+                values = next(attempts, ())
+            call.attempts, call.dry = attempts, values is not None and not values
             self.attempts_made += 1
-            if values is not None and self._accept(call, values):
+            if call.dry or (values and self._accept(call, values)):
                 return
             call.failures += 1
-            tries -= 1
-        call.dry = tries > 0
 
     def _accept(self, call: Call, values: tuple[Any, ...]) -> bool:
         """Name the values, as the objects they equal if there are any. Says whether anything is new."""

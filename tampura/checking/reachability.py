@@ -43,23 +43,33 @@ class Reachability:
             text = f"nothing achieves the goal {self._name(number, value)}"
             if why := self._blocker(number, value) or (actions and f"'{actions[0]}' never can"):
                 text += f": {why}"
+            text += "" if self._bound.streams.is_exhausted else ", with the objects sampled so far"
             is_indirect = bool(task.derived >> number & 1) or fact[0] in domain.certified
             written = next((atom for atom in lifted if _covers(atom, fact)), None)
             yield Unachieved(written, text, not actions and not is_indirect)
 
     def warnings(self) -> list[Mistake]:
-        hint = "Check :init, and the effects of the actions that should achieve it."
-        found = [
-            Mistake(text, atom.position if atom else None, hint, "warning")
-            for atom, text, _ in self.unachieved_goals()
-        ]
-        if self.is_cut_off and not found:
+        """With samplers, whose results may be any objects, only those that hold whatever they give."""
+        domain, hint = self._domain, "Check :init, and the effects of the actions that should achieve it."
+        is_open = not self._bound.streams.is_exhausted
+        goals = [goal for goal in self.unachieved_goals() if goal.is_final or not is_open]
+        found = [Mistake(text, atom.position if atom else None, hint, "warning") for atom, text, _ in goals]
+        if self.is_cut_off and not found and not is_open:
             first = atoms_in(self._task.problem.goal)[:1]
             found.append(
                 Mistake("nothing achieves the goal", first[0].position if first else None, hint, "warning")
             )
         usable = {id(op.action) for op in self._task.operators if self._is_reachable(op.precondition)}
-        return [*(self._never_applies(a) for a in self._domain.actions if id(a) not in usable), *found]
+        for action in domain.actions if is_open else ():
+            fixed = (
+                {atom.predicate for atom in guards(action.precondition)} - domain.changing - domain.certified
+            )
+            if all(map(self._bound.grounder.has_facts, fixed - self._bound.functions.tests.keys())):
+                usable.add(id(action))
+        return [
+            *(self._never_applies(action) for action in domain.actions if id(action) not in usable),
+            *found,
+        ]
 
     def _never_applies(self, action: Action) -> Mistake:
         problem, hint = self._task.problem, "No objects can ever meet all of its precondition."

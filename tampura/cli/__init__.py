@@ -2,9 +2,11 @@
 
 import click
 
+from tampura.cli.bench import bench
 from tampura.cli.check import check
 from tampura.cli.export import export
 from tampura.cli.listing import list_built_ins
+from tampura.cli.run import run
 from tampura.cli.solve import solve
 
 
@@ -17,5 +19,5 @@ def main() -> None:
     """
 
 
-for command in (solve, check, export, list_built_ins):
+for command in (solve, run, bench, check, export, list_built_ins):
     main.add_command(command)

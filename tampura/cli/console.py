@@ -3,17 +3,15 @@
 import json
 import os
 import sys
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
-from pathlib import Path
 from typing import Any
 
 import click
 
 from tampura.errors import BindingError, InputError
 
-NO_POLICY, BAD_INPUT, BINDING_FAILED = 1, 2, 3
+NO_POLICY, BAD_INPUT, BINDING_FAILED, INTERRUPTED = 1, 2, 3, 130
 
 FORMAT_VERSION = 1
 
@@ -46,20 +44,13 @@ def reporting_errors(as_json: bool, *, guard_stdout: bool = False) -> Iterator[N
             yield
     except (InputError, BindingError) as error:
         is_input = isinstance(error, InputError)
-        say(str(error) if is_input else f"{_users_traceback(error.__cause__)}error: {error}", err=True)
+        say(
+            f"{error._users_frames()}error: {error}" if isinstance(error, BindingError) else str(error),
+            err=True,
+        )
         if as_json:
             print_json({"status": "bad-input" if is_input else "binding-failed", "error": str(error)})
         sys.exit(BAD_INPUT if is_input else BINDING_FAILED)
-
-
-def _users_traceback(error: BaseException | None) -> str:
-    if error is None:
-        return ""
-    toolkit = Path(__file__).parents[1]
-    report = traceback.TracebackException.from_exception(error)
-    frames = (frame for frame in report.stack if not frame.filename.startswith("<frozen importlib"))
-    report.stack[:] = [frame for frame in frames if not Path(frame.filename).is_relative_to(toolkit)]
-    return "".join(report.format())
 
 
 @contextmanager

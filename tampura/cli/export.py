@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tampura.cli.console import json_option, print_json, progress_bar, reporting_errors, say
-from tampura.cli.options import load_problem, planning_options, problem_options
+from tampura.cli.options import load_problem, planner_options, planning_options, problem_options
 from tampura.errors import input_error
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     "--output", "-o", type=Path, metavar="FOLDER", help="Write two files here, instead of printing both."
 )
 @click.option("--force", is_flag=True, help="Replace files that exist.")
+@planner_options
 @planning_options
 @json_option
 def export(
@@ -57,12 +58,13 @@ def export(
 
 
 def _self_contained(problem: "Problem", target: "Format", options: dict[str, Any]) -> "Problem":
+    from tampura.binding.discovery import find_bindings
     from tampura.exchange.export import as_sampled, with_learned_odds
     from tampura.planning.planning import Planning
     from tampura.planning.settings import Settings
 
-    bindings = options.pop("bindings")
-    planning = Planning(problem, bindings, Settings(**options))
+    found = find_bindings(problem.domain, options.pop("bindings"))
+    planning = Planning(problem, found, Settings(**options))
     needs_odds = target == "ppddl" and planning.is_learned
     if not needs_odds and not problem.domain.streams:
         planning.bound.begin()

@@ -1,5 +1,7 @@
 """`tampura list`."""
 
+import textwrap
+
 import click
 
 from tampura.cli.console import json_option, print_json
@@ -8,7 +10,8 @@ from tampura.cli.console import json_option, print_json
 @click.command("list")
 @json_option
 def list_built_ins(as_json: bool) -> None:
-    """List the built-in problems."""
+    """List the built-in problems, and the planners."""
+    from tampura.acting.registry import planner_names
     from tampura.language.lookup import built_ins
 
     entries = [
@@ -20,8 +23,9 @@ def list_built_ins(as_json: bool) -> None:
         for name, path in built_ins().items()
     ]
     if as_json:
-        print_json({"problems": entries})
+        print_json({"problems": entries, "planners": planner_names()})
         return
     width = max(len(entry["name"]) for entry in entries)
     for entry in entries:
         click.echo(f"{entry['name']:<{width}}  {entry['description']}")
+    click.echo("\n" + textwrap.fill(f"Planners: {', '.join(planner_names())}", 100, break_on_hyphens=False))

@@ -20,8 +20,7 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
-problem_options = _together(
-    click.argument("files", nargs=-1, required=True, metavar="[DOMAIN] PROBLEM"),
+file_options = _together(
     click.option("--domain", metavar="FILE", help="The domain, if it is not beside the problem."),
     click.option(
         "--streams", metavar="FILE", help="A PDDLStream file, if not stream.pddl beside the domain."
@@ -29,8 +28,20 @@ problem_options = _together(
     click.option("--bindings", metavar="FILE", help="The Python file, if it is not beside the domain."),
 )
 
+problem_options = _together(
+    click.argument("files", nargs=-1, required=True, metavar="[DOMAIN] PROBLEM"), file_options
+)
+
+max_steps_option = click.option(
+    "--max-steps", type=int, default=200, help="An episode fails after so many actions."
+)
+
+planner_options = _together(
+    click.option("--planner", default="tampura", metavar="NAME", help="One from `tampura list`."),
+    click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
+)
+
 planning_options = _together(
-    click.option("--samples", type=int, default=1000, help="The most simulations to run."),
     click.option("--time-limit", type=float, metavar="SECONDS", help="Then return the best policy so far."),
     click.option(
         "--memory-limit",
@@ -55,6 +66,21 @@ planning_options = _together(
         help="What answers the determinized queries.",
     ),
     click.option("--learn", is_flag=True, help="Hide the odds that the file states, and learn them."),
+    click.option(
+        "--workers", type=int, default=1, help="Local processes for simulations, or for whole episodes."
+    ),
+    click.option(
+        "--cluster", metavar="ADDRESS", help="Use the workers of this Dask scheduler, which you trust."
+    ),
+    click.option(
+        "--ship", multiple=True, metavar="PATH", help="A further file or folder that the cluster needs."
+    ),
+    click.option(
+        "--simulation-timeout", type=float, metavar="SECONDS", help="End a longer simulation as a failure."
+    ),
+    click.option(
+        "--errors-as-failures", is_flag=True, help="Count a controller that raises as a failed outcome."
+    ),
 )
 
 

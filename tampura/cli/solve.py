@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
-from tampura.cli.options import load_problem, planning_options, problem_options
+from tampura.cli.options import load_problem, planner_options, planning_options, problem_options
 from tampura.errors import input_error
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @problem_options
+@planner_options
 @planning_options
 @click.option(
     "--plan-file", type=Path, metavar="FILE", help="Write a deterministic problem's plan in IPC form."

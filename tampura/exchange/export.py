@@ -40,7 +40,7 @@ from tampura.language.model import (
 from tampura.language.printer import Printer
 from tampura.learning.model import Model
 from tampura.mdp.space import Dynamics
-from tampura.planning.settings import default_objective
+from tampura.planning.objectives import default_objective
 
 Format = Literal["determinized", "fond", "ppddl"]
 

@@ -8,7 +8,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Set
 from dataclasses import dataclass, field
 
-from tampura.budget import Budget
+from tampura.budget import Budget, without_collection
 from tampura.errors import input_error
 from tampura.grounding.atoms import AtomTable, Fact, State, mask_of
 from tampura.grounding.formulas import NEVER
@@ -65,7 +65,7 @@ class Grounder:
         domain = problem.domain
         self.fluent = domain.changing | tested | {atom.predicate for atom in atoms_in(problem.uncertain_init)}
         self._relations = Relations()
-        self._grounding = Instantiator(problem, self.atoms, self._relations, self.fluent)
+        self._grounding = Instantiator(problem, self.atoms, self._relations, self.fluent, tested)
         lifted: list[Action | Axiom | Stream] = [*domain.streams, *domain.axioms, *domain.actions]
         self._unstarted = [self._schema(schema) for schema in lifted]
         self._triggers: defaultdict[str, list[tuple[_Schema, Atom]]] = defaultdict(list)
@@ -106,6 +106,7 @@ class Grounder:
             starts[self._stated & ~delete | add] += chance
         return starts
 
+    @without_collection()
     def task(self) -> Task:
         """The task with all that has been added. It is the same object until something changes."""
         self._relations.rows_visited = 0
@@ -113,14 +114,11 @@ class Grounder:
             self._match(self._unstarted.pop(0), None, {})
         while self._new_facts or self._waiting:
             self._task = None
-            self._budget.check()
             self._take_new_facts()
-            batch = dict.fromkeys(self._waiting)
-            self._waiting.clear()
-            for count, item in enumerate(batch):
-                self._instantiate(item)
-                if count % 1000 == 999:
-                    self._budget.check()
+            self._waiting = deque(dict.fromkeys(self._waiting))
+            for _ in range(len(self._waiting)):
+                self._budget.check()
+                self._instantiate(self._waiting.popleft())
         if self._task is None:
             operators, derivations = list(self._operators.values()), list(self._derivations.values())
             self._task = Task(
@@ -138,7 +136,6 @@ class Grounder:
             self._type_facts[name] = facts
         for fact in facts:
             self._reach(fact)
-            self._wake((fact[0],))
 
     def promise(self, fact: Fact) -> None:
         """Let operators count on a static fact, or on its negation, until it is settled."""
@@ -189,6 +186,11 @@ class Grounder:
             self._task = None
         return bool(fresh)
 
+    def admit(self, facts: Iterable[Fact]) -> None:
+        """Allow for atoms that have come true, although no effect foresaw them."""
+        for fact in facts:
+            self._reach(fact)
+
     def read_again(self, objects: Set[str] | None = None) -> None:
         """Test anew the atoms that hold operators back: all, or those that mention these objects."""
         for fact in list(self._parked):
@@ -222,6 +224,7 @@ class Grounder:
         for fact in facts:
             self._relations.add(fact)
             self._waiting.extend(self._parked.pop(fact, ()))
+            self._wake((fact[0],))
             for schema, atom in self._triggers.get(fact[0], ()):
                 if (assignment := unify(atom, fact)) is not None:
                     self._match(schema, atom, assignment)

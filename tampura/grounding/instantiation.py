@@ -33,6 +33,9 @@ def guards(condition: Formula, value: bool = True) -> list[Atom]:
         return [condition] if value and condition.predicate != "=" else []
     if isinstance(condition, Not):
         return guards(condition.part, not value)
+    if isinstance(condition, Exists | ForAll) and isinstance(condition, Exists) == value:
+        own = {variable.name for variable in condition.variables}
+        return [atom for atom in guards(condition.part, value) if own.isdisjoint(atom.terms)]
     found = []
     if isinstance(condition, And | Or) and isinstance(condition, And) == value:
         for part in condition.parts:
@@ -67,7 +70,9 @@ class Instantiator:
     yet change about the result.
     """
 
-    def __init__(self, problem: Problem, atoms: AtomTable, relations: Relations, fluent: Set[str]) -> None:
+    def __init__(
+        self, problem: Problem, atoms: AtomTable, relations: Relations, fluent: Set[str], tested: Set[str]
+    ) -> None:
         self.atoms = atoms
         self.relations = relations
         self.fluent = fluent
@@ -79,7 +84,9 @@ class Instantiator:
         domain = problem.domain
         self._unchanging = fluent - domain.changing
         self._streamed = domain.certified | {s.name for s in domain.streams if s.kind == "function"}
-        self._has_outputs = any(stream.outputs for stream in domain.streams)
+        # Streams make many untyped objects, so there it pays to join on facts that are still being found.
+        self._grows = any(stream.outputs for stream in domain.streams)
+        self._unjoined = tested if self._grows else fluent | self._streamed
         self._joins: dict[int, tuple[list[Lookup], list[Fact]]] = {}
         self._sites: dict[int, int] = {}
 
@@ -203,13 +210,12 @@ class Instantiator:
         if id(formula) not in self._joins:
             body, types = formula.part, type_atoms(formula.variables)
             needed = guards(body.condition) if isinstance(body, When) else []
-            if isinstance(formula, Exists) or isinstance(body, Or):  # an effect is never a disjunction
+            is_condition = isinstance(body, Or) or (isinstance(body, Not) and not isinstance(body.part, Atom))
+            if isinstance(formula, Exists) or is_condition:
                 needed = guards(body, isinstance(formula, Exists))
-            rigid = [
-                a for a in needed if a.predicate not in self.fluent and a.predicate not in self._streamed
-            ]
-            plan = self.relations.plan(rigid + types, assignment.keys() - set(names))
-            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in types if self._has_outputs]
+            joined = [atom for atom in needed if atom.predicate not in self._unjoined] + types
+            plan = self.relations.plan(joined, assignment.keys() - set(names))
+            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in joined if self._grows]
         plan, growing = self._joins[id(formula)]
         self.consulted += growing
         for objects in self.relations.join(plan, assignment, names, self._position):

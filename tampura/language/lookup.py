@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tampura.budget import without_collection
 from tampura.errors import InputError, did_you_mean, input_error
 from tampura.exchange.libraries import definition_of, from_unified_planning, library_of
 from tampura.language.definitions import Definition, definitions_in
@@ -21,6 +22,7 @@ _COMMENT = re.compile(r";.*")
 _TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|stream)\W+([^\s()]+)", re.IGNORECASE)
 
 
+@without_collection()
 def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileName | None = None) -> Problem:
     """Read a problem with its domain and streams.
 

@@ -2,6 +2,7 @@
 
 import codecs
 import unicodedata
+from itertools import islice
 from pathlib import Path
 
 from tampura.errors import Position, Source, input_error
@@ -20,7 +21,7 @@ _MARKS = (
 def read_source(path: Path) -> Source:
     try:
         with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
+            data = b"".join(islice(iter(lambda: file.read(2**16), b""), MAX_BYTES // 2**16 + 1))
     except OSError as error:
         raise input_error(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:

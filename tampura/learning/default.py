@@ -34,7 +34,7 @@ class DefaultLearner:
                 if streams.offer_more():
                     continue
                 return
-            batch = min(max(_LEAST_BATCH, int(_BATCH_SHARE * experience.simulations)), experience.remaining)
+            batch = min(max(_LEAST_BATCH, int(_BATCH_SHARE * experience.spent)), experience.remaining)
             wanted = self._unproven(outlook) + most_informative(outlook, batch, experience.rng)
             if not self._pursue(outlook, wanted, batch):
                 return
@@ -100,9 +100,9 @@ class DefaultLearner:
         wanted = Counter(
             {choice: times for choice, times in wanted.items() if not tables[choice].operator.assumes}
         )
-        first = experience.simulations
+        first = experience.spent
         walked: set[int] = set()
-        while wanted and experience.simulations < first + batch and experience.remaining:
+        while wanted and experience.spent < first + batch and experience.remaining:
             steps: Counter[int] = Counter()
             for choice in list(wanted):
                 if experience.pool.starts(tables[choice]):
@@ -121,7 +121,7 @@ class DefaultLearner:
             self._simulate(outlook, list(steps.elements()))
             if experience.model.version != envelope.version:
                 break
-        return bool(promised and experience.bound.streams.keep(promised)) or experience.simulations > first
+        return bool(promised and experience.bound.streams.keep(promised)) or experience.spent > first
 
     def _simulate(self, outlook: Outlook, choices: list[int]) -> None:
         """Start at a choice's own node if a belief has been there, else in any state with its context."""

@@ -12,11 +12,9 @@ from tampura.learning.model import Table
 from tampura.learning.posterior import Posterior
 from tampura.mdp.graph import Graph
 from tampura.mdp.objective import discounted
-from tampura.mdp.process import Evaluation, Flags, Ints, Process
+from tampura.mdp.process import Evaluation, Flags, Floats, Ints, Process
 from tampura.mdp.relaxation import Relaxation
 from tampura.mdp.space import Prediction, TaskSpace
-
-_HIGHEST_DISCOUNT = 0.999
 
 
 class Envelope:
@@ -36,7 +34,8 @@ class Envelope:
         self.pooled: dict[int, list[State]] = {}
         """The states of the pool that are known to be at each node."""
         self.policy: Ints | None = None
-        self._objective = discounted(min(experience.gamma, _HIGHEST_DISCOUNT))
+        self.discounts = experience.discounts
+        self._objective = discounted(max(experience.discounts.values(), default=0.5))
 
     @property
     def states(self) -> list[State]:
@@ -85,10 +84,16 @@ class Outlook:
         self.choice_tables: Ints = np.array([posterior.numbers[t] for t in envelope.tables], dtype=np.intp)
         offsets = posterior.first_slots[self.choice_tables] - shape.first_edges[:-1]
         self.edge_slots: Ints = offsets[shape.edge_choices] + np.arange(len(shape.targets))
-        self.process = replace(shape, odds=posterior.means[self.edge_slots])
+        discounts = np.array([envelope.discounts[table.operator] for table in envelope.tables])
+        self.edge_factors: Floats = (discounts / shape.discount)[shape.edge_choices]
+        self.process = replace(shape, odds=self.edge_odds(posterior.means))
         self.best: Evaluation = self.process.optimise(envelope.policy)
         self.start = np.bincount(envelope.roots, envelope.root_odds, len(shape.stop)).astype(float)
         self.value = float(self.start @ self.best.values)
+
+    def edge_odds(self, slot_odds: Floats) -> Floats:
+        """An operator that is discounted more than others loses the difference from its odds."""
+        return slot_odds[..., self.edge_slots] * self.edge_factors
 
     def routes(self, penalties: Flags | float = 0.0) -> Callable[[int], list[int]]:
         """A function that gives the edges of the likeliest way to a node."""

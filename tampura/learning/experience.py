@@ -36,18 +36,24 @@ class Learner(Protocol):
 
 @dataclass(eq=False)
 class Experience:
+    """It outlives a planning call. `discounts_for` says how learners should weigh time and cost."""
+
     bound: BoundProblem
     gamma: float
     search: SearchName
-    most_simulations: int
-    on_progress: Callable[[int], None]
+    discounts_for: Callable[[Task], dict[Operator, float]]
     _task: Task | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         self.rng = generator(self.bound.seed, _LEARNER_SEEDS)
         self.model, self.pool = Model(self.bound.simulator.hides_odds), Pool(self.rng)
-        for snapshot, _ in self.bound.start_beliefs:
-            self.pool.add(snapshot)
+        self.discounts: dict[Operator, float] = {}
+
+    def begin(self, samples: int, on_progress: Callable[[int], None]) -> None:
+        """Open a planning call. Its start beliefs replace what simulations guessed of their states."""
+        self._first, self._samples, self._on_progress = self.bound.simulator.count, samples, on_progress
+        for snapshot, _ in self.bound.start_beliefs if self.task else ():
+            self.pool.replace(snapshot)
 
     @property
     def task(self) -> Task:
@@ -57,16 +63,17 @@ class Experience:
             state_of = partial(self.bound.abstraction.refresh, task=task)
             self.pool.refile(state_of)
             self.model.follow(task, state_of)
-            self._task = task
+            self._task, self.discounts = task, self.discounts_for(task)
         return task
 
     @property
-    def simulations(self) -> int:
-        return self.bound.simulator.count
+    def spent(self) -> int:
+        """The simulations of this planning call."""
+        return self.bound.simulator.count - self._first
 
     @property
     def remaining(self) -> int:
-        return 0 if self.bound.budget.exhausted() else self.most_simulations - self.simulations
+        return 0 if self.bound.budget.exhausted() else self._samples - self.spent
 
     def is_simulated(self, operator: Operator) -> bool:
         return self.bound.simulator.is_simulated(operator.action)
@@ -87,7 +94,7 @@ class Experience:
                     self.pool.add(transition.end)
             if self.is_simulated(simulation.operator):
                 self.bound.streams.visit(simulation.operator.arguments)
-                self.on_progress(self.simulations)
+                self._on_progress(self.spent)
             self.bound.grounder.add_conditions(simulation.operator, simulation.conditions)
             done.append(simulation)
         return done

@@ -23,7 +23,7 @@ def most_informative(outlook: Outlook, count: int, rng: np.random.Generator) -> 
     """How many of `count` simulations to give to each choice."""
     process, posterior = outlook.process, outlook.posterior
     draws = int(np.clip(_EDGES_TO_SOLVE // max(1, len(process.odds)), _LEAST_DRAWS, _MOST_DRAWS))
-    models = process.repeated(posterior.draw(rng, draws)[:, outlook.edge_slots])
+    models = process.repeated(outlook.edge_odds(posterior.draw(rng, draws)))
     policy, shifts = outlook.best.policy, np.arange(draws)[:, None] * len(process.owners)
     current = Evaluation(models, np.where(policy == STOP, STOP, policy + shifts).ravel())
     rival = models.improve(current)
@@ -48,7 +48,7 @@ def _slopes(outlook: Outlook, models: Process, evaluation: Evaluation) -> tuple[
     edges, sources = models.edges_of(evaluation.policy)
     visits = evaluation.visits(np.tile(outlook.start, draws))[sources]
     draw, edge = np.divmod(edges, edges_each)
-    gains = visits * models.discount * evaluation.values[models.targets[edges]]
+    gains = visits * outlook.edge_factors[edge] * evaluation.values[models.targets[edges]]
     slopes = np.bincount(draw * slots + outlook.edge_slots[edge], gains, minlength=draws * slots)
     use = np.bincount(outlook.process.edge_choices[edge], visits, minlength=len(outlook.choice_tables))
     return slopes.reshape(draws, slots).astype(float), use.astype(float)

@@ -1,7 +1,9 @@
 """Outcome counts, for each ground operator and each assignment to its `:uconds`."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 from tampura.binding.abstraction import Snapshot
 from tampura.binding.simulation import Simulation
@@ -29,6 +31,8 @@ class Table:
     tries: float = 0.0
     faults: float = 0.0
     """The tries whose outcome the declaration forbids."""
+    is_overruled: bool = False
+    """Whether real outcomes have set `stated`."""
     _positions: dict[Change, int] = field(default_factory=dict)
 
     def fits(self, state: State) -> bool:
@@ -65,7 +69,9 @@ class _Ledger:
     shape: Hashable = None
     mask: int = 0
     tables: dict[int, Table] = field(default_factory=dict)
-    log: list[tuple[Snapshot, Change | None, float]] = field(default_factory=list)
+    log: defaultdict[tuple[Snapshot, Change | None], float] = field(
+        default_factory=lambda: defaultdict(float)
+    )
 
 
 class Model:
@@ -73,6 +79,7 @@ class Model:
 
     def __init__(self, hides_odds: bool) -> None:
         self.version = 0
+        self.overrule: Callable[[Table], list[float] | None] = lambda table: None
         self._hides_odds = hides_odds
         self._ledgers: dict[Operator, _Ledger] = {}
         self._task: Task
@@ -92,7 +99,7 @@ class Model:
         self.version += 1
         for operator, ledger in self._ledgers.items():
             if self._reshape(operator, ledger):
-                for start, change, weight in ledger.log:
+                for (start, change), weight in ledger.log.items():
                     self._count(operator, state_of(start), change, weight)
 
     def table(self, operator: Operator, state: State) -> Table:
@@ -107,7 +114,29 @@ class Model:
         start, operator = simulation.start, simulation.operator
         for change, end, weight in simulation.transitions:
             self._count(operator, start.state, change if end else None, weight)
-            self._ledgers[operator].log.append((start, change if end else None, weight))
+            self._ledgers[operator].log[start, change if end else None] += weight
+
+    def overrule_again(self) -> None:
+        for table in self.tables:
+            self._overruled(table)
+
+    def to_json(self) -> list[dict[str, Any]]:
+        """The counts of every table that has any."""
+        tried = [table for table in self.tables if table.tries]
+        names = self._task.atoms.names if tried else lambda mask: []
+        return [
+            {
+                "action": str(table.operator),
+                "true_conditions": names(table.context),
+                "tries": table.tries,
+                "outcomes": [
+                    {"true": names(o[0]), "count": n}
+                    for o, n in zip(table.outcomes, table.counts, strict=True)
+                    if n
+                ],
+            }
+            for table in tried
+        ]
 
     def versions(self, operator: Operator) -> Iterator[Version]:
         """For determinization. A tag is a table and a position in it, or else None and a prior chance."""
@@ -159,6 +188,11 @@ class Model:
         )
         for outcome in outcomes:
             table.position(outcome)
+        return self._overruled(table)
+
+    def _overruled(self, table: Table) -> Table:
+        if odds := self.overrule(table):
+            table.stated, table.is_overruled = odds, True
         return table
 
     def _count(self, operator: Operator, state: State, change: Change | None, weight: float) -> None:
@@ -169,7 +203,9 @@ class Model:
         else:
             known = len(table.outcomes)
             table.counts[table.position(change)] += weight
-            self.version += len(table.outcomes) > known
+            if len(table.outcomes) > known:
+                self.version += 1
+                self._overruled(table)
 
 
 def _as_effect(change: Change) -> Effect:

@@ -6,13 +6,11 @@ from itertools import count
 import numpy as np
 from scipy.special import betaincinv, betaln, digamma
 
-from tampura.grounding.atoms import State
-from tampura.grounding.task import Operator
 from tampura.learning.experience import Estimate, Experience
+from tampura.learning.frequencies import frequencies
 from tampura.learning.model import Table
 from tampura.learning.proposals import Proposals
 from tampura.mdp.process import Floats
-from tampura.mdp.space import Prediction
 from tampura.search.determinization import Step
 
 PLANS_PER_ITERATION = 10
@@ -45,20 +43,7 @@ class PaperLearner:
                 return
 
     def estimate(self) -> Estimate:
-        """The sparse MDP of Appendix A: raw frequencies, of the operators that were tried."""
-        experience = self._experience
-
-        def frequencies(operator: Operator, state: State) -> Prediction | None:
-            table = experience.model.table(operator, state)
-            if not experience.is_simulated(operator) and table.stated:
-                return Prediction(table.changes(state), table.stated)
-            if table.tries and not operator.assumes:
-                return Prediction(
-                    table.changes(state), [count / table.tries for count in table.counts], table
-                )
-            return None
-
-        return Estimate(frequencies, experience.pool.states)
+        return frequencies(self._experience)
 
     def _optimistic_plans(self, quantile: float) -> list[list[Step]]:
         costs = self._proposals.costs(partial(self._upper_bounds, quantile), untried=quantile)
@@ -69,10 +54,13 @@ class PaperLearner:
     def _upper_bounds(self, quantile: float, outcomes: list[tuple[Table, int]]) -> Floats:
         successes = np.array([table.counts[position] for table, position in outcomes])
         failures = np.array([table.tries for table, _ in outcomes]) - successes
-        is_certain = np.array(
-            [table.stated is not None and not table.faults for table, _ in outcomes], dtype=bool
+        known = [
+            t.stated[place] if t.stated and (t.is_overruled or not t.faults) else np.nan
+            for t, place in outcomes
+        ]
+        return np.where(
+            np.isnan(known), betaincinv(1 + successes, 1 + np.maximum(failures, 0), quantile), known
         )
-        return np.where(is_certain, 1.0, betaincinv(1 + successes, 1 + failures, quantile))
 
     def _steps_with_beliefs(self, plans: list[list[Step]]) -> list[Step]:
         """The steps that can be simulated. A step that needs no simulation passes its belief on."""

@@ -35,6 +35,10 @@ class Pool:
         elif (place := int(self._rng.random() * self._arrivals[snapshot.state])) < len(kept):
             kept[place] = snapshot
 
+    def replace(self, snapshot: Snapshot) -> None:
+        self.add(snapshot)
+        self._beliefs[snapshot.state], self._arrivals[snapshot.state] = [snapshot], 1
+
     def draw(self, states: list[State]) -> Snapshot:
         kept = self._beliefs[states[int(self._rng.random() * len(states))]]
         return kept[int(self._rng.random() * len(kept))]

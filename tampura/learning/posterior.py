@@ -32,9 +32,9 @@ class Posterior:
         for family in families.values():
             self._fit(family)
         self.strengths = self.by_table(self._alphas)
-        self._intact: Floats = np.array([1 - table.faults / (table.tries + 0.5) for table in tables])[
-            self._slot_tables
-        ]
+        self._intact: Floats = np.array(
+            [1 - table.faults * (not table.is_overruled) / (table.tries + 0.5) for table in tables]
+        )[self._slot_tables]
         self._stated = np.array([share for table in tables for share in table.stated or table.counts])
         self.means = self._odds(self._alphas)
 
@@ -52,7 +52,7 @@ class Posterior:
         Those are the outcomes never seen in the family, and all others once a table has shown just
         one outcome for too long to be chance.
         """
-        if table.stated is not None and not table.faults:
+        if table.stated is not None and (table.is_overruled or not table.faults):
             return table.stated
         usual = [self._family_means.get(table.family, {}).get(label, 0.0) for label in table.labels]
         if table not in self.numbers:

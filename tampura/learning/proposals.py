@@ -39,7 +39,8 @@ class Proposals:
             [(untried or detail) if table is None else np.nan for table, detail in tags], dtype=float
         )
         odds[np.isnan(odds)] = chances([tag for tag in tags if tag[0] is not None])
-        return -np.log(min(experience.gamma, 0.999) * np.clip(odds, _LEAST_CHANCE, 1.0))  # type: ignore[no-any-return]
+        discounts = np.array([experience.discounts[operator] for operator in self._determinization.origins])
+        return -np.log(discounts * np.clip(odds, _LEAST_CHANCE, 1.0))  # type: ignore[no-any-return]
 
     def plan(self, start: State, costs: Floats, *, optimal: bool) -> list[Step] | None:
         numbers = self._searcher.plan(start, costs, optimal=optimal)

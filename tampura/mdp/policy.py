@@ -107,7 +107,8 @@ class Policy:
         return found
 
     def _rule_for(self, state: State) -> Rule | None:
-        assert self._task is not None
+        if self._task is None:
+            return None
         matches = (rules.get(state & reads) for reads, rules in self._index.items())
         best = max((rule for rule in matches if rule), key=lambda rule: rule.value, default=None)
         return None if self._task.goal.holds(state) else best

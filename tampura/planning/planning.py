@@ -1,17 +1,22 @@
 """One planning call: it picks the method that the problem needs, and reports what came of it."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from functools import partial
 
 from tampura.binding.bound import BoundProblem
-from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.binding.discovery import Found
 from tampura.budget import Budget, Limit, Stopped
+from tampura.errors import did_you_mean, input_error
 from tampura.language.model import Problem
+from tampura.learning.contingent import NoLearner
 from tampura.learning.experience import Experience, Learner
 from tampura.mdp.policy import REACHED, Policy
-from tampura.planning.learned import LEARNERS, learn_and_plan
+from tampura.planning.learned import METHODS, learn_and_plan
+from tampura.planning.objectives import Costs, default_objective
 from tampura.planning.reasons import diagnose
 from tampura.planning.result import Result, Status
-from tampura.planning.settings import Costs, Settings, default_objective
+from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer
 from tampura.planning.stated import plan_exactly
 
@@ -23,39 +28,54 @@ _AT_LIMIT = {
 
 
 class Planning:
-    def __init__(self, problem: Problem, bindings: BindingsSource, settings: Settings) -> None:
+    """With `acts`, it serves an agent, which learns about controllers even if no effect is uncertain."""
+
+    def __init__(self, problem: Problem, found: Found, settings: Settings, *, acts: bool = False) -> None:
         self.settings, self.objective = settings, settings.objective or default_objective(problem)
-        found = find_bindings(problem.domain, bindings)
-        self.bindings_file = found.file
+        self._found, self.bindings_file = found, found.file
         budget = Budget(settings.time_limit, settings.memory_limit)
-        self.bound = BoundProblem(problem, found, budget, settings.seed, settings.samples, settings.learn)
-        actions = problem.domain.actions
-        self.is_learned = any(
-            action.is_uncertain or (settings.learn and action.states_odds) for action in actions
+        self.bound = bound = BoundProblem(
+            problem, found, budget, settings.seed, settings.samples, settings.learn
         )
+        bound.simulator.configure(settings.simulation_timeout, settings.errors_as_failures)
+        self._method = METHODS.get(settings.planner_name, METHODS["tampura"])
+        unknown = (a.is_uncertain or (settings.learn and a.states_odds) for a in problem.domain.actions)
+        self.is_learned = any(unknown) or (acts and bool(bound.functions.controllers))
         self.experience: Experience | None = None
         self.learner: Learner | None = None
 
     def run(self, progress: Callable[[int], None]) -> Result:
-        bound, settings = self.bound, self.settings
-        answer = Answer(Policy(), float("inf"), is_optimal=False)
-        with bound.budget.catching_signals():
-            try:
-                bound.begin()
-                if self.is_learned:
-                    self.experience = Experience(
-                        bound, settings.gamma, settings.search, settings.samples, progress
-                    )
-                    self.learner = LEARNERS[settings.learner](self.experience)
-                    answer = learn_and_plan(self.learner, self.experience, self.objective)
-                else:
-                    answer = plan_exactly(bound, self.objective, settings)
-            except Stopped:
-                pass
-            return self._result(answer, *self._verdict(answer))
+        """Plan from the problem's start."""
+        problem, answer = self.bound.problem, Answer(Policy(), float("inf"), is_optimal=False)
+        if self.settings.planner_name not in METHODS:
+            hint = did_you_mean(
+                self.settings.planner_name, METHODS, f"Use `tampura run`, or one of: {', '.join(METHODS)}."
+            )
+            raise input_error(
+                f"'{self.settings.planner_name}' is not a planner that makes a policy", None, hint
+            )
+        with ExitStack() as cleanup, self.bound.budget.catching_signals():
+            if workers := self.settings.hire([(problem, self._found)]) if self.is_learned else None:
+                self.bound.simulator.workers = workers
+                cleanup.callback(workers.close)
+            with suppress(Stopped):
+                self.bound.begin()
+                answer = self.plan(progress)
+            return self._result(answer, *self.verdict(answer))
 
-    def _verdict(self, answer: Answer) -> tuple[Status, list[str]]:
-        is_exact = answer.is_optimal and not self.is_learned
+    def plan(self, progress: Callable[[int], None] = lambda simulations: None) -> Answer:
+        """Plan from where the bound problem stands, on top of all that earlier calls learned."""
+        bound, settings, method = self.bound, self.settings, self._method
+        if not self.is_learned and method.decision == "lao":
+            return plan_exactly(bound, self.objective, settings)
+        discounts = partial(Costs(bound.problem).discounts, self.objective, settings.gamma)
+        self.experience = self.experience or Experience(bound, settings.gamma, settings.search, discounts)
+        self.experience.begin(settings.samples, progress)
+        self.learner = (method.learner if self.is_learned else NoLearner)(self.experience)
+        return learn_and_plan(self.learner, self.experience, method.decision, self.objective)
+
+    def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
+        is_exact = answer.is_optimal and self.experience is None
         limit = None if is_exact and answer.policy._reaches_goal() else self.bound.budget.reached
         if answer.policy._reaches_goal():
             return _AT_LIMIT[limit] if limit else Status.SOLVED, []
@@ -95,7 +115,7 @@ class Planning:
         )
 
     def _bounds(self, answer: Answer, achieved: float | None) -> tuple[float, float] | None:
-        if achieved is None or self.is_learned or self.bound.problem.domain.streams:
+        if achieved is None or self.experience or self.bound.problem.domain.streams:
             return None
         if answer.is_optimal:
             return achieved, achieved

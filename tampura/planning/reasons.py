@@ -30,8 +30,8 @@ def diagnose(bound: BoundProblem, experience: Experience | None, is_exhaustive: 
     reasons += list(_streams(bound))[:_MOST_OF_A_KIND]
     if experience and not is_cut_off:
         reasons += list(_never_seen(experience))[:_MOST_OF_A_KIND]
-        if experience.simulations or not experience.remaining:
-            spent = counted(experience.simulations, "simulation")
+        if experience.spent or not experience.remaining:
+            spent = counted(experience.spent, "simulation")
             reasons.append(f"{spent} showed no way to the goal. More samples may find one.")
         else:
             is_exhaustive = not (bound.budget.reached or any(map(is_wide, task.operators)))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from tampura.binding.calls import brief
+from tampura.binding.objects import plain
 from tampura.errors import counted
 from tampura.mdp.policy import Policy
 from tampura.mdp.tree import tree_lines
@@ -78,7 +79,7 @@ class Result:
             "reasons": self.reasons,
             "warnings": self.warnings,
             "bindings_file": str(self.bindings_file) if self.bindings_file else None,
-            "objects": {name: _plain(value) for name, value in self.objects.items()},
+            "objects": {name: plain(value) for name, value in self.objects.items()},
             "plan": self.plan,
             "policy": self.policy.rules(),
         }
@@ -109,15 +110,3 @@ class Result:
             [f"{name} = {brief(value)}" for name, value in self.objects.items() if name in drawn],
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-def _plain(value: Any, depth: int = 0) -> Any:
-    """A sampled value as JSON can hold it. What it cannot becomes text."""
-    value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, str | int | None) or (isinstance(value, float) and abs(value) < float("inf")):
-        return value
-    if isinstance(value, list | tuple) and depth < 10:
-        return [_plain(item, depth + 1) for item in value]
-    if isinstance(value, dict) and depth < 10:
-        return {str(key): _plain(item, depth + 1) for key, item in value.items()}
-    return repr(value)

@@ -1,26 +1,28 @@
-"""The options of a planning call, checked, and the objective that they and the file imply."""
+"""The options of planning, checked."""
 
-import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, Literal, get_args
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypedDict, get_args
 
+from tampura.binding.discovery import Found
 from tampura.errors import did_you_mean, input_error
-from tampura.grounding.atoms import State
-from tampura.grounding.task import Operator, Task
-from tampura.language.model import Cost, Problem, walk
-from tampura.mdp.objective import PROBABILITY, Objective, ObjectiveName, discounted, least_cost
+from tampura.language.model import Problem
+from tampura.mdp.objective import ObjectiveName
+from tampura.parallel.shipment import shipment_for
+from tampura.parallel.workers import Workers
 from tampura.search import downward
 from tampura.search.searcher import SearchName
 
 LearnerName = Literal["default", "paper"]
 
-DEAD_END_PENALTY = 1e6
-"""In units of the dearest action."""
 
+class Options(TypedDict, total=False):
+    """The keywords of the public functions. `Settings` has their defaults."""
 
-@dataclass(frozen=True)
-class Settings:
+    planner: str | type
     samples: int
     gamma: float
     seed: int
@@ -30,75 +32,85 @@ class Settings:
     learner: LearnerName
     search: SearchName
     learn: bool
+    workers: int
+    cluster: str | None
+    ship: Sequence[str | PathLike[str]]
+    simulation_timeout: float | None
+    errors_as_failures: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    planner: str | type = "tampura"
+    samples: int = 1000
+    gamma: float = 0.98
+    seed: int = 0
+    time_limit: float | None = None
+    memory_limit: float | None = None
+    objective: ObjectiveName | None = None
+    learner: LearnerName = "default"
+    search: SearchName = "auto"
+    learn: bool = False
+    workers: int = 1
+    cluster: str | None = None
+    ship: Sequence[str | PathLike[str]] = ()
+    simulation_timeout: float | None = None
+    errors_as_failures: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("samples", "seed"):
-            value = getattr(self, name)
-            _require(
-                isinstance(value, Integral) and int(value) >= 0, name, value, "a whole number, 0 or more"
-            )
+        for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):
+            require_count(name, getattr(self, name), least)
         _require(
             isinstance(self.gamma, Real) and 0 < self.gamma <= 1, "gamma", self.gamma, "above 0 and at most 1"
         )
-        for name in ("time_limit", "memory_limit"):
+        for name in ("time_limit", "memory_limit", "simulation_timeout"):
             value = getattr(self, name)
-            _require(value is None or (isinstance(value, Real) and float(value) > 0), name, value, "above 0")
+            _require(
+                value is None or (isinstance(value, Real) and 0 < float(value) < 1e9), name, value, "above 0"
+            )
         for name, known in (("objective", ObjectiveName), ("learner", LearnerName), ("search", SearchName)):
-            value = getattr(self, name)
-            if value not in get_args(known) and (name, value) != ("objective", None):
-                hint = did_you_mean(str(value), get_args(known), f"Use one of: {', '.join(get_args(known))}.")
-                raise input_error(f"there is no {name} '{value}'", None, hint)
+            if (name, value := getattr(self, name)) != ("objective", None):
+                require_among(name, value, get_args(known))
         if self.search == "fast-downward" and downward.binary() is None:
             hint = "Run `pip install up-fast-downward`, or leave the search to `auto`."
             raise input_error("Fast Downward is not installed", None, hint)
+        if self.cluster and self.workers > 1:
+            raise input_error(
+                "workers are local, and a cluster has its own", None, "Give only one of the two."
+            )
+
+    @property
+    def planner_name(self) -> str:
+        if self.planner == "tampura" and self.learner == "paper":
+            return "bayes-lao"
+        return self.planner if isinstance(self.planner, str) else self.planner.__name__
+
+    def hire(self, work: Iterable[tuple[Problem, Found]], *, isolate: bool = True) -> Workers | None:
+        """The workers asked for. With `isolate`, simulations with a time limit get at least one, to kill."""
+        if not (self.cluster or self.workers > 1 or (isolate and self.simulation_timeout)):
+            return None
+        shipment = shipment_for(work, [self.planner], map(Path, self.ship), is_remote=bool(self.cluster))
+        if self.cluster:
+            from tampura.parallel.cluster import Cluster
+
+            return Cluster(shipment, self.cluster)
+        from tampura.parallel.processes import Processes
+
+        return Processes(shipment, self.workers)
+
+
+def require_count(name: str, value: Any, least: int) -> None:
+    _require(
+        isinstance(value, Integral) and int(value) >= least, name, value, f"a whole number, {least} or more"
+    )
+
+
+def require_among(name: str, value: Any, known: Sequence[str]) -> None:
+    if value not in known:
+        hint = did_you_mean(str(value), known, f"Use one of: {', '.join(known)}.")
+        raise input_error(f"there is no {name} '{value}'", None, hint)
 
 
 def _require(holds: bool, name: str, value: Any, expected: str) -> None:
     if not holds:
         raise input_error(f"{name.replace('_', ' ')} must be {expected}, not {value!r}")
-
-
-def _costs(problem: Problem) -> list[Cost]:
-    return [
-        node for action in problem.domain.actions for node in walk(action.effect) if isinstance(node, Cost)
-    ]
-
-
-def default_objective(problem: Problem) -> ObjectiveName:
-    """What the file's `:metric` asks for, or the nearest to it that a goal-directed planner has."""
-    amounts = [cost.amount for cost in _costs(problem) if cost.amount]
-    if problem.metric == "probability" or (problem.metric == "reward" and not amounts):
-        return "probability"
-    is_cost = problem.metric is not None and all(amount > 0 for amount in amounts)
-    return "cost" if is_cost else "discounted"
-
-
-class Costs:
-    """What actions cost. Each costs 1 where the domain has no costs, or the metric is time."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._is_unit = problem.metric == "time" or not _costs(problem)
-
-    def __call__(self, operator: Operator, state: State) -> float:
-        return 1.0 if self._is_unit else operator.effect.spread(state).cost
-
-    def least(self, operator: Operator) -> float:
-        """A lower bound, whatever the state."""
-        return 1.0 if self._is_unit else operator.effect.cost
-
-    def is_constant(self, operator: Operator) -> bool:
-        return self._is_unit or not any(part.cost for part in list(operator.effect.parts())[1:])
-
-    def objective(self, name: ObjectiveName, task: Task, gamma: float) -> Objective:
-        if name != "cost":
-            return discounted(gamma) if name == "discounted" else PROBABILITY
-        dearest = 1.0 if self._is_unit else 0.0
-        for operator in () if self._is_unit else task.operators:
-            costs = [part.cost for part in operator.effect.parts()]
-            if min(costs) < 0:
-                hint = "Use --objective discounted or --objective probability."
-                raise input_error(
-                    f"{operator} earns a reward, so cost cannot be minimised", operator.action.position, hint
-                )
-            dearest = max(dearest, math.fsum(costs))
-        return least_cost(DEAD_END_PENALTY * (dearest or 1.0))

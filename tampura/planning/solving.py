@@ -15,7 +15,7 @@ from tampura.mdp.objective import PROBABILITY, Objective, ObjectiveName, discoun
 from tampura.mdp.policy import Policy, extract
 from tampura.mdp.relaxation import Relaxation
 from tampura.mdp.space import Dynamics, TaskSpace, progress_chance, stated_odds
-from tampura.planning.settings import Costs
+from tampura.planning.objectives import Costs
 
 _TIE_BREAKING_DISCOUNT = 0.98
 

@@ -37,7 +37,7 @@ class Step(NamedTuple):
 class Determinization:
     def __init__(self, task: Task, versions: Callable[[Operator], Iterable[Version]]) -> None:
         self.tags: list[Any] = []
-        self._origins: list[Operator] = []
+        self.origins: list[Operator] = []
         operators = []
         for operator in task.operators:
             for context, effect, tag in versions(operator):
@@ -45,14 +45,14 @@ class Determinization:
                 copy = Operator(operator.action, operator.arguments, precondition or ALWAYS, effect)
                 if precondition and not task.wanted.isdisjoint(copy.writes()):
                     operators.append(copy)
-                    self._origins.append(operator)
+                    self.origins.append(operator)
                     self.tags.append(tag)
         self.task = replace(task, operators=operators)
 
     def steps(self, start: State, plan: Sequence[int]) -> list[Step]:
         steps, state = [], start
         for number in plan:
-            steps.append(Step(state, self._origins[number], self.tags[number], number))
+            steps.append(Step(state, self.origins[number], self.tags[number], number))
             (change,) = self.task.operators[number].effect.spread(state).odds
             state = self.task.apply(state, change)
         return steps

@@ -19,8 +19,8 @@ from tampura.search.sas import Encoding
 SearchName = Literal["auto", "fast-downward", "builtin"]
 
 # Fast Downward's sums overflow silently near 5·10^8.
-_LARGEST_WHOLE_COST = 2_000_000
-_LARGEST_SCALED_COST = 100_000
+_LARGEST_COST = 2_000_000
+_COARSE = 20
 
 # About as many edges as take the time that Fast Downward needs to start and to read a task.
 _QUICK_EDGES = 3000
@@ -33,8 +33,8 @@ def whole_costs(costs: Sequence[float] | NDArray[np.float64]) -> list[int]:
     """Integers in the same proportions, as nearly as Fast Downward's range allows."""
     given = np.asarray(costs, dtype=float)
     largest = given.max(initial=0.0)
-    if largest > _LARGEST_WHOLE_COST or (given % 1).any():
-        scale = 10.0 ** math.floor(math.log10(_LARGEST_SCALED_COST / largest))
+    if largest > _LARGEST_COST or (given % 1).any():
+        scale = 10.0 ** math.floor(math.log10(_LARGEST_COST / largest))
         given = np.maximum((given * scale).round(), given > 0)
     whole = given.astype(np.int64)
     return (whole // max(1, np.gcd.reduce(whole))).tolist()  # type: ignore[no-any-return]
@@ -56,7 +56,15 @@ class Searcher:
             return []
         if not self._task.operators or () in self._task.goal.clauses:
             return None
-        whole = whole_costs(costs)
+        given = np.asarray(costs, dtype=float)
+        plan = self._plan(start, whole_costs(given), optimal)
+        # A very dear operator makes the scale too coarse. No better plan has one dearer than this plan.
+        while plan and optimal and given.max() > _COARSE * (total := given[plan].sum()) > 0:
+            given = np.minimum(given, 2 * total)
+            plan = self._plan(start, whole_costs(given), optimal)
+        return plan
+
+    def _plan(self, start: State, whole: list[int], optimal: bool) -> list[int] | None:
         if self._is_small:
             try:
                 quick = _QUICK_EDGES + _QUICK_EDGES_PER_OPERATOR * len(whole)

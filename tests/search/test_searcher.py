@@ -65,4 +65,4 @@ def test_without_the_binary_the_builtin_search_stands_in(monkeypatch, write):
 def test_costs_are_scaled_into_range_and_never_to_zero():
     assert whole_costs([0, 2, 6]) == [0, 1, 3]
     assert whole_costs([0.25, 1.5]) == [1, 6]
-    assert whole_costs([1e-9, 1e12]) == [1, 100_000]
+    assert whole_costs([1e-9, 1e12]) == [1, 1_000_000]

@@ -1,0 +1,37 @@
+; A rover must leave the map to the east with a good rock. A bad one spoils its container.
+; Its sensor tells good from bad, the more surely the nearer it is.
+(define (domain rocksample)
+  (:requirements :typing :negative-preconditions :uncertain-effects)
+  (:types cell rock)
+  (:predicates
+    (at ?c - cell)
+    (next-to ?from ?to - cell)
+    (east-edge ?c - cell)
+    (lies-at ?r - rock ?c - cell)
+    (seems-good ?r - rock)
+    (seems-bad ?r - rock)
+    (has-good-rock)
+    (spoiled)
+    (exited))
+
+  (:action move
+    :parameters (?from ?to - cell)
+    :precondition (and (at ?from) (next-to ?from ?to))
+    :effect (and (not (at ?from)) (at ?to)))
+
+  (:action check
+    :parameters (?r - rock ?c - cell)
+    :precondition (and (at ?c) (not (seems-good ?r)) (not (seems-bad ?r)))
+    :ueffects (maybe (seems-good ?r) (seems-bad ?r)))
+
+  (:action sample
+    :parameters (?r - rock ?c - cell)
+    :precondition (and (at ?c) (lies-at ?r ?c) (not (has-good-rock)) (not (spoiled)))
+    :effect (and (not (seems-good ?r)) (seems-bad ?r))
+    :uconds (and (seems-good ?r) (seems-bad ?r))
+    :ueffects (oneof (has-good-rock) (spoiled)))
+
+  (:action exit
+    :parameters (?c - cell)
+    :precondition (and (at ?c) (east-edge ?c))
+    :effect (and (not (at ?c)) (exited))))

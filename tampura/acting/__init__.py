@@ -1,0 +1,1 @@
+"""Act in a world: the control loop, the planners that it can use, and episodes."""

@@ -1,0 +1,180 @@
+"""The control loop, for a user to drive."""
+
+from collections.abc import Iterable
+from typing import Any, Self, Unpack
+
+from tampura.acting.interface import Action, Model, Planner, Situation
+from tampura.acting.registry import planner_class
+from tampura.acting.replanner import Replanner
+from tampura.binding.abstraction import Snapshot
+from tampura.binding.calls import generator
+from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.budget import Stopped
+from tampura.errors import BindingError, InputError, describe_exception, input_error
+from tampura.grounding.atoms import State
+from tampura.language.lookup import FileName, load
+from tampura.language.model import Problem
+from tampura.planning.planning import Planning
+from tampura.planning.settings import Options, Settings
+
+_FILTER_SEEDS = 6
+_UNCHANGED: Any = object()
+
+
+class Agent:
+    """Ask it to `act`, carry the action out, and report back with `observe` or `update`.
+
+    It takes the options of `solve`, whose limits hold for each decision. It keeps what it learns,
+    also over `reset`. With workers, close it or use it in a `with` block.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | FileName | Any,
+        *,
+        bindings: BindingsSource = None,
+        **options: Unpack[Options],
+    ) -> None:
+        settings = Settings(**options)
+        problem = problem if isinstance(problem, Problem) else load(problem)
+        planner_class(settings.planner)
+        found = find_bindings(problem.domain, bindings)
+        self._begin(Planning(problem, found, settings, acts=True))
+        self._workers = self._bound.simulator.workers = settings.hire([(problem, found)])
+
+    def _begin(self, planning: Planning, belief: Any = None) -> None:
+        self._planning, self._bound, self._workers = planning, planning.bound, None
+        self._model = Model(planning)
+        self._planner: Planner | None = None
+        self._pending: Action | None = None
+        self._reasons: list[str] = []
+        self._rng = generator(planning.settings.seed, _FILTER_SEEDS)
+        self._warnings: dict[str, None] = dict.fromkeys(map(str, planning.bound.problem.warnings))
+        self._bound.budget.lift()
+        self._bound.begin(belief)
+        self._bound.adopt(self._bound.start_beliefs[0][0].belief)
+        self._first = max(self._bound.start_beliefs, key=lambda start: start[1])[0]
+        self._arrive(self._first)
+
+    @property
+    def situation(self) -> Situation:
+        """Its present belief and atoms."""
+        return self._situation
+
+    @property
+    def simulations(self) -> int:
+        return self._bound.simulator.count
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why `act` last found nothing to do."""
+        return self._reasons
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self._warnings, *map(str, self._bound.simulator.warnings())]
+
+    def act(self) -> Action | None:
+        """The next action, which stays the same until a report. None at the goal, or without a way there."""
+        if self._pending or self._situation.is_goal:
+            return self._pending
+        bound, settings = self._bound, self._planning.settings
+        bound.restart(self._situation._snapshot)
+        self._model._remaining = settings.samples
+        try:
+            with bound.budget.catching_signals(interrupts=False):
+                self._planner = self._planner or planner_class(settings.planner)(self._model)
+                action = self._planner.act(self._situation)
+        except Stopped:
+            action = None
+        except Exception as error:
+            if isinstance(error, InputError | BindingError) or type(self._planner).__module__.startswith(
+                "tampura."
+            ):
+                raise
+            raise BindingError(f"the planner {settings.planner_name} {describe_exception(error)}") from error
+        finally:
+            bound.budget.lift()
+        if action is None:
+            reasons = self._planner.reasons if isinstance(self._planner, Replanner) else []
+            self._reasons = reasons or ["The planner found no way to the goal."]
+        elif not isinstance(action, Action) or not action._operator.precondition.holds(
+            self._situation._state
+        ):
+            raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
+        self._pending = action
+        return action
+
+    def observe(self, observation: Any, *, atoms: Iterable[str] | None = None) -> None:
+        """Report what the action showed, in a domain whose controllers are steps on hidden state."""
+        action, particles = self._pending, self._bound.functions.particles
+        if particles is None:
+            raise input_error(
+                "this domain has no steps to observe with", None, "Report the belief with update()."
+            )
+        if action is None:
+            raise input_error("there is no action to report on", None, "Call act() first.")
+        belief = self._situation.belief
+        if action.name in particles.steps:
+            try:
+                belief = particles.update(
+                    self._bound.problem, belief, action.name, action.arguments, observation, self._rng
+                )
+            except Exception as error:
+                raise BindingError(f"the belief update for {action} {describe_exception(error)}") from error
+            if belief._recovery:
+                self._warnings[
+                    f"warning: no particle fitted {action.name}'s observation; the belief {belief._recovery}"
+                ] = None
+        self.update(belief, atoms=atoms)
+
+    def update(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
+        """Report the new belief: after the action, or at any time when the world has changed.
+
+        Atoms without a test follow the action's effects, unless `atoms` lists the true ones. That is
+        how to report the outcome of an action that states its odds.
+        """
+        before, action = self._situation, self._pending
+        state = before._state
+        if atoms is not None:
+            state = self._bound.state_of(atoms)
+        elif action:
+            changes = action._operator.effect.spread(state).odds
+            if len(changes) > 1:
+                raise input_error(
+                    f"{action} has several outcomes", None, "Report the true atoms: update(atoms=...)."
+                )
+            state = self._bound.task.apply(state, *changes)
+        self._arrive(self._snapshot(before.belief if belief is _UNCHANGED else belief, state))
+        if action and self._planner:
+            self._planner.observe(before, action, self._situation)
+
+    def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
+        """Start a new episode, from the initial belief and atoms unless others are given."""
+        state = (
+            self._bound.abstraction.refresh(self._first, self._bound.task)
+            if atoms is None
+            else self._bound.state_of(atoms)
+        )
+        self._arrive(self._snapshot(self._first.belief if belief is _UNCHANGED else belief, state))
+
+    def close(self) -> None:
+        """End its workers."""
+        if self._workers:
+            self._workers.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+    def _snapshot(self, belief: Any, state: State) -> Snapshot:
+        bound = self._bound
+        task = bound.adopt(belief)
+        read = bound.abstraction.read(belief) & bound.abstraction.tested
+        return bound.abstraction.snapshot(belief, task.derive(state & ~bound.abstraction.tested | read))
+
+    def _arrive(self, snapshot: Snapshot) -> None:
+        self._situation = Situation(self._bound, snapshot)
+        self._pending, self._reasons = None, []

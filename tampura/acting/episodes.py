@@ -1,0 +1,126 @@
+"""Play episodes. Each has a fresh agent and world, and depends on its seed alone."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from tampura.acting.agent import Agent
+from tampura.acting.interface import Action
+from tampura.acting.worlds import World
+from tampura.binding.discovery import Found
+from tampura.binding.objects import plain
+from tampura.errors import BindingError, InputError
+from tampura.language.model import Problem
+from tampura.parallel.workers import Lost, Workers
+from tampura.planning.planning import Planning
+from tampura.planning.settings import Settings
+
+Event = dict[str, Any]
+
+
+class Played(NamedTuple):
+    """An episode's events, the last being its summary or its error."""
+
+    events: list[Event]
+    error: BindingError | InputError | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    problem: Problem
+    found: Found
+    settings: Settings
+    max_steps: int
+
+    def __call__(
+        self, seed: int, emit: Callable[[Event], None] | None = None, workers: Workers | None = None
+    ) -> Played:
+        """Events go to `emit` as they happen, or else into the result."""
+        events: list[Event] = []
+        planning = Planning(self.problem, self.found, replace(self.settings, seed=seed), acts=True)
+        planning.bound.simulator.workers = workers
+        try:
+            with closing(World(planning.bound, seed)) as world:
+                summary = self._play(
+                    planning, world, lambda event: (emit or events.append)(event | {"seed": seed})
+                )
+        except (BindingError, InputError) as error:
+            learned = planning.experience.model.to_json() if planning.experience else []
+            return Played(
+                [*events, {"event": "error", "seed": seed, "error": str(error), "learned": learned}], error
+            )
+        return Played([*events, {"event": "episode", "seed": seed} | summary])
+
+    def _play(self, planning: Planning, world: World, emit: Callable[[Event], None]) -> Event:
+        agent, bound = Agent.__new__(Agent), planning.bound
+        agent._begin(planning, world.initial_belief())
+        if len(starts := bound.starts) > 1:
+            agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
+        steps, seconds, end = 0, 0.0, ""
+        while not (end := "goal" if agent.situation.is_goal else "terminal" if world.is_finished else ""):
+            if steps == self.max_steps:
+                break
+            started, simulations, before = time.perf_counter(), agent.simulations, agent.situation.atoms
+            action = agent.act()
+            seconds += (thought := time.perf_counter() - started)
+            if action is None:
+                end = "no-policy"
+                break
+            report = self._execute(agent, world, action)
+            steps += 1
+            step = {"event": "step", "step": steps, "state": before, "action": str(action)}
+            cost = {"simulations": agent.simulations - simulations, "seconds": thought}
+            emit(
+                step
+                | {"arguments": plain(action.arguments)}
+                | report
+                | {"next_state": agent.situation.atoms}
+                | cost
+            )
+        return {
+            "end": end or "max-steps",
+            "success": end == "goal",
+            "return": self.settings.gamma**steps * (end == "goal"),
+            "steps": steps,
+            "simulations": agent.simulations,
+            "seconds": seconds,
+            "reasons": agent.reasons,
+            "warnings": agent.warnings,
+        }
+
+    def _execute(self, agent: Agent, world: World, action: Action) -> Event:
+        task, situation = agent._bound.task, agent.situation
+        returned = world.execute(action, situation.belief)
+        odds = action._operator.effect.spread(situation._state).odds
+        change = list(odds)[world.draw(list(odds.values()))]
+        atoms = task.atoms.names(task.apply(situation._state, change)) if len(odds) > 1 else None
+        if agent._bound.functions.particles:
+            agent.observe(returned, atoms=atoms)
+            return {"observation": plain(returned)}
+        agent.update(returned, atoms=atoms)
+        return {}
+
+
+def or_lost(played: Played | Lost, seed: int) -> Played:
+    if isinstance(played, Played):
+        return played
+    error = BindingError(f"the episode with seed {seed} killed its worker each time that it was tried")
+    return Played([{"event": "error", "seed": seed, "error": str(error), "learned": []}], error)
+
+
+def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
+    """`seconds_per_step` is the time spent deciding, over the decisions made."""
+    returns = [episode["return"] for episode in episodes]
+    decisions = sum(episode["steps"] + (episode["end"] == "no-policy") for episode in episodes)
+    return {
+        "episodes": len(episodes),
+        "success_rate": statistics.fmean([episode["success"] for episode in episodes] or [0]),
+        "mean_return": statistics.fmean(returns or [0]),
+        "standard_error": statistics.stdev(returns) / math.sqrt(len(returns)) if len(returns) > 1 else 0.0,
+        "mean_steps": statistics.fmean([episode["steps"] for episode in episodes] or [0]),
+        "seconds_per_step": sum(episode["seconds"] for episode in episodes) / max(1, decisions),
+    }

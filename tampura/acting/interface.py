@@ -1,0 +1,123 @@
+"""What a planner is given, and what it must do. It sees beliefs, and never a true state."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tampura.binding.abstraction import Snapshot
+from tampura.binding.bound import BoundProblem
+from tampura.binding.calls import generator
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
+from tampura.planning.planning import Planning
+
+_PLANNER_SEEDS = 5
+
+
+@dataclass(frozen=True)
+class Action:
+    """A ground action. `arguments` are as bindings get them, and `str()` is as PDDL writes it."""
+
+    name: str
+    arguments: tuple[Any, ...] = field(compare=False)
+    _operator: Operator = field(repr=False)
+
+    def __str__(self) -> str:
+        return str(self._operator)
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """A belief, with the atoms that hold in it."""
+
+    _bound: BoundProblem = field(repr=False)
+    _snapshot: Snapshot
+    _has_failed: bool = False
+
+    @property
+    def belief(self) -> Any:
+        return self._snapshot.belief
+
+    @property
+    def atoms(self) -> tuple[str, ...]:
+        """The true ones, of those that can change."""
+        return tuple(self._bound.task.atoms.names(self._state))
+
+    @property
+    def is_goal(self) -> bool:
+        while not self._has_failed and (task := self._bound.task).goal.holds(self._state):
+            if not (promised := task.assumptions(())):
+                return True
+            if not self._bound.streams.keep(promised):
+                break
+        return False
+
+    @property
+    def _state(self) -> State:
+        return self._bound.abstraction.refresh(self._snapshot, self._bound.task)
+
+
+class Model:
+    """The problem as a planner may use it: which actions apply, and a simulator of them."""
+
+    def __init__(self, planning: Planning) -> None:
+        self.problem, self.gamma = planning.bound.problem, planning.settings.gamma
+        self.rng: np.random.Generator = generator(planning.settings.seed, _PLANNER_SEEDS)
+        self._planning, self._bound = planning, planning.bound
+        self._remaining = planning.settings.samples
+
+    @property
+    def remaining(self) -> int:
+        """The simulations left for this decision. It is 0 once the time is up."""
+        return 0 if self._bound.budget.exhausted() else self._remaining
+
+    def actions(self, situation: Situation) -> list[Action]:
+        """The actions that apply. Streams add more as the ones that they gave are simulated."""
+        bound, streams = self._bound, self._bound.streams
+        if situation._has_failed:
+            return []
+        streams.widen()
+        while True:
+            applicable = bound.task.applicable(situation._state)
+            if promised := bound.task.assumptions(applicable):
+                if streams.keep(promised):
+                    continue
+            elif streams.retry_failed():
+                continue
+            return [self._action(operator) for operator in applicable if not operator.assumes]
+
+    def simulate(self, situation: Situation, action: Action) -> Situation:
+        """One draw of what follows. After a simulation that failed, no action applies."""
+        self._remaining = max(0, self._remaining - 1)
+        self._bound.streams.visit(action._operator.arguments)
+        return self._draw(situation, action._operator, self.rng)
+
+    def _draw(self, situation: Situation, operator: Operator, rng: np.random.Generator) -> Situation:
+        bound = self._bound
+        if not operator.precondition.holds(situation._state):
+            raise ValueError(f"{operator} does not apply in this situation")
+        (simulation,) = bound.simulator.run(
+            bound.task, [(situation._snapshot, operator)], int(rng.integers(2**62))
+        )
+        weights = np.cumsum([transition.weight for transition in simulation.transitions])
+        end = simulation.transitions[int(np.searchsorted(weights[:-1], rng.random() * weights[-1]))].end
+        return Situation(bound, end or situation._snapshot, end is None)
+
+    def _action(self, operator: Operator) -> Action:
+        return Action(operator.action.name, tuple(self._bound.objects.of(operator.arguments)), operator)
+
+
+class Planner(ABC):
+    """Subclass this, and name the class in the entry point group `tampura.planners`."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @abstractmethod
+    def act(self, situation: Situation) -> Action | None:
+        """One of `model.actions(situation)`, or None if there is no way to the goal."""
+
+    def observe(self, before: Situation, action: Action, after: Situation) -> None:  # noqa: B027 (optional)
+        """Learn from what an action really did."""

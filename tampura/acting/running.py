@@ -1,0 +1,83 @@
+"""`tampura.run`."""
+
+from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any, Unpack
+
+from tampura.acting.episodes import Event, Game, or_lost, summarise
+from tampura.acting.registry import planner_class
+from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.binding.matching import match
+from tampura.language.lookup import FileName, load
+from tampura.language.model import Problem
+from tampura.planning.result import FORMAT_VERSION
+from tampura.planning.settings import Options, Settings, require_count
+from tampura.storage import JsonLines
+
+_MOST_NOTES = 10
+
+
+def run(
+    problem: Problem | FileName | Any,
+    *,
+    bindings: BindingsSource = None,
+    episodes: int = 1,
+    max_steps: int = 200,
+    trace: FileName | None = None,
+    progress: Callable[[Event], None] | None = None,
+    **options: Unpack[Options],
+) -> dict[str, Any]:
+    """Play episodes, with the seeds from `seed` on, and return what `tampura run --json` prints.
+
+    Each event goes to the file `trace` and to `progress`. Ctrl-C returns the episodes so far.
+    """
+    settings = Settings(**options)
+    require_count("episodes", episodes, 1)
+    require_count("max_steps", max_steps, 1)
+    planner_class(settings.planner)
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    found = find_bindings(problem.domain, bindings)
+    match(problem.domain, found)
+    game, seeds = Game(problem, found, settings, max_steps), range(settings.seed, settings.seed + episodes)
+    heading = {"format_version": FORMAT_VERSION, "problem": problem.name, "planner": settings.planner_name}
+    finished: list[Event] = []
+    notes: dict[str, dict[str, None]] = {"reasons": {}, "warnings": {}}
+    status = "finished"
+
+    with ExitStack() as cleanup:
+        lines = cleanup.enter_context(closing(JsonLines.fresh(Path(trace), "trace"))) if trace else None
+
+        def emit(event: Event) -> None:
+            if lines:
+                lines.append(event)
+            if progress:
+                progress(event)
+
+        if workers := settings.hire([(problem, found)]):
+            cleanup.callback(workers.close)
+        emit({"event": "start", "gamma": settings.gamma, "samples": settings.samples} | heading)
+        if workers and episodes > 1 and (settings.cluster or settings.workers > 1):
+            plays = workers.map(game, seeds, singly=True)
+        else:
+            plays = (game(seed, emit, workers) for seed in seeds)
+        try:
+            for seed, played in zip(seeds, cleanup.enter_context(closing(plays)), strict=True):
+                events, error = or_lost(played, seed)
+                for event in events:
+                    emit(event)
+                if error:
+                    raise error
+                for kind, known in notes.items():
+                    known.update(dict.fromkeys(events[-1][kind][: max(0, _MOST_NOTES - len(known))]))
+                finished.append({key: value for key, value in events[-1].items() if key not in notes})
+        except KeyboardInterrupt:
+            status = "interrupted"
+    details = {
+        "status": status,
+        "ends": dict(Counter(episode["end"] for episode in finished)),
+        "returns": [episode["return"] for episode in finished],
+        "bindings_file": str(found.file) if found.file else None,
+    }
+    return heading | summarise(finished) | details | {kind: list(known) for kind, known in notes.items()}

@@ -1,0 +1,161 @@
+"""`tampura bench`."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tampura.cli.console import (
+    FORMAT_VERSION,
+    INTERRUPTED,
+    json_option,
+    print_json,
+    progress_bar,
+    reporting_errors,
+    say,
+)
+from tampura.cli.options import file_options, max_steps_option, planning_options
+from tampura.errors import input_error, require_extra
+
+
+@click.command()
+@click.argument("problems", nargs=-1, required=True, metavar="PROBLEM...")
+@file_options
+@click.option(
+    "--planner",
+    "--planners",
+    "planners",
+    multiple=True,
+    default=["tampura"],
+    metavar="NAMES",
+    help="Separated by commas, or `all`.",
+)
+@click.option(
+    "--samples",
+    multiple=True,
+    default=["1000"],
+    metavar="NUMBERS",
+    help="The most simulations for a decision. Several give curves.",
+)
+@click.option(
+    "--episodes",
+    "--seeds",
+    type=int,
+    default=20,
+    help="For each planner and problem, each with the next seed.",
+)
+@max_steps_option
+@click.option(
+    "--output",
+    "-o",
+    "outputs",
+    type=Path,
+    multiple=True,
+    metavar="FILE",
+    help="Write the table as .csv or .json.",
+)
+@click.option("--plot", type=Path, metavar="FILE", help="Draw it as .png, .svg or .pdf.")
+@click.option(
+    "--journal",
+    type=Path,
+    metavar="FILE",
+    help="Keep each episode's result here, and play only those that it lacks.",
+)
+@planning_options
+@json_option
+def bench(
+    outputs: tuple[Path, ...], plot: Path | None, journal: Path | None, as_json: bool, **options: Any
+) -> None:
+    """Compare planners over problems and seeds.
+
+    If it is stopped or killed, the same command resumes.
+    """
+    from tampura.comparing.bench import compare
+    from tampura.comparing.tables import as_csv, as_text
+    from tampura.planning.settings import require_count
+    from tampura.storage import write_atomically
+
+    with reporting_errors(as_json):
+        require_count("episodes", episodes := options.pop("episodes"), 1)
+        _check_outputs(outputs, plot)
+        cells, seeds = _cells(**options), range(options["seed"], options["seed"] + episodes)
+        try:
+            with progress_bar("Episodes", len(cells) * episodes) as progress:
+                rows, warnings = compare(cells, seeds, journal, progress)
+        except KeyboardInterrupt:
+            say("Interrupted. The same command resumes.", err=True)
+            sys.exit(INTERRUPTED)
+        document = {
+            "format_version": FORMAT_VERSION,
+            "gamma": options["gamma"],
+            "rows": rows,
+            "warnings": warnings,
+        }
+        if not as_json:
+            say(as_text(rows))
+        for path in outputs:
+            write_atomically(
+                path, as_csv(rows) if path.suffix.lower() == ".csv" else json.dumps(document, indent=2) + "\n"
+            )
+        if plot:
+            from tampura.comparing.plot import picture
+
+            write_atomically(plot, picture(rows, plot.suffix[1:].lower()))
+    for warning in warnings:
+        say(warning, err=True)
+    if as_json:
+        print_json(document)
+
+
+def _check_outputs(outputs: tuple[Path, ...], plot: Path | None) -> None:
+    from tampura.storage import check_writable
+
+    wanted = [(path, (".csv", ".json")) for path in outputs]
+    for path, suffixes in (*wanted, *([(plot, (".png", ".svg", ".pdf"))] if plot else [])):
+        if path.suffix.lower() not in suffixes:
+            raise input_error(
+                f"cannot tell the format of {path}", None, f"End its name in {' or '.join(suffixes)}."
+            )
+        check_writable(path)
+    if plot:
+        require_extra("plot", "matplotlib", "--plot")
+
+
+def _cells(
+    problems: tuple[str, ...],
+    planners: tuple[str, ...],
+    samples: tuple[str, ...],
+    max_steps: int,
+    **options: Any,
+) -> list[tuple[str, Any]]:
+    """Every game to play, checked before the first one starts."""
+    from tampura.acting.episodes import Game
+    from tampura.acting.registry import planner_class, planner_names
+    from tampura.binding.discovery import find_bindings
+    from tampura.binding.matching import match
+    from tampura.language.lookup import load
+    from tampura.planning.settings import Settings, require_count
+
+    require_count("max_steps", max_steps, 1)
+    names = planner_names() if _listed(planners) == ["all"] else _listed(planners)
+    budgets: list[Any] = [int(number) if number.isdecimal() else number for number in _listed(samples)]
+    domain, streams, bindings = (options.pop(name) for name in ("domain", "streams", "bindings"))
+    for name in names:
+        planner_class(name)
+    cells = []
+    imported: dict[Path, Any] = {}
+    for title in dict.fromkeys(problems):
+        problem = load(title, domain, streams)
+        found = find_bindings(problem.domain, bindings, imported)
+        match(problem.domain, found)
+        for settings in (
+            Settings(planner=name, samples=budget, **options) for name in names for budget in budgets
+        ):
+            cells.append((title, Game(problem, found, settings, max_steps)))
+    return cells
+
+
+def _listed(values: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys(item.strip() for value in values for item in value.split(",")))

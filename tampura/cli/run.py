@@ -1,0 +1,75 @@
+"""`tampura run`."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
+from tampura.cli.options import (
+    load_problem,
+    max_steps_option,
+    planner_options,
+    planning_options,
+    problem_options,
+)
+
+
+@click.command()
+@problem_options
+@click.option("--episodes", type=int, default=1, help="How many, each with the next seed.")
+@max_steps_option
+@click.option("--trace", type=Path, metavar="FILE", help="Stream every step to this JSON Lines file.")
+@planner_options
+@planning_options
+@json_option
+def run(
+    files: tuple[str, ...], domain: str | None, streams: str | None, as_json: bool, **options: Any
+) -> None:
+    """Act, observe and replan, against the domain's world.
+
+    Limits hold for each decision. Ctrl-C gives the figures for the episodes so far.
+    """
+    import tampura
+
+    with reporting_errors(as_json), progress_bar("Episodes", options["episodes"]) as advance:
+
+        def progress(event: dict[str, Any]) -> None:
+            if event["event"] == "episode":
+                advance(event["seed"] - options["seed"] + 1)
+            elif event["event"] == "step" and options["episodes"] == 1 and not as_json:
+                say(_step(event))
+
+        summary = tampura.run(load_problem(files, domain, streams), progress=progress, **options)
+    for warning in summary["warnings"]:
+        say(warning, err=True)
+    if as_json:
+        print_json(summary)
+    else:
+        say(_report(summary))
+    never_acted = summary["mean_steps"] == 0 and summary["success_rate"] == 0
+    sys.exit(NO_POLICY if never_acted else 0)
+
+
+def _step(event: dict[str, Any]) -> str:
+    changes = [atom for atom in event["next_state"] if atom not in event["state"]]
+    changes += [f"not {atom}" for atom in event["state"] if atom not in event["next_state"]]
+    seen = "" if event.get("observation") is None else f" saw {event['observation']}"
+    return f"{event['step']:>3}. {event['action']}{seen} → {', '.join(changes) or 'no change'}"
+
+
+def _report(summary: dict[str, Any]) -> str:
+    ends = ", ".join(f"{count} {end}" for end, count in summary["ends"].items())
+    error = f" ± {summary['standard_error']:.4f}" if summary["episodes"] > 1 else ""
+    facts = {
+        "episodes": f"{summary['episodes']} ({ends})",
+        "success": f"{summary['success_rate']:.1%}",
+        "mean return": f"{summary['mean_return']:.4f}{error}",
+        "mean steps": f"{summary['mean_steps']:.1f}",
+        "time per step": f"{summary['seconds_per_step']:.3f} s",
+        "bindings": summary["bindings_file"],
+    }
+    lines = [f"{summary['problem']} with {summary['planner']}: {summary['status']}"]
+    lines += [f"  {name:<15}{text}" for name, text in facts.items() if text]
+    return "\n".join(lines + (summary["reasons"][:3] if not summary["success_rate"] else []))

@@ -1,0 +1,1 @@
+"""Compare planners over problems and seeds."""

@@ -1,0 +1,103 @@
+"""Any problem as a Gymnasium environment."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tampura.acting.interface import Action, Model, Situation
+from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.errors import require_extra
+from tampura.grounding.atoms import atoms_of
+from tampura.language.lookup import FileName, load
+from tampura.language.model import Problem
+from tampura.planning.planning import Planning
+from tampura.planning.settings import Settings, require_count
+
+require_extra("gym", "gymnasium", "tampura.gym")
+
+import gymnasium  # noqa: E402 (after the check that says how to get it)
+
+__all__ = ["Environment"]
+
+Flags = NDArray[np.int8]
+
+_STREAM_RESULTS = 3
+
+
+class Environment(gymnasium.Env[Flags, np.int64]):
+    """It simulates the controllers from the initial belief, and shows which of `atoms` are true.
+
+    An action is a place in `actions`, which has `stream_results` results of each stream, drawn by
+    `seed`. One that does not apply changes nothing, and `info["action_mask"]` marks those that do.
+    The reward is 1 at the goal. An episode also ends where no action applies.
+    """
+
+    def __init__(
+        self,
+        problem: Problem | FileName | Any,
+        *,
+        bindings: BindingsSource = None,
+        seed: int = 0,
+        max_steps: int = 200,
+        stream_results: int = _STREAM_RESULTS,
+    ) -> None:
+        require_count("max_steps", max_steps, 1)
+        require_count("stream_results", stream_results, 1)
+        problem = problem if isinstance(problem, Problem) else load(problem)
+        planning = Planning(problem, find_bindings(problem.domain, bindings), Settings(seed=seed))
+        planning.bound.begin()
+        self._begin(Model(planning), max_steps, stream_results)
+
+    @classmethod
+    def _within(cls, model: Model, max_steps: int) -> Self:
+        """The environment for a planner to train on."""
+        environment = cls.__new__(cls)
+        environment._begin(model, max_steps, _STREAM_RESULTS)
+        return environment
+
+    def _begin(self, model: Model, max_steps: int, stream_results: int) -> None:
+        bound = model._bound
+        bound.sample_all(stream_results)
+        self._model, self._max_steps, self._task = model, max_steps, bound.task
+        self.actions: list[Action] = [model._action(op) for op in self._task.operators if not op.assumes]
+        self.atoms: list[str] = [self._task.atoms.name(atom) for atom in range(len(self._task.atoms))]
+        self._places = {action._operator: place for place, action in enumerate(self.actions)}
+        self._starts = [(Situation(bound, snapshot), chance) for snapshot, chance in bound.start_beliefs]
+        self._situation, self._steps = self._starts[0][0], 0
+        self.observation_space = gymnasium.spaces.MultiBinary(len(self.atoms) or 1)
+        self.action_space = gymnasium.spaces.Discrete(len(self.actions) or 1)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Flags, dict[str, Any]]:
+        super().reset(seed=seed)
+        drawn = self.np_random.choice(len(self._starts), p=[chance for _, chance in self._starts])
+        self._situation, self._steps = self._starts[drawn][0], 0
+        observation, mask = self._view(self._situation)
+        return observation, {"action_mask": mask}
+
+    def step(self, action: np.int64 | int) -> tuple[Flags, float, bool, bool, dict[str, Any]]:
+        if not self.action_space.contains(action):
+            raise ValueError(f"there is no action {action!r} among the {len(self.actions)}")
+        if self.action_masks()[action] and not self._situation.is_goal:
+            self._situation = self._model._draw(
+                self._situation, self.actions[action]._operator, self.np_random
+            )
+        self._steps += 1
+        observation, mask = self._view(self._situation)
+        terminated = (is_goal := self._situation.is_goal) or not mask.any()
+        truncated = self._steps >= self._max_steps and not terminated
+        return observation, float(is_goal), terminated, truncated, {"action_mask": mask}
+
+    def action_masks(self) -> Flags:
+        """Which actions apply now."""
+        return self._view(self._situation)[1]
+
+    def _view(self, situation: Situation) -> tuple[Flags, Flags]:
+        state = situation._state
+        observation, mask = np.zeros(len(self.atoms) or 1, np.int8), np.zeros(len(self.actions) or 1, np.int8)
+        observation[atoms_of(state & (1 << len(self.atoms)) - 1)] = 1
+        applicable = () if situation._has_failed else self._task.applicable(state)
+        mask[[self._places[operator] for operator in applicable if operator in self._places]] = 1
+        return observation, mask

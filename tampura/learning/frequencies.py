@@ -1,0 +1,20 @@
+"""The sparse MDP of the paper's Appendix A: raw frequencies, of the operators that were tried."""
+
+from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
+from tampura.learning.experience import Estimate, Experience
+from tampura.mdp.space import Prediction
+
+
+def frequencies(experience: Experience) -> Estimate:
+    def predict(operator: Operator, state: State) -> Prediction | None:
+        table = experience.model.table(operator, state)
+        if operator.assumes:
+            return None
+        if table.stated and (table.is_overruled or not experience.is_simulated(operator)):
+            return Prediction(table.changes(state), table.stated)
+        if table.tries:
+            return Prediction(table.changes(state), [count / table.tries for count in table.counts], table)
+        return None
+
+    return Estimate(predict, experience.pool.states)

@@ -1,0 +1,77 @@
+"""ε-greedy learning: simulate the best policy for the counts so far, and now and then another action."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tampura.grounding.atoms import Fact, State
+from tampura.learning.envelope import Outlook
+from tampura.learning.experience import Estimate, Experience
+from tampura.learning.frequencies import frequencies
+from tampura.learning.growth import Growth
+from tampura.mdp.process import STOP, Ints
+
+EPSILON = 0.1
+_LEAST_BATCH = 8
+_BATCH_SHARE = 0.05
+_LONGEST_TRAJECTORY = 200
+
+
+class GreedyLearner:
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
+        self._growth = Growth(experience)
+
+    def learn(self) -> None:
+        experience, streams = self._experience, self._experience.bound.streams
+        while experience.remaining:
+            outlook = self._growth.outlook()
+            if outlook.value <= 0:
+                if streams.offer_more():
+                    continue
+                return
+            policy, first = self._greedy_policy(outlook), experience.spent
+            promised: list[Fact] = []
+            for _ in range(batch := max(_LEAST_BATCH, int(_BATCH_SHARE * first))):
+                if experience.spent < first + batch and not promised:
+                    promised = self._follow(outlook, policy)
+            if not (promised and streams.keep(promised)) and experience.spent == first:
+                return
+            streams.widen()
+
+    def estimate(self) -> Estimate:
+        return replace(frequencies(self._experience), operators=self._growth.narrowing)
+
+    def _greedy_policy(self, outlook: Outlook) -> Ints:
+        """Each outcome starts with one count, so that what is untried has even odds."""
+        posterior = outlook.posterior
+        sizes = np.diff(posterior.first_slots, append=len(posterior.counts))
+        smoothed = (posterior.counts + 1) / np.repeat(posterior.by_table(posterior.counts + 1), sizes)
+        odds = np.where(np.repeat(posterior.is_learned, sizes), smoothed, posterior.means)
+        return replace(outlook.process, odds=outlook.edge_odds(odds)).optimise().policy
+
+    def _follow(self, outlook: Outlook, policy: Ints) -> list[Fact]:
+        """Simulate one trajectory from the start. It ends early at a promise, which it returns."""
+        experience, graph, rng = self._experience, outlook.envelope.graph, self._experience.rng
+        states: list[State] = list(experience.bound.starts)
+        state = states[rng.choice(len(states), p=outlook.envelope.root_odds)]
+        for _ in range(_LONGEST_TRAJECTORY):
+            (node,) = graph.nodes([state])
+            if (
+                node >= len(policy)
+                or policy[node] == STOP
+                or experience.model.version != outlook.envelope.version
+            ):
+                break
+            choices = np.flatnonzero(outlook.process.owners == node)
+            operator = graph.labels[rng.choice(choices) if rng.random() < EPSILON else policy[node]]
+            if operator.assumes:
+                return list(operator.assumes)
+            transitions = [t for done in experience.simulate([([state], operator)]) for t in done.transitions]
+            weights = np.array([transition.weight for transition in transitions])
+            if not transitions or not (
+                end := transitions[rng.choice(len(weights), p=weights / weights.sum())].end
+            ):
+                break
+            state = end.state
+        return []
