@@ -94,7 +94,7 @@ def main() -> None:
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--python", default=sys.executable)
     args = parser.parse_args()
-    ratios = []
+    ratios: dict[str, list[float]] = {"finished": [], "unfinished": []}
     for entry in json.loads((args.corpus / "expected.json").read_text()):
         if entry["scale"] or not (name := entry["problem"]).startswith("ppddl/"):
             continue
@@ -112,13 +112,16 @@ def main() -> None:
                 is_right = row["value"] is None or abs(row["value"] - entry["value"]) < 1e-3
                 if row["seconds"] and is_right and (best is None or row["seconds"] < best):
                     best, note = row["seconds"], who if row["value"] is not None else "unfinished"
-        ratios += [best / own] if best else []
+        ratios["unfinished" if note == "unfinished" else "finished"] += [best / own] if best else []
         print(
             f"{name:<58}{own:8.4f} s" + (f"{best:9.4f} s {best / own:8.1f}×" if best else "") + f"  {note}",
             flush=True,
         )
-    faster = sum(ratio > 1 for ratio in ratios)
-    print(f"faster on {faster} of {len(ratios)}; geometric mean {statistics.geometric_mean(ratios):.1f}×")
+    for kind, some in (*ratios.items(), ("all", ratios["finished"] + ratios["unfinished"])):
+        faster = sum(ratio > 1 for ratio in some)
+        print(
+            f"{kind}: faster on {faster} of {len(some)}; geometric mean {statistics.geometric_mean(some):.1f}×"
+        )
 
 
 if __name__ == "__main__":

@@ -132,3 +132,38 @@ def test_pddlstream_files_and_samplers_work_in_their_own_convention(write):
     near, far = sorted(pose[0] for pose in result.objects.values())
     assert (len(result.plan), far) == (2, 4.0)
     assert result.expected_cost == pytest.approx(near + far)
+
+
+def with_streams(domain, streams, **problem):
+    bindings = tampura.Bindings()
+    for name, function in streams.items():
+        bindings.stream(name)(function)
+    return tampura.solve(problem_of(domain, **problem), bindings=bindings)
+
+
+def test_a_goal_may_ask_for_some_result_of_a_stream_that_feeds_itself():
+    domain = """(:predicates (number ?n) (large ?n) (at ?n))
+      (:stream step :inputs (?n) :domain (number ?n) :outputs (?m) :certified (number ?m))
+      (:stream test-large :inputs (?n) :domain (number ?n) :certified (large ?n))
+      (:action go :parameters (?n) :precondition (number ?n) :effect (at ?n))"""
+    streams = {"step": lambda n: [1 if n == "zero" else n + 1], "test-large": lambda n: n == 3}
+    result = with_streams(
+        domain, streams, init="(number zero)", goal="(exists (?n) (and (at ?n) (large ?n)))", objects="zero"
+    )
+    assert list(result.objects.values()) == [3]
+
+
+def test_quantifiers_range_over_sampled_objects():
+    domain = """(:types item grasp) (:predicates (grasp-for ?i - item ?g - grasp) (done))
+      (:stream grasp :inputs (?i - item) :outputs (?g - grasp) :certified (grasp-for ?i ?g))
+      (:action push :parameters (?i - item) :precondition (not (exists (?g - grasp) (grasp-for ?i ?g))) :effect (done))"""
+    result = with_streams(domain, {"grasp": lambda item: [1] * (item == "cup")}, objects="cup crate - item")
+    assert result.plan == ["(push crate)"]
+
+
+def test_a_late_result_that_is_a_declared_object_is_found():
+    domain = """(:predicates (spot ?s) (at ?s)) (:stream sample :outputs (?s) :certified (spot ?s))
+      (:action go :parameters (?s) :precondition (spot ?s) :effect (at ?s))"""
+    assert with_streams(
+        domain, {"sample": lambda: [*range(30), "home"]}, goal="(at home)", objects="home"
+    ).plan == ["(go home)"]

@@ -172,3 +172,14 @@ def test_stated_and_learned_odds_mix(learner):
       (:action try :precondition (ready) :ueffects (maybe (done)))"""
     result = tampura.solve(problem_of(domain), bindings=bindings, samples=50, learner=learner)
     assert result.goal_probability == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("objective", "action"), [("discounted", "(rush)"), ("probability", "(creep)"), ("cost", "(creep)")]
+)
+def test_learning_serves_the_objective(objective, action):
+    domain = """(:predicates (done) (dead))
+      (:action rush :precondition (not (dead)) :effect (and (increase (total-cost) 40) (probabilistic 0.9 (done) 0.1 (dead))))
+      (:action creep :precondition (not (dead)) :effect (and (increase (total-cost) 1) (probabilistic 0.08 (done))))"""
+    result = tampura.solve(problem_of(domain), learn=True, objective=objective)
+    assert result.policy.action() == action

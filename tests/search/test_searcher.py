@@ -3,7 +3,7 @@ import pytest
 
 import tampura
 from random_problems import random_text
-from samples import corpus, ground, load_entry
+from samples import corpus, ground, load_entry, problem_of
 from tampura.budget import Budget
 from tampura.language.reader import read_text
 from tampura.search import downward
@@ -66,3 +66,19 @@ def test_costs_are_scaled_into_range_and_never_to_zero():
     assert whole_costs([0, 2, 6]) == [0, 1, 3]
     assert whole_costs([0.25, 1.5]) == [1, 6]
     assert whole_costs([1e-9, 1e12]) == [1, 1_000_000]
+
+
+@pytest.mark.parametrize("search", ["builtin", "auto"])
+def test_one_very_dear_operator_does_not_blur_the_others(search):
+    actions = [
+        ("a", "()", "(half)", 1),
+        ("b", "(half)", "(done)", 1),
+        ("c", "()", "(done)", 50),
+        ("d", "()", "(done)", 10**12),
+    ]
+    domain = "".join(
+        f"(:action {n} :precondition {p} :effect (and {e} (increase (total-cost) {c})))"
+        for n, p, e, c in actions
+    )
+    problem = problem_of(f"(:predicates (half) (done)) {domain}")
+    assert tampura.solve(problem, objective="cost", search=search).expected_cost == 2
