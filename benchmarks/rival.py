@@ -18,7 +18,9 @@ from functools import partial
 from pathlib import Path
 
 GAMMA = 0.98
-LIMIT = 40
+LIMIT = 20
+FOR_EVER = 1 / (1 - GAMMA)
+END = object()
 
 
 def ours(domain: str, problem: str) -> Callable[[], float]:
@@ -28,24 +30,40 @@ def ours(domain: str, problem: str) -> Callable[[], float]:
 
 
 def theirs(domain: str, problem: str, informed: bool) -> Callable[[], float]:
-    from skdecide import Value
+    from skdecide import DiscreteDistribution, ImplicitSpace, Value
     from skdecide.hub.domain.pddl import HMax, PPDDLDomain
     from skdecide.hub.solver.ilaostar import ILAOstar
+    from skdecide.hub.space.gym import ListSpace
 
     class UnitCosts(PPDDLDomain):
-        """A dead end costs as much as going on for ever, so that the value is 1 − (1 − γ)·cost."""
+        """ILAO* never ends in a state without actions. So such a state may give up, at the cost of
+        going on for ever, which makes the value 1 − (1 − γ)·cost."""
+
+        def _get_applicable_actions_from(self, memory):
+            actions = super()._get_applicable_actions_from(memory)
+            return actions if actions.get_elements() else ListSpace([END])
+
+        def _get_next_state_distribution(self, memory, action):
+            if action is END:
+                return DiscreteDistribution([(END, 1.0)])
+            return super()._get_next_state_distribution(memory, action)
 
         def _get_transition_value(self, memory, action, next_state=None):
-            is_dead = self._is_terminal(next_state) and not self._goal_checker.is_goal(next_state.to_cpp())
-            return Value(cost=1 / (1 - GAMMA) if is_dead else 1.0)
+            return Value(cost=FOR_EVER if action is END else 1.0)
+
+        def _is_terminal(self, state):
+            return state is END or self._goal_checker.is_goal(state.to_cpp())
+
+        def _get_goals_(self):
+            return ImplicitSpace(self._is_terminal)
 
     def solve() -> float:
         model = UnitCosts(domain, problem)
-        estimate = HMax(model._task, GAMMA, 1 / (1 - GAMMA)) if informed else lambda state: 0.0
+        estimate = HMax(model._task, GAMMA, FOR_EVER) if informed else None
 
         def heuristic(_, state):
             return Value(
-                cost=0.0 if model._is_terminal(state) else min(estimate(state.to_cpp()), 1 / (1 - GAMMA))
+                cost=min(estimate(state.to_cpp()), FOR_EVER) if estimate and state is not END else 0.0
             )
 
         with ILAOstar(lambda: model, heuristic, discount=GAMMA, epsilon=1e-6) as solver:
@@ -105,11 +123,13 @@ def main() -> None:
             ]
             best, note = None, "not read, or a wrong value"
             for who in ("h-max", "blind"):
-                limit = LIMIT if best is None else min(LIMIT, 3 * best)
+                limit = LIMIT if best is None else min(LIMIT / 4, best)
                 row = remembered(
                     "rival", f"{who} {name}", partial(time_apart, args.python, who, paths, limit)
                 )
-                is_right = row["value"] is None or abs(row["value"] - entry["value"]) < 1e-3
+                is_right = (row["value"] is None and best is None) or (
+                    row["value"] is not None and abs(row["value"] - entry["value"]) < 1e-3
+                )
                 if row["seconds"] and is_right and (best is None or row["seconds"] < best):
                     best, note = row["seconds"], who if row["value"] is not None else "unfinished"
         ratios["unfinished" if note == "unfinished" else "finished"] += [best / own] if best else []
@@ -118,10 +138,8 @@ def main() -> None:
             flush=True,
         )
     for kind, some in (*ratios.items(), ("all", ratios["finished"] + ratios["unfinished"])):
-        faster = sum(ratio > 1 for ratio in some)
-        print(
-            f"{kind}: faster on {faster} of {len(some)}; geometric mean {statistics.geometric_mean(some):.1f}×"
-        )
+        faster, mean = sum(ratio > 1 for ratio in some), statistics.geometric_mean(some or [1])
+        print(f"{kind}: faster on {faster} of {len(some)}; geometric mean {mean:.1f}×")
 
 
 if __name__ == "__main__":

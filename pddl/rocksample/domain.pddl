@@ -10,6 +10,7 @@
     (lies-at ?r - rock ?c - cell)
     (seems-good ?r - rock)
     (seems-bad ?r - rock)
+    (seen-close ?r - rock)
     (has-good-rock)
     (spoiled)
     (exited))
@@ -21,14 +22,17 @@
 
   (:action check
     :parameters (?r - rock ?c - cell)
-    :precondition (and (at ?c) (not (seems-good ?r)) (not (seems-bad ?r)))
-    :ueffects (maybe (seems-good ?r) (seems-bad ?r)))
+    :precondition (and (at ?c) (not (seems-bad ?r)) (not (seen-close ?r))
+                       (imply (seems-good ?r) (lies-at ?r ?c)))
+    :effect (when (lies-at ?r ?c) (seen-close ?r))
+    :uconds (seems-good ?r)
+    :ueffects (oneof (seems-good ?r) (seems-bad ?r)))
 
   (:action sample
     :parameters (?r - rock ?c - cell)
-    :precondition (and (at ?c) (lies-at ?r ?c) (not (has-good-rock)) (not (spoiled)))
+    :precondition (and (at ?c) (lies-at ?r ?c) (not (seems-bad ?r)) (not (has-good-rock)) (not (spoiled)))
     :effect (and (not (seems-good ?r)) (seems-bad ?r))
-    :uconds (and (seems-good ?r) (seems-bad ?r))
+    :uconds (and (seems-good ?r) (seen-close ?r))
     :ueffects (oneof (has-good-rock) (spoiled)))
 
   (:action exit

@@ -18,6 +18,7 @@ from tampura.mdp.space import Prediction
 
 _LEAST_BATCH = 8
 _BATCH_SHARE = 0.1  # of the simulations so far
+_SCOUTING_SHARES = (0.25, 0.6)  # of the budget
 
 
 class DefaultLearner:
@@ -28,7 +29,11 @@ class DefaultLearner:
 
     def learn(self) -> None:
         experience, streams = self._experience, self._experience.bound.streams
+        scouting = [share * experience.remaining for share in _SCOUTING_SHARES]
         while experience.remaining:
+            if scouting and experience.spent >= scouting[0]:
+                del scouting[0]
+                self._growth.scout(self.estimate().dynamics)
             outlook = self._last = self._growth.outlook()
             if outlook.value <= 0:
                 if streams.offer_more():

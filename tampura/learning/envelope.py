@@ -35,7 +35,7 @@ class Envelope:
         """The states of the pool that are known to be at each node."""
         self.policy: Ints | None = None
         self.discounts = experience.discounts
-        self._objective = discounted(max(experience.discounts.values(), default=0.5))
+        self.objective = discounted(max(experience.discounts.values(), default=0.5))
 
     @property
     def states(self) -> list[State]:
@@ -62,7 +62,7 @@ class Envelope:
 
     def outlook(self) -> "Outlook":
         """The graph under the present counts, solved."""
-        shape = self.graph.process(self._objective, optimistic=False)
+        shape = self.graph.process(self.objective, optimistic=False)
         for choice in range(len(self.tables), len(shape.owners)):
             self.tables.append(
                 self._model.table(self.graph.labels[choice], self.graph.states[shape.owners[choice]])

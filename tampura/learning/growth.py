@@ -13,12 +13,16 @@ from tampura.learning.model import Table
 from tampura.learning.narrowing import Narrowing, agenda
 from tampura.learning.posterior import Posterior
 from tampura.learning.proposals import Proposals
-from tampura.mdp.graph import DEAD_END
+from tampura.mdp.graph import DEAD_END, Graph
+from tampura.mdp.lao import lao_star
 from tampura.mdp.process import STOP, Floats
+from tampura.mdp.relaxation import Relaxation
+from tampura.mdp.space import Dynamics, TaskSpace
 from tampura.search.determinization import Step
 
 _WHOLE_EDGES = 20_000
 _MOST_EDGES = 60_000
+_SCOUTING_EDGES = 40_000
 _WIDE_STATE = 24  # operators
 _PLANS_FROM_START = 2
 _PLANS_FROM_FRINGE = 3
@@ -51,6 +55,27 @@ class Growth:
             self.narrowing = self._envelope = None
             return self.outlook()
         return outlook
+
+    def scout(self, dynamics: Dynamics) -> None:
+        """Take in the states of LAO*'s policy. It may gather information, which no determinized plan does."""
+        envelope, bound = self._envelope, self._experience.bound
+        if (
+            envelope is None
+            or self._is_whole
+            or self.narrowing
+            or envelope.version != self._experience.model.version
+        ):
+            return
+        task = self._experience.task
+        graph = Graph(TaskSpace(task, dynamics, Relaxation(task, task.operators, lambda operator: 1.0)))
+        graph.expand(graph.nodes(envelope.states))
+        policy = lao_star(
+            graph, bound.starts, envelope.objective, bound.budget, graph.edges + _SCOUTING_EDGES
+        ).policy
+        reached = graph.process(envelope.objective, optimistic=False).reach(
+            policy, np.array(graph.nodes(list(bound.starts)))
+        )
+        envelope.include([graph.states[node] for node in reached if policy[node] != STOP])
 
     def _rebuilt(self, task: Task, earlier: Envelope | None) -> Envelope:
         self._hopeless = set()

@@ -18,7 +18,7 @@ from tampura.planning.decisions import by_plans
 from tampura.planning.solving import Answer, Solver
 
 _LEARNING_SHARE = 0.85  # of the time limit
-_MOST_EDGES = 300_000
+_MOST_EDGES = 120_000
 
 Decision = Literal["lao", "mlo", "wao"]
 

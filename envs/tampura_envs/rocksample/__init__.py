@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 import tampura
 
-bindings = tampura.Bindings(particles=1000, vectorised=True)
+bindings = tampura.Bindings(particles=4000, vectorised=True)
 
 HALF_EFFICIENCY_DISTANCE = 20.0
-SURE = 0.99
+LIKELY = 0.75  # on this map, one check takes a rock from even odds well past this
 EMPTY, GOOD, SPOILED = range(3)
 
 States = NDArray[np.int8]
@@ -63,12 +63,12 @@ def sample(states: States, rock: str, cell: str) -> tuple[States, NDArray[np.str
 
 @bindings.predicate
 def seems_good(belief: tampura.Particles, rock: str) -> bool:
-    return bool(belief.mean(belief.states[:, _column(rock)]) > SURE)
+    return bool(belief.mean(belief.states[:, _column(rock)]) > LIKELY)
 
 
 @bindings.predicate
 def seems_bad(belief: tampura.Particles, rock: str) -> bool:
-    return bool(belief.mean(belief.states[:, _column(rock)]) < 1 - SURE)
+    return bool(belief.mean(belief.states[:, _column(rock)]) < 1 - LIKELY)
 
 
 @bindings.predicate
