@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable
+from dataclasses import fields, is_dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,11 +13,14 @@ from tampura.errors import counted, did_you_mean, input_error
 from tampura.grounding.atoms import Fact, written
 from tampura.language.model import ROOT_TYPE, Parameter, Problem, Types, ancestors
 
+_MOST_NUMBERS = 16
+
 
 class Objects:
     def __init__(self, problem: Problem) -> None:
         self.values: dict[str, Any] = {name: name for name in problem.objects}
         self.sampled_types: dict[str, Types] = {}
+        self._numbers: dict[str, tuple[float, ...]] = {}
         self._problem = problem
         self._spellings = {name.lower(): name for name in problem.objects}
         self._by_value: dict[Hashable, list[tuple[str, Types]]] = {}
@@ -34,6 +39,11 @@ class Objects:
     def add(self, name: str, types: Types, value: Any) -> None:
         self.values[name], self.sampled_types[name] = value, types
         self._by_value.setdefault(_key(value), []).append((name, types))
+        self._numbers[name] = _numbers(value) or ()
+
+    def numbers_in(self, name: str) -> tuple[float, ...]:
+        """The numbers that make up a sampled value, if it is made of a few numbers and nothing else."""
+        return self._numbers.get(name, ())
 
     def name_of(self, value: Any, types: Types = (ROOT_TYPE,)) -> str | None:
         """The object of one of these types that has an equal value."""
@@ -75,6 +85,19 @@ class Objects:
         sampled = [name for name in call[1:] if name not in self._problem.objects]
         values = ", ".join(f"{name} = {brief(self.values[name])}" for name in sampled)
         return f"{written(call)}, where {values}," if values else written(call)
+
+
+def _numbers(value: Any, depth: int = 0) -> tuple[float, ...] | None:
+    if isinstance(value, Real):
+        return (float(value),) if abs(float(value)) < 1e100 else None
+    if is_dataclass(value) and not isinstance(value, type):
+        value = [getattr(value, field.name) for field in fields(value)]
+    value = value.ravel() if isinstance(value, np.ndarray) else value
+    if not isinstance(value, list | tuple | np.ndarray) or len(value) > _MOST_NUMBERS or depth > 3:
+        return None
+    parts = [_numbers(part, depth + 1) for part in value]
+    numbers = tuple(number for part in parts for number in part or ())
+    return None if None in parts or len(numbers) > _MOST_NUMBERS else numbers
 
 
 def _key(value: Any) -> Hashable:

@@ -11,7 +11,9 @@ from tampura.learning.envelope import Outlook
 from tampura.learning.experience import Estimate, Experience
 from tampura.learning.growth import Growth
 from tampura.learning.information import most_informative
+from tampura.learning.model import Table
 from tampura.learning.posterior import Posterior
+from tampura.learning.walking import pursue
 from tampura.mdp.graph import GOAL
 from tampura.mdp.process import STOP, Flags
 from tampura.mdp.space import Prediction
@@ -41,14 +43,14 @@ class DefaultLearner:
                 return
             batch = min(max(_LEAST_BATCH, int(_BATCH_SHARE * experience.spent)), experience.remaining)
             wanted = self._unproven(outlook) + most_informative(outlook, batch, experience.rng)
-            if not self._pursue(outlook, wanted, batch):
+            if not pursue(experience, outlook, wanted, batch):
                 return
             streams.widen()
 
     def estimate(self) -> Estimate:
         """The posterior means. Nothing may be used until simulations have shown some way to the goal."""
         model, is_simulated = self._experience.model, self._experience.is_simulated
-        odds = cache(Posterior(model.tables).cautious_odds)
+        odds = cache(Posterior(model).cautious_odds)
 
         def means(operator: Operator, state: State) -> Prediction | None:
             table = model.table(operator, state)
@@ -79,66 +81,14 @@ class DefaultLearner:
     def _unproven(self, outlook: Outlook) -> Counter[int]:
         """The choices to try regardless of doubt: a first way to the goal, and the policy's certain steps."""
         process, tables, policy = outlook.process, outlook.envelope.tables, outlook.best.policy
-        choices = [int(c) for c in policy[process.reach(policy, outlook.envelope.roots)] if c != STOP]
-        is_simulated = self._experience.is_simulated
-        unproven = [
-            c
-            for c in choices
-            if tables[c].operator.assumes
-            or (tables[c].stated and not tables[c].tries and is_simulated(tables[c].operator))
-        ]
+
+        def is_unchecked(table: Table) -> bool:
+            is_untried = table.stated and not table.tries and self._experience.is_simulated(table.operator)
+            return bool(is_untried or table.operator.assumes)
+
+        taken = policy[process.reach(policy, outlook.envelope.roots)].tolist()
+        unproven = [choice for choice in taken if choice != STOP and is_unchecked(tables[choice])]
         if not self._has_way_to_goal(outlook):
             unseen = self._unseen(outlook)
             unproven += [int(process.edge_choices[e]) for e in outlook.routes(unseen)(GOAL) if unseen[e]][:1]
         return Counter({tables[choice]: int(choice) for choice in unproven}.values())
-
-    def _pursue(self, outlook: Outlook, wanted: Counter[int], batch: int) -> bool:
-        """Simulate the wanted choices, after walking to those with no belief to start from.
-
-        Stream results that any of this counts on are sampled first. Says whether anything happened.
-        """
-        experience, envelope, process = self._experience, outlook.envelope, outlook.process
-        task, tables = experience.task, envelope.tables
-        routes = cache(outlook.routes)
-        route = cache(lambda choice: process.edge_choices[routes()(int(process.owners[choice]))].tolist())
-        promised = task.assumptions(tables[choice].operator for choice in wanted)
-        wanted = Counter(
-            {choice: times for choice, times in wanted.items() if not tables[choice].operator.assumes}
-        )
-        first = experience.spent
-        walked: set[int] = set()
-        while wanted and experience.spent < first + batch and experience.remaining:
-            steps: Counter[int] = Counter()
-            for choice in list(wanted):
-                if experience.pool.starts(tables[choice]):
-                    steps[choice] += wanted.pop(choice)
-                    continue
-                step = next(
-                    (c for c in reversed(route(choice)) if process.owners[c] in envelope.pooled), None
-                )
-                if step is not None and tables[step].operator.assumes:
-                    promised += tables[step].operator.assumes
-                if step is None or tables[step].operator.assumes or step in walked:
-                    del wanted[choice]
-                else:
-                    steps[step] = steps[step] or 1
-            walked.update(step for step in steps if not experience.is_simulated(tables[step].operator))
-            self._simulate(outlook, list(steps.elements()))
-            if experience.model.version != envelope.version:
-                break
-        return bool(promised and experience.bound.streams.keep(promised)) or experience.spent > first
-
-    def _simulate(self, outlook: Outlook, choices: list[int]) -> None:
-        """Start at a choice's own node if a belief has been there, else in any state with its context."""
-        envelope, process, pool = outlook.envelope, outlook.process, self._experience.pool
-        tables, here = envelope.tables, {}
-        for choice in dict.fromkeys(choices):
-            here[choice] = [
-                s for s in envelope.pooled.get(process.owners[choice], ()) if tables[choice].fits(s)
-            ]
-        jobs = [(here[choice] or pool.starts(tables[choice]), tables[choice].operator) for choice in choices]
-        for choice, simulation in zip(choices, self._experience.simulate(jobs), strict=False):
-            targets = process.targets[process.first_edges[choice] : process.first_edges[choice + 1]]
-            for change, end, _ in simulation.transitions if here[choice] else ():
-                if end and (position := tables[choice].position(change)) < len(targets):
-                    envelope.locate(end.state, int(targets[position]))

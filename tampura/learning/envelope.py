@@ -67,7 +67,7 @@ class Envelope:
             self.tables.append(
                 self._model.table(self.graph.labels[choice], self.graph.states[shape.owners[choice]])
             )
-        outlook = Outlook(self, shape, Posterior(self._model.tables))
+        outlook = Outlook(self, shape, Posterior(self._model))
         self.policy = outlook.best.policy
         return outlook
 

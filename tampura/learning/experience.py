@@ -46,7 +46,8 @@ class Experience:
 
     def __post_init__(self) -> None:
         self.rng = generator(self.bound.seed, _LEARNER_SEEDS)
-        self.model, self.pool = Model(self.bound.simulator.hides_odds), Pool(self.rng)
+        self.model = Model(self.bound.simulator.hides_odds, self.bound.objects)
+        self.pool = Pool(self.rng)
         self.discounts: dict[Operator, float] = {}
 
     def begin(self, samples: int, on_progress: Callable[[int], None]) -> None:

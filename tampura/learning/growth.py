@@ -125,6 +125,6 @@ class Growth:
         return plan or []
 
     def _drawn_chances(self, outcomes: list[tuple[Table, int]]) -> Floats:
-        posterior = Posterior(self._experience.model.tables)
+        posterior = Posterior(self._experience.model)
         slots = [posterior.first_slots[posterior.numbers[table]] + position for table, position in outcomes]
         return posterior.draw(self._experience.rng, 1)[0, slots]

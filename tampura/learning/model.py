@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tampura.binding.abstraction import Snapshot
+from tampura.binding.objects import Objects
 from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State, atoms_of, mask_of
 from tampura.grounding.formulas import ALWAYS, NO_CHANGE, Change, Effect
@@ -77,7 +78,8 @@ class _Ledger:
 class Model:
     """`version` changes whenever tables are replaced or gain an outcome."""
 
-    def __init__(self, hides_odds: bool) -> None:
+    def __init__(self, hides_odds: bool, objects: Objects) -> None:
+        self.objects = objects
         self.version = 0
         self.overrule: Callable[[Table], list[float] | None] = lambda table: None
         self._hides_odds = hides_odds
@@ -87,6 +89,10 @@ class Model:
     @property
     def tables(self) -> list[Table]:
         return [table for ledger in self._ledgers.values() for table in ledger.tables.values()]
+
+    def is_sampled(self, atom: int) -> bool:
+        """Whether the atom is about a stream's result."""
+        return any(name in self.objects.sampled_types for name in self._task.atoms.facts[atom][1:])
 
     def tables_of(self, operator: Operator) -> list[Table]:
         """One for each context met so far. An operator without conditions always has its one."""

@@ -1,12 +1,13 @@
 """Dirichlet posteriors over the outcomes of all tables."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
-from tampura.learning.model import Table
-from tampura.learning.priors import fit_family
+from tampura.learning.model import Model, Table
+from tampura.learning.priors import Neighbours, by_argument, by_value, fit_family
+from tampura.learning.transfer import tilts
 from tampura.mdp.process import Floats, Ints
 
 _MOST_LABELS = 256
@@ -16,7 +17,8 @@ _RULED_OUT = 0.05
 class Posterior:
     """Flat arrays with a slot for each outcome of each table."""
 
-    def __init__(self, tables: Sequence[Table]) -> None:
+    def __init__(self, model: Model) -> None:
+        tables, self._numbers_in = model.tables, model.objects.numbers_in
         self.numbers = {table: number for number, table in enumerate(tables)}
         self._sizes = np.array([len(table.outcomes) for table in tables], dtype=np.intp)
         self.first_slots: Ints = np.cumsum(self._sizes) - self._sizes
@@ -32,6 +34,10 @@ class Posterior:
         for family in families.values():
             self._fit(family)
         self.strengths = self.by_table(self._alphas)
+        if model.objects.sampled_types:
+            unsure = 1 - self.by_table(self.counts) / self.strengths  # a table's own counts need no help
+            self._alphas *= tilts(tables, model.is_sampled) ** unsure[self._slot_tables]
+            self._alphas *= (self.strengths / self.by_table(self._alphas))[self._slot_tables]
         self._intact: Floats = np.array(
             [1 - table.faults * (not table.is_overruled) / (table.tries + 0.5) for table in tables]
         )[self._slot_tables]
@@ -81,11 +87,12 @@ class Posterior:
             np.zeros((len(family), len(labels)), dtype=bool),
         )
         counts[rows, columns], possible[rows, columns] = self.counts[slots], True
-        objects: dict[str, int] = {}
-        arguments = [
-            [objects.setdefault(name, len(objects)) for name in t.operator.arguments] for t in family
-        ]
-        alphas, means = fit_family(counts, possible, np.array(arguments, dtype=np.intp))
+        tried, shared = counts.sum(axis=1) > 0, list[Neighbours]()
+        for names in zip(*(table.operator.arguments for table in family), strict=True):
+            groups: dict[str, int] = {}
+            shared += by_argument(np.array([groups.setdefault(name, len(groups)) for name in names]), tried)
+            shared += by_value(list(map(self._numbers_in, names)), tried)
+        alphas, means = fit_family(counts, possible, shared)
         self._alphas[slots] = alphas[rows, columns]
         self._family_means[family[0].family] = dict(
             zip(labels, (means * counts.any(axis=0)).tolist(), strict=True)

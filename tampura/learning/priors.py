@@ -1,11 +1,13 @@
 """Priors that the tables of a family learn from each other, by empirical Bayes.
 
-Odds may vary at two levels: between groups that share one argument, such as all moves into one cell
-or all picks with one grasp, and between the tables of a group. Each hypothesis says which argument
-matters, if any, and how much the odds vary at each level. It is weighed by how well the other
-tables predict each table's counts.
+Odds may vary at two levels: between neighbourhoods of tables, and between the tables of one. Tables are
+neighbours if they share an argument, such as all moves into one cell, or have near sampled values,
+such as grasps at like heights. Each hypothesis says which neighbours matter, if any, and how much the
+odds vary at each level. It is weighed by how well the other tables predict each table's counts.
 """
 
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -18,13 +20,46 @@ _STRENGTHS = np.geomspace(0.25, 1024, 13)
 _STRENGTH_PRIOR = 1 / (np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
 _GROUP_STRENGTHS, _TABLE_STRENGTHS = np.array(list(product((1.5, 4.0, 12.0), (8.0, 30.0, 300.0)))).T
 _MOST_SPLITS = 5
-_SHARING_PRIOR = 0.5  # the prior odds that some argument matters
+_BANDWIDTHS = (0.25, 0.6)
+_MOST_PAIRS = 400**2
+_SHARING_PRIOR = 0.5  # the prior odds that some neighbours matter
 
 
-def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats, Floats]:
+Neighbours = Callable[[Floats], Floats]
+"""From each table's evidence to the sum of its neighbours'. Tables run along the second last axis."""
+
+
+def by_argument(groups: Ints, tried: Flags) -> Iterator[Neighbours]:
+    def totals(evidence: Floats) -> Floats:
+        sums = np.zeros((len(evidence), groups.max() + 1, evidence.shape[-1]))
+        np.add.at(sums.swapaxes(0, 1), groups[tried], evidence[:, tried].swapaxes(0, 1))
+        return sums[:, groups] - evidence
+
+    if 1 < len(np.unique(groups[tried])) < np.count_nonzero(tried):
+        yield totals
+
+
+def by_value(values: Sequence[tuple[float, ...]], tried: Flags) -> Iterator[Neighbours]:
+    """Gaussian kernels on the standardised values. A table without a value has no neighbours."""
+    width = max(map(len, values))
+    known = np.array([len(value) == width for value in values])
+    if not width or np.count_nonzero(tried & known) < 3 or len(values) ** 2 > _MOST_PAIRS:
+        return
+    points = np.array([value if len(value) == width else (0.0,) * width for value in values])
+    spread = points[known].std(axis=0)
+    if not spread.any():
+        return
+    points = points[:, spread > 0] / spread[spread > 0]
+    distances = ((points[:, None] - points) ** 2).mean(axis=-1)
+    pairs = np.outer(known, known) & ~np.eye(len(values), dtype=bool)
+    for bandwidth in _BANDWIDTHS:
+        yield partial(np.matmul, pairs * np.exp(-0.5 * distances / bandwidth**2))
+
+
+def fit_family(counts: Floats, possible: Flags, shared: Sequence[Neighbours]) -> tuple[Floats, Floats]:
     """Each table's Dirichlet posterior, and the family's mean odds.
 
-    A row is a table. `possible` says which outcomes it has, and `arguments` numbers its arguments.
+    A row is a table. `possible` says which outcomes it has.
     Outcomes differ in how their odds vary, so a few are fitted one by one, the rarest first, each
     against all that remain.
     """
@@ -32,7 +67,7 @@ def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats
     parts = [[column] for column in np.argsort(totals, kind="stable").tolist() if totals[column]]
     parts = [unseen, *parts] if (unseen := np.flatnonzero(totals == 0).tolist()) else parts
     if not 2 < len(parts) <= _MOST_SPLITS or not possible.all():
-        priors, overall = _fit(counts, possible / possible.sum(axis=1, keepdims=True), arguments)
+        priors, overall = _fit(counts, possible / possible.sum(axis=1, keepdims=True), shared)
         return priors + counts, overall
     means, overall = np.ones_like(counts), np.ones_like(totals)
     strength = np.zeros((len(counts), 1))
@@ -40,7 +75,7 @@ def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats
         rest = [column for later in parts[number + 1 :] for column in later]
         split = np.stack([counts[:, part].sum(axis=1), counts[:, rest].sum(axis=1)], axis=1)
         even = np.tile([len(part), len(rest)], (len(counts), 1)) / len(part + rest)
-        priors, usual = _fit(split, even, arguments)
+        priors, usual = _fit(split, even, shared)
         odds = (priors + split) / (priors + split).sum(axis=1, keepdims=True)
         for side, columns, share in ((0, part, 1 / len(part)), (1, rest, 1.0)):
             means[:, columns] *= odds[:, [side]] * share
@@ -49,7 +84,7 @@ def fit_family(counts: Floats, possible: Flags, arguments: Ints) -> tuple[Floats
     return means * (1 / strength + counts.sum(axis=1, keepdims=True)), overall
 
 
-def _fit(counts: Floats, even: Floats, arguments: Ints) -> tuple[Floats, Floats]:
+def _fit(counts: Floats, even: Floats, shared: Sequence[Neighbours]) -> tuple[Floats, Floats]:
     """Each table's pseudo-counts, and the family's mean. `even` is the mean before any evidence."""
     possible = even > 0
     tried = counts.any(axis=1)
@@ -65,14 +100,11 @@ def _fit(counts: Floats, even: Floats, arguments: Ints) -> tuple[Floats, Floats]
     alone = np.logaddexp.reduce(fits) - np.log(_STRENGTH_PRIOR.sum())
 
     means, strengths, gains = [mean[None]], [_in_series(strength, firmness)[None]], [np.zeros(1)]
-    shared = [groups for groups in arguments.T if 1 < len(np.unique(groups[tried])) < np.count_nonzero(tried)]
     table_strengths = _TABLE_STRENGTHS[:, None, None]
     evidence = _evidence(table_strengths * mean, counts) if shared else evidence
-    for groups in shared:
-        totals = np.zeros((len(evidence), groups.max() + 1, counts.shape[1]))
-        np.add.at(totals.swapaxes(0, 1), groups[tried], evidence[:, tried].swapaxes(0, 1))
+    for neighbours in shared:
         base = _in_series(_GROUP_STRENGTHS[:, None, None], firmness)
-        group_mean, group_firmness = _shrunk(totals[:, groups] - evidence, mean, base, possible)
+        group_mean, group_firmness = _shrunk(neighbours(evidence), mean, base, possible)
         held = _in_series(table_strengths, group_firmness)
         gain = _log_likelihoods((held * group_mean)[:, tried], counts[tried]) - alone
         means.append(group_mean)
