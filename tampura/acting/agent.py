@@ -1,6 +1,7 @@
 """The control loop, for a user to drive."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, Self, Unpack
 
 from tampura.acting.interface import Action, Model, Planner, Situation
@@ -81,18 +82,15 @@ class Agent:
         bound, settings = self._bound, self._planning.settings
         bound.restart(self._situation._snapshot)
         self._model._remaining = settings.samples
+        action = None
         try:
-            with bound.budget.catching_signals(interrupts=False):
+            with (
+                suppress(Stopped),
+                self._blaming_the_planner(),
+                bound.budget.catching_signals(interrupts=False),
+            ):
                 self._planner = self._planner or planner_class(settings.planner)(self._model)
                 action = self._planner.act(self._situation)
-        except Stopped:
-            action = None
-        except Exception as error:
-            if isinstance(error, InputError | BindingError) or type(self._planner).__module__.startswith(
-                "tampura."
-            ):
-                raise
-            raise BindingError(f"the planner {settings.planner_name} {describe_exception(error)}") from error
         finally:
             bound.budget.lift()
         if action is None:
@@ -147,7 +145,8 @@ class Agent:
             state = self._bound.task.apply(state, *changes)
         self._arrive(self._snapshot(before.belief if belief is _UNCHANGED else belief, state))
         if action and self._planner:
-            self._planner.observe(before, action, self._situation)
+            with self._blaming_the_planner():
+                self._planner.observe(before, action, self._situation)
 
     def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Start a new episode, from the initial belief and atoms unless others are given."""
@@ -168,6 +167,19 @@ class Agent:
 
     def __exit__(self, *details: object) -> None:
         self.close()
+
+    @contextmanager
+    def _blaming_the_planner(self) -> Iterator[None]:
+        """An error in a user's planner is reported as one in a binding is."""
+        settings = self._planning.settings
+        try:
+            yield
+        except (InputError, BindingError):
+            raise
+        except Exception as error:
+            if planner_class(settings.planner).__module__.startswith("tampura."):
+                raise
+            raise BindingError(f"the planner {settings.planner_name} {describe_exception(error)}") from error
 
     def _snapshot(self, belief: Any, state: State) -> Snapshot:
         bound = self._bound

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from tampura.acting.agent import Agent
 from tampura.acting.interface import Action
-from tampura.acting.worlds import World
+from tampura.acting.worlds import Breakdown, World
 from tampura.binding.discovery import Found
 from tampura.binding.objects import plain
 from tampura.errors import BindingError, InputError
@@ -70,7 +70,11 @@ class Game:
             if action is None:
                 end = "no-policy"
                 break
-            report = self._execute(agent, world, action)
+            try:
+                report = self._execute(agent, world, action)
+            except Breakdown as fault:
+                end, agent._reasons = "breakdown", [f"E{str(fault)[1:]}."]
+                break
             steps += 1
             step = {"event": "step", "step": steps, "state": before, "action": str(action)}
             cost = {"simulations": agent.simulations - simulations, "seconds": thought}
@@ -115,7 +119,7 @@ def or_lost(played: Played | Lost, seed: int) -> Played:
 def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
     """`seconds_per_step` is the time spent deciding, over the decisions made."""
     returns = [episode["return"] for episode in episodes]
-    decisions = sum(episode["steps"] + (episode["end"] == "no-policy") for episode in episodes)
+    decisions = sum(episode["steps"] + (episode["end"] in ("no-policy", "breakdown")) for episode in episodes)
     return {
         "episodes": len(episodes),
         "success_rate": statistics.fmean([episode["success"] for episode in episodes] or [0]),

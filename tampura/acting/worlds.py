@@ -1,5 +1,6 @@
 """What executes actions in an episode. The true state and its randomness stay on this side."""
 
+import inspect
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +10,14 @@ from tampura.acting.interface import Action
 from tampura.binding.bindings import Outcome
 from tampura.binding.bound import BoundProblem
 from tampura.binding.calls import generator
+from tampura.binding.controlling import Failure, within
 from tampura.errors import BindingError, describe_exception
 
 _WORLD_SEEDS = 7
+
+
+class Breakdown(Exception):
+    """The simulated world hung or raised, which is to count as a failed episode."""
 
 
 class World:
@@ -33,7 +39,10 @@ class World:
             return bool(
                 _guarded("the test for a terminal state", particles.are_terminal, self._state, self._rng)[0]
             )
-        return bool(getattr(self._own, "finished", False))
+        can_finish = inspect.getattr_static(self._own, "finished", None) is not None
+        return can_finish and bool(
+            _guarded("asking whether the world has finished", lambda: self._own.finished)
+        )
 
     def initial_belief(self) -> Any:
         """What the agent first perceives, if the world has a say in that."""
@@ -49,16 +58,32 @@ class World:
         if particles:
             if action.name not in particles.steps:
                 return None
-            self._state, observations = _guarded(
+            self._state, observations = self._simulated(
                 doing, particles.step, self._state, action.name, action.arguments, self._rng
             )
             return observations[0]
         controller = self._functions.controllers.get(action.name)
         if controller is None:
             return belief
-        returned = _guarded(doing, controller.bound_to(self._rng), belief, *action.arguments)
+        returned = self._simulated(doing, controller.bound_to(self._rng), belief, *action.arguments)
         outcomes: list[Outcome] = self._bound.simulator.outcomes(action._operator, belief, returned)
         return outcomes[self.draw([outcome.weight for outcome in outcomes])].belief
+
+    def _simulated(self, doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
+        """A simulator that stands in for the world is allowed the faults that it is allowed in planning."""
+        simulator = self._bound.simulator
+
+        def attempt() -> Any:
+            try:
+                return function(*arguments)
+            except (Exception, SystemExit) as error:
+                return Failure(describe_exception(error), error=error)
+
+        returned = within(simulator.timeout, attempt) if simulator.timeout else attempt()
+        if not isinstance(returned, Failure):
+            return returned
+        is_allowed = returned.is_hang or simulator.errors_as_failures
+        raise (Breakdown if is_allowed else BindingError)(f"{doing} {returned.fault}") from returned.error
 
     def draw(self, odds: list[float]) -> int:
         return int(np.searchsorted(np.cumsum(odds)[:-1], self._rng.random())) if len(odds) > 1 else 0

@@ -11,7 +11,8 @@ from tampura.binding.objects import Objects
 from tampura.binding.simulation import Simulator
 from tampura.binding.streams import Call, Streams
 from tampura.budget import Budget
-from tampura.grounding.atoms import State, mask_of
+from tampura.errors import input_error
+from tampura.grounding.atoms import State, mask_of, written
 from tampura.grounding.grounder import Grounder
 from tampura.grounding.task import Task
 from tampura.language.model import Problem
@@ -83,6 +84,12 @@ class BoundProblem:
     def state_of(self, atoms: Iterable[str]) -> State:
         """The state in which these atoms are true. Those that never change may be listed too."""
         facts = [self.objects.fact(atom) for atom in ([atoms] if isinstance(atoms, str) else atoms)]
+        for fact in facts:
+            if fact[0] not in self.grounder.fluent and not self.grounder.is_certain(fact):
+                hint = "Give its predicate a test, or make a new agent for the changed problem."
+                raise input_error(
+                    f"{written(fact)} is false in the problem, and no action changes it", None, hint
+                )
         self.grounder.admit(changing := [fact for fact in facts if fact[0] in self.grounder.fluent])
         return mask_of(map(self.grounder.atoms.number, changing))
 

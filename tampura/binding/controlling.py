@@ -49,7 +49,7 @@ class Control:
         """What the controller returned, or a Failure."""
         if self.seconds is None:
             return self._run(job)
-        return _within(self.seconds, lambda: self._run(job))
+        return within(self.seconds, lambda: self._run(job))
 
     def _run(self, job: Job) -> Any:
         controller = self.controllers[job.action]
@@ -60,7 +60,7 @@ class Control:
             return Failure(describe_exception(error), users_traceback(error), error=error)
 
 
-def _within(seconds: float, work: Callable[[], Any]) -> Any:
+def within(seconds: float, work: Callable[[], Any]) -> Any:
     """Run the work in a thread, and abandon it at the limit.
 
     Native code that holds the interpreter cannot be abandoned. In a worker of our own, a watchdog

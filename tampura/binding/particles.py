@@ -8,6 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
+from tampura.binding.bindings import Outcome
 from tampura.binding.calls import Binding, brief
 from tampura.language.model import Problem
 
@@ -15,6 +16,10 @@ _LEAST_EFFECTIVE_SHARE = 0.5  # resample when fewer of the particles than this c
 _RECOVERY_FACTOR = 10
 
 States = NDArray[Any]
+
+
+class Ending(Outcome):
+    """A belief of terminal states, which its atoms may not show. It is a failure unless the goal holds."""
 
 
 class _Event(NamedTuple):
@@ -74,20 +79,25 @@ class ParticleFilter:
             return np.zeros(len(states), dtype=bool)
         return self._each(self.terminal, states, (), rng).astype(bool)
 
-    def simulate(self, action: str, belief: Particles, *arguments: Any, rng: Generator) -> Particles:
-        """The belief after an observation that the belief itself predicts."""
+    def simulate(self, action: str, belief: Particles, *arguments: Any, rng: Generator) -> list[Outcome]:
+        """The belief after an observation that it predicts. The end of an episode is observed too."""
         weights = belief.weights * ~self.are_terminal(belief.states, rng)
         if not weights.any():
-            return belief
+            return [Ending(belief)]
         after, observations = self.step(belief.states[weights > 0], action, arguments, rng)
         weights = weights[weights > 0] / weights.sum()
         event = _Event(action, arguments, observations[rng.choice(len(weights), p=weights)])
-        fits = self._fits(after, observations, event, rng)
-        if not fits.any():
-            raise ValueError(
-                f"the likelihood is 0 for {brief(event.observation)}, which the step itself gave"
-            )
-        return self._resampled(after, weights * fits, len(belief.states), rng)
+        weights = weights * self._fits(after, observations, event, rng)
+        if not weights.any():
+            raise ValueError(f"no particle fits {brief(event.observation)}, which one of them gave")
+        ended = weights * self.are_terminal(after, rng)
+        parts = [(Outcome, weights)]
+        if ended.any() and (weights - ended).any():
+            parts = [(Outcome, weights - ended), (Ending, ended)]
+        return [
+            kind(self._resampled(after, part, len(belief.states), rng), float(part.sum()))
+            for kind, part in parts
+        ]
 
     def update(
         self,
@@ -156,6 +166,10 @@ class ParticleFilter:
         results = (
             function(states, *arguments) if self.vectorised else [function(s, *arguments) for s in states]
         )
+        if np.shape(results) not in ((), (len(states),)):
+            raise ValueError(
+                f"the {binding.kind} must give one number for each state, not the shape {np.shape(results)}"
+            )
         return np.broadcast_to(results, len(states))
 
     def _resampled(
@@ -190,4 +204,8 @@ def _pair(returned: Any) -> tuple[Any, Any]:
 def _same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(_same(first[key], second[key]) for key in first)
+    if isinstance(first, list | tuple) and isinstance(second, list | tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
     return bool(first == second)

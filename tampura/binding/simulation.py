@@ -16,6 +16,7 @@ from tampura.binding.bindings import Outcome
 from tampura.binding.calls import Binding, brief, generator
 from tampura.binding.controlling import Control, Failure, Job
 from tampura.binding.objects import Objects
+from tampura.binding.particles import Ending
 from tampura.budget import Budget
 from tampura.errors import InputError, Mistake, counted
 from tampura.grounding.atoms import Fact, State, mask_of
@@ -142,10 +143,13 @@ class Simulator:
             has_run = operator.action.name in self.controllers
             observed = self.abstraction.read(outcome.belief) if has_run else start.state
             for change, chance in odds.items():
-                weight = outcome.weight * chance
-                transitions.append(
-                    self._transition(task, start, operator, change, outcome.belief, observed, weight)
+                step = self._transition(
+                    task, start, operator, change, outcome.belief, observed, outcome.weight * chance
                 )
+                has_failed = isinstance(outcome, Ending) and not (
+                    step.end and task.goal.holds(step.end.state)
+                )
+                transitions.append(step._replace(end=None) if has_failed else step)
             reported = (
                 [outcome.conditions] if isinstance(outcome.conditions, str) else outcome.conditions or ()
             )
@@ -167,7 +171,7 @@ class Simulator:
         if not 0 < total < math.inf:
             fault = f"returned the weights {brief(weights)}, which must be numbers of 0 or more, not all 0"
             raise controller.failure(self._describe(operator), fault)
-        return [Outcome(one.belief, one.weight / total, one.conditions) for one in outcomes if one.weight]
+        return [replace(one, weight=one.weight / total) for one in outcomes if one.weight]
 
     def _transition(
         self,

@@ -41,6 +41,7 @@ class Call:
     promised_facts: list[Fact] = field(default_factory=list)
     lineage: frozenset[str] = frozenset()
     """The samplers that its inputs came from, however far back."""
+    starts: int = 0
     results: int = 0
     failures: int = 0
     visits: int = 0
@@ -82,6 +83,7 @@ class Streams:
     _producers: dict[str, Call] = field(default_factory=dict)
     _lineages: dict[str, frozenset[str]] = field(default_factory=dict)
     _size_with_plan: int = 0
+    _last_belief: Any = None
 
     def discover(self, stream: Stream, inputs: Fact) -> None:
         """Take note of inputs that satisfy a stream's domain, perhaps only by other promises."""
@@ -165,8 +167,13 @@ class Streams:
         return not self.is_spent and sum(map(self._promise, failed)) > 0
 
     def renew(self) -> None:
-        """Give sampling a fresh budget."""
+        """Give sampling a fresh budget. A sampler that saw an earlier belief starts over."""
         self.attempts_made = self._fruitless_offers = 0
+        if self.belief() is not self._last_belief:
+            self._last_belief = self.belief()
+            for call in self.calls.values():
+                if call.starts and call.stream.outputs and "belief" in self.bindings[call.stream.name].extras:
+                    call.attempts, call.dry, call.results, call.visits = None, False, 0, min(call.visits, 1)
 
     def run_tests(self) -> bool:
         """Settle every test and function whose inputs exist. Says whether there was any."""
@@ -278,10 +285,12 @@ class Streams:
                     waiting += self._needers.pop(fact, ())
 
     def _invoke(self, call: Call) -> Any:
+        path = (call.number, call.starts) if call.starts else (call.number,)
+        call.starts += 1
         return self.bindings[call.stream.name](
             self.objects.of(call.inputs),
             self._describer(call),
-            rng=lambda: generator(self.seed, _STREAM_SEEDS, call.number),
+            rng=lambda: generator(self.seed, _STREAM_SEEDS, *path),
             belief=self.belief,
         )
 

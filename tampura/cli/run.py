@@ -1,5 +1,6 @@
 """`tampura run`."""
 
+import signal
 import sys
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ def run(
     """
     import tampura
 
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the world is closed
     with reporting_errors(as_json), progress_bar("Episodes", options["episodes"]) as advance:
 
         def progress(event: dict[str, Any]) -> None:
@@ -48,7 +50,7 @@ def run(
         print_json(summary)
     else:
         say(_report(summary))
-    never_acted = summary["mean_steps"] == 0 and summary["success_rate"] == 0
+    never_acted = summary["mean_steps"] == 0 and list(summary["ends"]) == ["no-policy"]
     sys.exit(NO_POLICY if never_acted else 0)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from tampura.acting.episodes import Event, Game, Played, or_lost, summarise
 from tampura.language.printer import Printer
+from tampura.parallel.shipment import modules_under
 from tampura.storage import JsonLines
 
 _NO_BEARING = ("seed", "workers", "cluster", "ship")
@@ -34,7 +35,8 @@ def fingerprint(game: Game) -> str:
         repr((version("tampura"), printer.domain(), printer.problem(), settings, game.max_steps)).encode()
     )
     beside = sorted(problem.path.parent.glob("*.json")) if problem.path.is_file() else []
-    for path in (game.found.file, *(path for path in beside if path.stem == problem.path.stem)):
+    modules = modules_under([game.found.file.resolve().parent]) if game.found.file else []
+    for path in (game.found.file, *modules, *(path for path in beside if path.stem == problem.path.stem)):
         digest.update(path.read_bytes() if path else b"")
     return digest.hexdigest()[:16]
 

@@ -83,8 +83,8 @@ class DefaultLearner:
         process, tables, policy = outlook.process, outlook.envelope.tables, outlook.best.policy
 
         def is_unchecked(table: Table) -> bool:
-            is_untried = table.stated and not table.tries and self._experience.is_simulated(table.operator)
-            return bool(is_untried or table.operator.assumes)
+            is_doubtful = table.stated and (not table.tries or table.faults) and not table.is_overruled
+            return bool((is_doubtful and self._experience.is_simulated(table.operator)) or table.operator.assumes)
 
         taken = policy[process.reach(policy, outlook.envelope.roots)].tolist()
         unproven = [choice for choice in taken if choice != STOP and is_unchecked(tables[choice])]

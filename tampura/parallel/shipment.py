@@ -7,7 +7,7 @@ import sys
 import sysconfig
 import tempfile
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path, PurePath
@@ -102,11 +102,7 @@ def shipment_for(
     scripts = {name: str(path) for name, path in own.items() if name.startswith(MODULE_PREFIX)}
     if not is_remote:
         return Shipment(roots, scripts)
-    paths = [
-        path
-        for name in list(sys.modules)
-        if (path := _users_file(name)) and any(map(path.is_relative_to, roots))
-    ]
+    paths = modules_under(roots)
     paths += [path for root in roots for path in Path(root).glob("*.py")]
     for problem, found in work:
         for path in (problem.path, problem.domain.path, found.file):
@@ -122,6 +118,12 @@ def shipment_for(
         hint = f"The largest is {max(sizes, key=sizes.__getitem__)}. Install large data on the workers."
         raise input_error(f"the files to ship are over the limit of {_MOST_BYTES // 2**20} MB", None, hint)
     return Shipment(roots, scripts, {str(path): path.read_bytes() for path in sizes})
+
+
+def modules_under(roots: Sequence[str | Path]) -> list[Path]:
+    """The files of the user's own modules that have been imported from these folders."""
+    paths = (_users_file(name) for name in list(sys.modules) if name not in ("__main__", "__mp_main__"))
+    return sorted({path for path in paths if path and any(map(path.is_relative_to, roots))})
 
 
 def _users_file(module: str) -> Path | None:

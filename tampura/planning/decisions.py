@@ -64,6 +64,8 @@ def _versions(
         for context, effect, (table, detail) in alike:
             prediction = dynamics(operator, mask_of(context.true))
             chance = 0.0 if prediction is None else prediction.odds[detail] if table else detail
+            if only_likeliest and table and table.is_overruled and chance < 0.5:
+                continue  # it has been seen to stall in reality
             known = {*operator.precondition.literals(), *context.literals()}
             if chance > 0 and not experience.task.wanted.isdisjoint(_literals(operator, effect) - known):
                 priced.append(Version(context, effect, chance))

@@ -26,7 +26,7 @@ def play(agent, works):
     return names
 
 
-@pytest.mark.parametrize("planner", ["tampura", "bayes-lao", "egreedy-wao"])
+@pytest.mark.parametrize("planner", ["tampura", "bayes-lao", "egreedy-wao", "bayes-mlo"])
 def test_it_stops_repeating_what_works_only_in_simulation_and_remembers(planner):
     agent = shortcut(planner=planner)
     first = play(agent, {"climb"})
@@ -132,3 +132,21 @@ def test_without_learning_all_outcomes_are_even():
 def test_model_free_planners_avoid_a_plain_risk(planner):
     pytest.importorskip("torch")
     assert str(tampura.Agent(problem_of(RISK), planner=planner, samples=600).act()) == "(crawl)"
+
+
+@pytest.mark.parametrize("right", "abcdef")
+def test_it_tries_the_other_doors_before_it_repeats_one(right):
+    bindings = flag_bindings("done")
+    bindings.controller("try")(lambda belief, door, rng: {("done",)} if rng.random() < 0.9 else belief)
+    domain = "(:predicates (done)) (:action try :parameters (?d) :ueffects (maybe (done)))"
+    agent, steps = tampura.Agent(problem_of(domain, objects="a b c d e f"), bindings=bindings, samples=100), 0
+    while (action := agent.act()) and (steps := steps + 1) < 50:
+        agent.update({("done",)} if action.arguments == (right,) else frozenset())
+    assert steps < 15
+
+
+def test_an_atom_that_cannot_change_is_not_silently_dropped():
+    agent = tampura.Agent("hazard")
+    agent.update(atoms=["(road c0-0 c0-1)"])
+    with pytest.raises(tampura.InputError, match="no action changes it"):
+        agent.update(atoms=["(road c0-0 c5-5)"])

@@ -4,7 +4,7 @@ import json
 import pytest
 
 import tampura
-from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM, GAMMA, problem_of
+from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM, GAMMA, flag_bindings, problem_of
 
 
 def events_in(path):
@@ -113,3 +113,11 @@ def test_nothing_of_an_episode_outlives_it():
         progress=lambda e: e["event"] == "episode" and counts.append(agents_alive()),
     )
     assert counts == [before] * 4
+
+
+def test_a_tolerated_fault_in_the_simulated_world_fails_only_its_episode():
+    bindings = flag_bindings("done")
+    bindings.controller("a")(lambda belief, rng: {("done",)} if rng.random() < 0.6 else 1 / 0)
+    problem = problem_of("(:predicates (done)) (:action a :ueffects (maybe (done)))")
+    summary = tampura.run(problem, bindings=bindings, samples=20, episodes=12, errors_as_failures=True)
+    assert summary["ends"].keys() == {"goal", "breakdown"}

@@ -104,3 +104,18 @@ def test_when_every_particle_is_terminal_the_episode_going_on_is_evidence():
 def test_a_wrong_step_or_likelihood_is_named(step, likelihood, message):
     with pytest.raises(tampura.BindingError, match=rf"\(look\).*{message}"):
         after(agent_with(lambda problem: 0, step, likelihood), [0])
+
+
+def test_an_end_that_no_atom_shows_counts_as_failure():
+    domain = """(:predicates (half) (done))
+      (:action jump :precondition (not (half)) :effect (half))
+      (:action finish :precondition (half) :ueffects (maybe (done)))"""
+    bindings = tampura.Bindings(particles=1000)
+    bindings.initial_state(lambda problem: "alive")
+    bindings.terminal(lambda state: state != "alive")
+    bindings.step("jump")(lambda state, rng: ("dead" if rng.random() < 0.8 else "alive", None))
+    bindings.step("finish")(lambda state: ("done", {"view": np.ones(2)}))
+    bindings.predicate("done")(lambda belief: belief.mean(lambda state: state == "done") > 0.5)
+    result = tampura.solve(problem_of(domain), bindings=bindings, samples=200)
+    assert result.goal_probability == pytest.approx(0.2, abs=0.05)
+    assert not result.warnings
