@@ -18,7 +18,7 @@ from functools import partial
 from pathlib import Path
 
 GAMMA = 0.98
-LIMIT = 20
+LIMIT = 40
 FOR_EVER = 1 / (1 - GAMMA)
 END = object()
 

@@ -84,7 +84,9 @@ class DefaultLearner:
 
         def is_unchecked(table: Table) -> bool:
             is_doubtful = table.stated and (not table.tries or table.faults) and not table.is_overruled
-            return bool((is_doubtful and self._experience.is_simulated(table.operator)) or table.operator.assumes)
+            return bool(
+                (is_doubtful and self._experience.is_simulated(table.operator)) or table.operator.assumes
+            )
 
         taken = policy[process.reach(policy, outlook.envelope.roots)].tolist()
         unproven = [choice for choice in taken if choice != STOP and is_unchecked(tables[choice])]

@@ -11,7 +11,7 @@ from tampura.learning.frequencies import frequencies
 from tampura.learning.growth import Growth
 from tampura.mdp.process import STOP, Ints
 
-EPSILON = 0.1
+EPSILON = 0.3  # the best of 0.1, 0.3 and 0.5 on the hazard grids
 _LEAST_BATCH = 8
 _BATCH_SHARE = 0.05
 _LONGEST_TRAJECTORY = 200

@@ -15,6 +15,7 @@ from tampura.search.determinization import Step
 
 PLANS_PER_ITERATION = 10
 SIMULATIONS_PER_ITERATION = 20
+LEAST_ITERATIONS = 15  # each takes the pool one step further at most
 FIRST_ITERATION = 3  # the quantile 1 − 1/i is 0 at i = 1
 
 
@@ -25,6 +26,7 @@ class PaperLearner:
 
     def learn(self) -> None:
         experience, streams = self._experience, self._experience.bound.streams
+        batch = min(SIMULATIONS_PER_ITERATION, max(1, experience.remaining // LEAST_ITERATIONS))
         for iteration in count(FIRST_ITERATION):
             if not experience.remaining:
                 return
@@ -38,7 +40,7 @@ class PaperLearner:
                     return
             elif steps := self._steps_with_beliefs(plans):
                 steps.sort(key=self._entropy, reverse=True)
-                experience.simulate([([s.state], s.operator) for s in steps[:SIMULATIONS_PER_ITERATION]])
+                experience.simulate([([s.state], s.operator) for s in steps[:batch]])
             else:
                 return
 
