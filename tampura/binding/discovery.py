@@ -1,11 +1,11 @@
 """Find a domain's bindings: in a given file, beside the domain, or by an entry point."""
 
+import hashlib
 import importlib
 import linecache
 import sys
 from collections.abc import Mapping
 from importlib.metadata import entry_points
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -19,7 +19,7 @@ from tampura.language.source import read_source
 ENTRY_POINTS = "tampura.bindings"
 MODULE_PREFIX = "tampura_bindings_"
 
-_imports = count()
+_folders: set[Path] = set()
 
 BindingsSource = Bindings | str | PathLike[str] | None
 
@@ -77,16 +77,25 @@ def import_file(path: Path, name: str | None = None) -> ModuleType:
         position = Position(source, getattr(error, "lineno", 1) or 1, getattr(error, "offset", 1) or 1)
         raise input_error(f"this is not valid Python: {error.args[0]}", position) from None
     linecache.checkcache(str(path))
-    module = ModuleType(name or f"{MODULE_PREFIX}{next(_imports)}")
+    module = ModuleType(name or MODULE_PREFIX + hashlib.sha256(bytes(path.resolve())).hexdigest()[:8])
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
-    if (folder := str(path.resolve().parent)) not in sys.path:
-        sys.path.insert(0, folder)
+    _import_from(path.resolve().parent)
     try:
         exec(code, module.__dict__)
     except (Exception, SystemExit) as error:
         raise BindingError(f"importing {path} {describe_exception(error)}") from error
     return module
+
+
+def _import_from(folder: Path) -> None:
+    """Put the folder first on the import path. Its modules displace their namesakes from other bindings."""
+    for module in folder.glob("*.py"):
+        file = getattr(sys.modules.get(module.stem), "__file__", None)
+        if file and Path(file).parent in _folders - {folder}:
+            del sys.modules[module.stem]
+    _folders.add(folder)
+    sys.path[:] = [str(folder), *(entry for entry in sys.path if entry != str(folder))]
 
 
 def _in_module(module: ModuleType) -> Found:

@@ -106,6 +106,14 @@ class Grounder:
             starts[self._stated & ~delete | add] += chance
         return starts
 
+    def is_done_at_start(self) -> bool:
+        """Whether `:init` plainly meets the goal, which can be told before any action is grounded."""
+        domain = self.problem.domain
+        if domain.axioms or domain.streams or self._tested:
+            return False
+        self._instantiate(None)
+        return all(map(self._goal.holds, self.stated_starts()))
+
     @without_collection()
     def task(self) -> Task:
         """The task with all that has been added. It is the same object until something changes."""

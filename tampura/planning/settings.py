@@ -74,6 +74,10 @@ class Settings:
         if self.search == "fast-downward" and downward.binary() is None:
             hint = "Run `pip install up-fast-downward`, or leave the search to `auto`."
             raise input_error("Fast Downward is not installed", None, hint)
+        if self.learner == "paper" and self.planner not in ("tampura", "bayes-lao"):
+            raise input_error(
+                f"the planner {self.planner_name} has a learner of its own", None, "Leave the learner out."
+            )
         if self.cluster and self.workers > 1:
             raise input_error(
                 "workers are local, and a cluster has its own", None, "Give only one of the two."

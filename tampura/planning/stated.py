@@ -1,8 +1,11 @@
 """Plan exactly where there is nothing to learn: by LAO* with stated odds, by search with none."""
 
+from contextlib import suppress
+
 from tampura.binding.bound import BoundProblem
+from tampura.budget import Limit, Stopped
 from tampura.mdp.objective import ObjectiveName
-from tampura.mdp.policy import Policy, follow
+from tampura.mdp.policy import REACHED, Policy, follow
 from tampura.planning.patchwork import Patchwork
 from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer, Solver
@@ -13,6 +16,9 @@ _EXACT_SHARE = 0.8  # of the time limit. The rest goes to making the best of an 
 
 def plan_exactly(bound: BoundProblem, objective: ObjectiveName, settings: Settings) -> Answer:
     """Plan as if the streams kept their promises, sample what the plan needs, and repeat."""
+    if bound.grounder.is_done_at_start():
+        starts = [(start.state, chance, REACHED) for start, chance in bound.start_beliefs]
+        return Answer(Policy(None, [], starts), 1.0, is_optimal=True)
     while True:
         solver = Solver(bound.task, bound.starts, objective, settings.gamma, bound.budget)
         is_certain = all(
@@ -33,13 +39,16 @@ def _search(solver: Solver, bound: BoundProblem, settings: Settings) -> Answer:
     searcher = Searcher(task, settings.search, budget)
     costs = [solver.costs.least(operator) if objective.name == "cost" else 1.0 for operator in task.operators]
     plan, is_optimal = None, False
-    with budget.share(_EXACT_SHARE):
+    with suppress(Stopped):
+        if settings.time_limit:  # any plan first, to have one when the time is up
+            plan = searcher.plan(start, costs, optimal=False)
         plan, is_optimal = searcher.plan(start, costs, optimal=True), True
     best_case = 0.0
     if not is_optimal:
         graph = solver.graph()
         (root,) = graph.nodes([start])
         best_case = objective.figure(objective.bound(graph.distances)[root])
+    if plan is None and budget.reached in (Limit.MEMORY, Limit.INTERRUPT):
         with budget.wrapping_up():
             plan = searcher.plan(start, costs, optimal=False)
     if plan is None:

@@ -1,7 +1,7 @@
 import pytest
 
 import tampura
-from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM, problem_of
+from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM, problem_of, text_of
 
 
 @pytest.fixture
@@ -118,3 +118,12 @@ def test_a_domain_that_needs_no_python_imports_none(write):
 def test_missing_bindings_are_asked_for():
     with pytest.raises(tampura.InputError, match="'a' needs Python bindings"):
         tampura.solve(problem_of("(:predicates (done)) (:action a :ueffects (maybe (done)))"))
+
+
+def test_two_domains_may_each_have_a_neighbour_of_one_name(write):
+    for name in ("first", "second"):
+        write(f"{name}/sizes_of_things.py", f"SIZE = {name!r}")
+        write(f"{name}/p.py", "import sizes_of_things\nstream_map = {'s': lambda: [sizes_of_things.SIZE]}")
+        domain = """(:predicates (is ?x) (done)) (:stream s :outputs (?x) :certified (is ?x))
+          (:action a :parameters (?x) :precondition (is ?x) :effect (done))"""
+        assert list(tampura.solve(write(f"{name}/p.pddl", text_of(domain))).objects.values()) == [name]

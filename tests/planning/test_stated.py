@@ -119,3 +119,21 @@ def test_too_many_states_are_listed_as_merged_rules(monkeypatch):
 def test_a_bad_option_is_named(option):
     with pytest.raises(tampura.InputError, match=next(iter(option)).replace("_", " ")):
         tampura.solve("cups", **option)
+
+
+def test_a_deterministic_problem_cut_short_still_has_a_plan():
+    """Carrying 40 balls is easy, and proving the shortest way to do it is not."""
+    domain = """(:types ball hand) (:constants left right - hand)
+      (:predicates (away) (free ?h - hand) (in ?b - ball ?h - hand) (waiting ?b - ball) (moved ?b - ball))
+      (:action go :effect (away)) (:action return :effect (not (away)))
+      (:action take :parameters (?b - ball ?h - hand) :precondition (and (not (away)) (waiting ?b) (free ?h))
+        :effect (and (in ?b ?h) (not (waiting ?b)) (not (free ?h))))
+      (:action drop :parameters (?b - ball ?h - hand) :precondition (and (away) (in ?b ?h))
+        :effect (and (moved ?b) (free ?h) (not (in ?b ?h))))"""
+    balls = [f"b{number}" for number in range(40)]
+    init = "(free left) (free right) " + " ".join(f"(waiting {ball})" for ball in balls)
+    problem = problem_of(domain, init, "(forall (?b - ball) (moved ?b))", " ".join(balls) + " - ball")
+    result = tampura.solve(problem, time_limit=4)
+    assert result.status == "timeout"
+    assert result.bounds[0] == pytest.approx(GAMMA ** len(result.plan))
+    assert result.bounds[0] <= GAMMA**119 + 1e-12 <= result.bounds[1]
