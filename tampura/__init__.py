@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from tampura.errors import BindingError, InputError
     from tampura.language.lookup import load
     from tampura.language.model import Problem
-    from tampura.mdp.policy import Policy
+    from tampura.planning.policy import Policy
     from tampura.planning.result import Result, Status
     from tampura.planning.solve import solve
 
@@ -49,7 +49,7 @@ _HOMES = {
     "Outcome": "binding.bindings",
     "Particles": "binding.particles",
     "Planner": "acting.interface",
-    "Policy": "mdp.policy",
+    "Policy": "planning.policy",
     "Problem": "language.model",
     "Result": "planning.result",
     "Situation": "acting.interface",

@@ -43,6 +43,13 @@ class Agent:
         self._begin(Planning(problem, found, settings, acts=True))
         self._workers = self._bound.simulator.workers = settings.hire([(problem, found)])
 
+    @classmethod
+    def _of(cls, planning: Planning, belief: Any) -> Self:
+        """An agent for an episode, whose problem has been bound already."""
+        agent = cls.__new__(cls)
+        agent._begin(planning, belief)
+        return agent
+
     def _begin(self, planning: Planning, belief: Any = None) -> None:
         self._planning, self._bound, self._workers = planning, planning.bound, None
         self._model = Model(planning)
@@ -96,9 +103,7 @@ class Agent:
         if action is None:
             reasons = self._planner.reasons if isinstance(self._planner, Replanner) else []
             self._reasons = reasons or ["The planner found no way to the goal."]
-        elif not isinstance(action, Action) or not action._operator.precondition.holds(
-            self._situation._state
-        ):
+        elif not (isinstance(action, Action) and self._situation._allows(action)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
         self._pending = action
         return action
@@ -121,9 +126,8 @@ class Agent:
             except Exception as error:
                 raise BindingError(f"the belief update for {action} {describe_exception(error)}") from error
             if belief._recovery:
-                self._warnings[
-                    f"warning: no particle fitted {action.name}'s observation; the belief {belief._recovery}"
-                ] = None
+                warning = f"no particle fitted {action.name}'s observation; the belief {belief._recovery}"
+                self._warnings[f"warning: {warning}"] = None
         self.update(belief, atoms=atoms)
 
     def update(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
@@ -150,11 +154,7 @@ class Agent:
 
     def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Start a new episode, from the initial belief and atoms unless others are given."""
-        state = (
-            self._bound.abstraction.refresh(self._first, self._bound.task)
-            if atoms is None
-            else self._bound.state_of(atoms)
-        )
+        state = Situation(self._bound, self._first)._state if atoms is None else self._bound.state_of(atoms)
         self._arrive(self._snapshot(self._first.belief if belief is _UNCHANGED else belief, state))
 
     def close(self) -> None:

@@ -50,14 +50,11 @@ class Game:
                 )
         except (BindingError, InputError) as error:
             learned = planning.experience.model.to_json() if planning.experience else []
-            return Played(
-                [*events, {"event": "error", "seed": seed, "error": str(error), "learned": learned}], error
-            )
+            return Played([*events, _error_event(error, seed, learned)], error)
         return Played([*events, {"event": "episode", "seed": seed} | summary])
 
     def _play(self, planning: Planning, world: World, emit: Callable[[Event], None]) -> Event:
-        agent, bound = Agent.__new__(Agent), planning.bound
-        agent._begin(planning, world.initial_belief())
+        agent, bound = Agent._of(planning, world.initial_belief()), planning.bound
         if len(starts := bound.starts) > 1:
             agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
         steps, seconds, end = 0, 0.0, ""
@@ -77,14 +74,8 @@ class Game:
                 break
             steps += 1
             step = {"event": "step", "step": steps, "state": before, "action": str(action)}
-            cost = {"simulations": agent.simulations - simulations, "seconds": thought}
-            emit(
-                step
-                | {"arguments": plain(action.arguments)}
-                | report
-                | {"next_state": agent.situation.atoms}
-                | cost
-            )
+            step |= {"arguments": plain(action.arguments), **report, "next_state": agent.situation.atoms}
+            emit(step | {"simulations": agent.simulations - simulations, "seconds": thought})
         return {
             "end": end or "max-steps",
             "success": end == "goal",
@@ -113,7 +104,11 @@ def or_lost(played: Played | Lost, seed: int) -> Played:
     if isinstance(played, Played):
         return played
     error = BindingError(f"the episode with seed {seed} killed its worker each time that it was tried")
-    return Played([{"event": "error", "seed": seed, "error": str(error), "learned": []}], error)
+    return Played([_error_event(error, seed, [])], error)
+
+
+def _error_event(error: Exception, seed: int, learned: list[dict[str, Any]]) -> Event:
+    return {"event": "error", "seed": seed, "error": str(error), "learned": learned}
 
 
 def summarise(episodes: Sequence[Event]) -> dict[str, Any]:

@@ -54,6 +54,9 @@ class Situation:
                 break
         return False
 
+    def _allows(self, action: Action) -> bool:
+        return action._operator.precondition.holds(self._state)
+
     @property
     def _state(self) -> State:
         return self._bound.abstraction.refresh(self._snapshot, self._bound.task)

@@ -91,8 +91,7 @@ class BeliefMCTS(Planner):
                 math.log(node.visits) / max(1, edge.visits)
             )
 
-        legal = (action for action in node.edges if action._operator.precondition.holds(situation._state))
-        return max(legal, key=bound, default=None)
+        return max(filter(situation._allows, node.edges), key=bound, default=None)
 
     def _outcome(self, edge: _Edge, situation: Situation, action: Action) -> Situation:
         edge.visits += 1

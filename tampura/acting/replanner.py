@@ -5,7 +5,7 @@ from tampura.binding.abstraction import Snapshot
 from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State
 from tampura.learning.reality import Reality
-from tampura.mdp.policy import Policy, Rule
+from tampura.mdp.rulebook import Rule, Rulebook
 
 
 class Replanner(Planner):
@@ -15,17 +15,17 @@ class Replanner(Planner):
         super().__init__(model)
         self.reasons: list[str] = []
         self._planning = model._planning
-        self._policy = Policy()
+        self._policy = Rulebook()
         self._rule: Rule | None = None
         self._reality: Reality | None = None
         self._real_starts: dict[State, Snapshot] = {}
 
     def act(self, situation: Situation) -> Action | None:
-        self._rule = self._policy._rule_for(situation._state)
+        self._rule = self._policy.rule_for(situation._state)
         if self._rule is None or not self._rule.operator.precondition.holds(situation._state):
             answer = self._planning.plan()
             self._policy, self.reasons = answer.policy, self._planning.verdict(answer)[1]
-            self._rule = self._policy._rule_for(situation._state)
+            self._rule = self._policy.rule_for(situation._state)
         return self.model._action(self._rule.operator) if self._rule else None
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
@@ -45,4 +45,4 @@ class Replanner(Planner):
         if self._reality.note(
             table, None if place is None else table.labels[place], predicted if transition.end else 0
         ):
-            self._policy = Policy()
+            self._policy = Rulebook()

@@ -52,7 +52,7 @@ def solve(
         print_json(result.to_json())
     else:
         say(str(result))
-    sys.exit(0 if result.policy._reaches_goal() else NO_POLICY)
+    sys.exit(0 if result.policy or result.goal_probability else NO_POLICY)
 
 
 def _check_deterministic(problem: "Problem") -> None:

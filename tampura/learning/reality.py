@@ -49,9 +49,8 @@ class Reality:
             if not (record.has_won and table.is_overruled):  # or it would be racing against itself
                 record.lead += math.log(record.chance(label, even) / max(predicted, _LEAST_PREDICTED))
             record.counts[label] += 1
-        is_news = (own.has_won or family.has_won) and own.counts.total() >= 1.5 * self._planned_at[
-            _key(table)
-        ]
+        has_grown = own.counts.total() >= 1.5 * self._planned_at[_key(table)]
+        is_news = has_grown and (own.has_won or family.has_won)
         if is_news:
             self._planned_at[_key(table)] = own.counts.total()
             self._model.overrule_again()

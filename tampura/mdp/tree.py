@@ -6,7 +6,7 @@ from operator import and_
 
 from tampura.errors import counted
 from tampura.grounding.atoms import atoms_of, mask_of
-from tampura.mdp.policy import FAILED, REACHED, UNPLANNED, Branch, Policy, Rule
+from tampura.mdp.rulebook import FAILED, REACHED, UNPLANNED, Branch, Rule, Rulebook
 
 _ENDS = {REACHED: "goal", FAILED: "dead end", UNPLANNED: "not planned for"}
 _DEEPEST = 4
@@ -14,14 +14,14 @@ _MOST_ATOMS = 6
 _MOST_BRANCHES = 8
 
 
-def tree_lines(policy: Policy, most_steps: int | None = None) -> list[str]:
-    return list(_Tree(policy, most_steps or len(policy._rules)).lines()) if policy else []
+def tree_lines(policy: Rulebook, most_steps: int | None = None) -> list[str]:
+    return list(_Tree(policy, most_steps or len(policy.rules)).lines()) if policy.rules else []
 
 
 class _Tree:
-    def __init__(self, policy: Policy, most_steps: int) -> None:
-        assert policy._task is not None
-        self._rules, self._starts, self._atoms = policy._rules, policy._starts, policy._task.atoms
+    def __init__(self, policy: Rulebook, most_steps: int) -> None:
+        assert policy.task is not None
+        self._rules, self._starts, self._atoms = policy.rules, policy.starts, policy.task.atoms
         self._most_steps = most_steps
         self._steps: dict[int, int] = {}
         self._put_off: list[list[int]] = []

@@ -12,7 +12,7 @@ from tampura.learning.experience import Estimate, Experience, Learner
 from tampura.learning.greedy import GreedyLearner
 from tampura.learning.paper import PaperLearner
 from tampura.mdp.objective import ObjectiveName
-from tampura.mdp.policy import Policy
+from tampura.mdp.rulebook import Rulebook
 from tampura.mdp.space import Prediction
 from tampura.planning.decisions import by_plans
 from tampura.planning.solving import Answer, Solver
@@ -57,12 +57,12 @@ def learn_and_plan(
                 answer = _by_lao_star(solver, estimate)
             else:
                 answer = by_plans(solver, experience, estimate.dynamics, likeliest=decision == "mlo")
-            promised = solver.task.assumptions(answer.policy._operators())
-            if not (promised and answer.policy._reaches_goal()):
+            promised = solver.task.assumptions(answer.policy.operators())
+            if not (promised and answer.policy.reaches_goal()):
                 return answer
             if not bound.streams.keep(promised):
                 break
-    return Answer(Policy(), 0.0, is_optimal=False)
+    return Answer(Rulebook(), 0.0, is_optimal=False)
 
 
 def _without_doubt(estimate: Estimate) -> Estimate:

@@ -11,9 +11,10 @@ from tampura.errors import did_you_mean, input_error
 from tampura.language.model import Problem
 from tampura.learning.contingent import NoLearner
 from tampura.learning.experience import Experience, Learner
-from tampura.mdp.policy import REACHED, Policy
+from tampura.mdp.rulebook import Rulebook
 from tampura.planning.learned import METHODS, learn_and_plan
 from tampura.planning.objectives import Costs, default_objective
+from tampura.planning.policy import Policy
 from tampura.planning.reasons import diagnose
 from tampura.planning.result import Result, Status
 from tampura.planning.settings import Settings
@@ -46,14 +47,10 @@ class Planning:
 
     def run(self, progress: Callable[[int], None]) -> Result:
         """Plan from the problem's start."""
-        problem, answer = self.bound.problem, Answer(Policy(), float("inf"), is_optimal=False)
-        if self.settings.planner_name not in METHODS:
-            hint = did_you_mean(
-                self.settings.planner_name, METHODS, f"Use `tampura run`, or one of: {', '.join(METHODS)}."
-            )
-            raise input_error(
-                f"'{self.settings.planner_name}' is not a planner that makes a policy", None, hint
-            )
+        problem, answer = self.bound.problem, Answer(Rulebook(), float("inf"), is_optimal=False)
+        if (name := self.settings.planner_name) not in METHODS:
+            hint = did_you_mean(name, METHODS, f"Use `tampura run`, or one of: {', '.join(METHODS)}.")
+            raise input_error(f"'{name}' is not a planner that makes a policy", None, hint)
         with ExitStack() as cleanup, self.bound.budget.catching_signals():
             if workers := self.settings.hire([(problem, self._found)]) if self.is_learned else None:
                 self.bound.simulator.workers = workers
@@ -76,8 +73,8 @@ class Planning:
 
     def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
         is_exact = answer.is_optimal and self.experience is None
-        limit = None if is_exact and answer.policy._reaches_goal() else self.bound.budget.reached
-        if answer.policy._reaches_goal():
+        limit = None if is_exact and answer.policy.reaches_goal() else self.bound.budget.reached
+        if answer.policy.reaches_goal():
             return _AT_LIMIT[limit] if limit else Status.SOLVED, []
         if limit:
             return _AT_LIMIT[limit], ["Planning stopped before any way to the goal was found."]
@@ -86,26 +83,22 @@ class Planning:
 
     def _result(self, answer: Answer, status: Status, reasons: list[str]) -> Result:
         bound, problem, policy = self.bound, self.bound.problem, answer.policy
-        value, goal_probability = policy._worth(self.settings.gamma)[0], policy._worth(1.0)[0]
+        (value, _), (goal_probability, _) = policy.worth(self.settings.gamma), policy.worth(1.0)
         costs, expected_cost = Costs(problem), None
         if self.objective == "cost" and goal_probability:
-            expected_cost = policy._worth(1.0, [costs(rule.operator, rule.state) for rule in policy._rules])[
-                0
-            ]
-        achieved = {"discounted": value, "probability": goal_probability, "cost": expected_cost}[
-            self.objective
-        ]
-        used = dict.fromkeys(name for operator in policy._operators() for name in operator.arguments)
+            expected_cost, _ = policy.worth(1.0, [costs(rule.operator, rule.state) for rule in policy.rules])
+        figures = {"discounted": value, "probability": goal_probability, "cost": expected_cost}
+        used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
         return Result(
             problem=problem.name,
             status=status,
             objective=self.objective,
-            policy=policy,
+            policy=Policy(policy),
             value=value,
             goal_probability=goal_probability,
             expected_cost=expected_cost,
-            bounds=self._bounds(answer, achieved),
-            plan=_plan(policy),
+            bounds=self._bounds(answer, figures[self.objective]),
+            plan=None if self.is_learned else _plan(policy),
             simulations=bound.simulator.count,
             seconds={"total": bound.budget.elapsed, "simulation": bound.simulator.seconds},
             objects={name: bound.objects.values[name] for name in used if name not in problem.objects},
@@ -120,16 +113,13 @@ class Planning:
         if answer.is_optimal:
             return achieved, achieved
         if self.objective == "cost":  # a policy that may fail bounds nothing from above
-            is_sure = answer.policy._worth(1.0)[0] == 1
+            is_sure = answer.policy.worth(1.0)[0] == 1
             return (min(answer.bound, achieved), achieved) if is_sure else None
         return achieved, max(achieved, min(answer.bound, 1.0))
 
 
-def _plan(policy: Policy) -> list[str] | None:
-    steps = [branch for rule in policy._rules for branch in rule.branches]
-    is_certain = len(policy._starts) == 1 and all(
-        step.chance == 1 and step.target >= REACHED for step in steps
-    )
-    return (
-        [str(operator) for operator in policy._operators()] if is_certain and policy._reaches_goal() else None
-    )
+def _plan(policy: Rulebook) -> list[str] | None:
+    branches = (branch for rule in policy.rules for branch in rule.branches)
+    if len(policy.starts) != 1 or not policy.reaches_goal() or any(branch.chance < 1 for branch in branches):
+        return None
+    return list(map(str, policy.operators()))

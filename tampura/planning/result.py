@@ -9,8 +9,8 @@ from typing import Any
 from tampura.binding.calls import brief
 from tampura.binding.objects import plain
 from tampura.errors import counted
-from tampura.mdp.policy import Policy
 from tampura.mdp.tree import tree_lines
+from tampura.planning.policy import Policy
 
 FORMAT_VERSION = 1
 _STEPS_SHOWN = 60
@@ -102,7 +102,7 @@ class Result:
             )
         if self.bindings_file:
             facts["bindings"] = str(self.bindings_file)
-        tree = tree_lines(self.policy, None if self.plan else _STEPS_SHOWN)
+        tree = tree_lines(self.policy._book, None if self.plan else _STEPS_SHOWN)
         drawn = set(" ".join(tree).replace(")", " ").split())
         blocks = [
             [f"{self.problem}: {headline}", *(f"  {name:<18}{text}" for name, text in facts.items())],

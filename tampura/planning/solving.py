@@ -12,8 +12,8 @@ from tampura.grounding.task import Operator, Task
 from tampura.mdp.graph import Graph
 from tampura.mdp.lao import Solution, lao_star
 from tampura.mdp.objective import PROBABILITY, Objective, ObjectiveName, discounted
-from tampura.mdp.policy import Policy, extract
 from tampura.mdp.relaxation import Relaxation
+from tampura.mdp.rulebook import Rulebook, extract
 from tampura.mdp.space import Dynamics, TaskSpace, progress_chance, stated_odds
 from tampura.planning.objectives import Costs
 
@@ -24,7 +24,7 @@ _TIE_BREAKING_DISCOUNT = 0.98
 class Answer:
     """A policy, and a figure for the objective that no policy can beat."""
 
-    policy: Policy
+    policy: Rulebook
     bound: float
     is_optimal: bool
 

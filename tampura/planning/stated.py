@@ -5,7 +5,7 @@ from contextlib import suppress
 from tampura.binding.bound import BoundProblem
 from tampura.budget import Limit, Stopped
 from tampura.mdp.objective import ObjectiveName
-from tampura.mdp.policy import REACHED, Policy, follow
+from tampura.mdp.rulebook import REACHED, Rulebook, follow
 from tampura.planning.patchwork import Patchwork
 from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer, Solver
@@ -18,20 +18,20 @@ def plan_exactly(bound: BoundProblem, objective: ObjectiveName, settings: Settin
     """Plan as if the streams kept their promises, sample what the plan needs, and repeat."""
     if bound.grounder.is_done_at_start():
         starts = [(start.state, chance, REACHED) for start, chance in bound.start_beliefs]
-        return Answer(Policy(None, [], starts), 1.0, is_optimal=True)
+        return Answer(Rulebook(None, [], starts), 1.0, is_optimal=True)
     while True:
         solver = Solver(bound.task, bound.starts, objective, settings.gamma, bound.budget)
         is_certain = all(
             not op.effect.is_chancy and solver.costs.is_constant(op) for op in solver.task.operators
         )
         answer = (_search if is_certain and len(solver.starts) == 1 else _lao_star)(solver, bound, settings)
-        if not answer.policy._reaches_goal():
+        if not answer.policy.reaches_goal():
             if bound.budget.exhausted() or not bound.streams.offer_more():
                 return answer
-        elif not (promised := solver.task.assumptions(answer.policy._operators())):
+        elif not (promised := solver.task.assumptions(answer.policy.operators())):
             return answer
         elif not bound.streams.keep(promised):
-            return Answer(Policy(), answer.bound, is_optimal=False)
+            return Answer(Rulebook(), answer.bound, is_optimal=False)
 
 
 def _search(solver: Solver, bound: BoundProblem, settings: Settings) -> Answer:
@@ -52,7 +52,7 @@ def _search(solver: Solver, bound: BoundProblem, settings: Settings) -> Answer:
         with budget.wrapping_up():
             plan = searcher.plan(start, costs, optimal=False)
     if plan is None:
-        return Answer(Policy(), best_case, is_optimal)
+        return Answer(Rulebook(), best_case, is_optimal)
     return Answer(
         follow(task, start, [task.operators[n] for n in plan], settings.gamma), best_case, is_optimal
     )

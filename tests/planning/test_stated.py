@@ -5,7 +5,7 @@ import tampura
 from random_problems import random_text
 from samples import GAMMA, corpus, load_entry, problem_of
 from tampura.language.reader import read_text
-from tampura.mdp import policy
+from tampura.planning import policy
 
 
 @pytest.mark.parametrize("entry", corpus())
