@@ -140,20 +140,22 @@ class Relaxation:
         distance = np.full(64 * true.shape[1], np.inf)
         while arrivals:
             fresh = arrivals.pop(now := min(arrivals)) & ~reached
-            if not fresh.any():
+            if not np.count_nonzero(fresh):
                 continue
-            if fresh[self._goal].any():
+            if np.count_nonzero(fresh[self._goal]):
                 distance[np.unpackbits(fresh[self._goal].view(np.uint8), bitorder="little") > 0] = (
                     now * self._tick
                 )
             reached |= fresh
             firing = self._need_lists.all(reached) ^ fired
+            if not np.count_nonzero(firing):
+                continue
             fired |= firing
             for ticks, nodes, rules in self._givers:
                 gained = rules.any(firing)
-                if gained.any():
+                if np.count_nonzero(gained):
                     if now + ticks not in arrivals:
-                        arrivals[now + ticks] = np.zeros_like(reached)
+                        arrivals[now + ticks] = np.zeros(reached.shape, np.uint64)
                     arrivals[now + ticks][nodes] |= gained
         return reached, fired, distance
 
@@ -164,14 +166,14 @@ class Relaxation:
         while True:
             useful = self._write_lists.any(relevant)
             more = self._readers.any(useful & fired) & ~relevant
-            if not more.any():
+            if not np.count_nonzero(more):
                 break
             relevant |= more
-        blocking = np.zeros_like(reached)
+        blocking = np.zeros(reached.shape, np.uint64)
         while True:
             more = self._needers.any(useful & ~fired) & ~reached & ~blocking
             more[self._never] = 0
-            if not more.any():
+            if not np.count_nonzero(more):
                 return relevant[:-1] | blocking[1 : self._always : 2]
             blocking |= more
             useful = self._give_lists.any(more)
