@@ -14,7 +14,7 @@ from tampura_envs import hazard
 
 SECONDS = 0.05
 SAMPLES = {"busy": 400, "sleeping": 1000}
-WORKERS = {"busy": (1, 2), "sleeping": (2, 16, 64)}
+WORKERS = {"busy": (1, 2), "sleeping": (16, 64)}
 
 
 def slowed(kind: str) -> tampura.Bindings:

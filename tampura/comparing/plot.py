@@ -24,7 +24,7 @@ def picture(rows: Sequence[dict[str, Any]], kind: str, measure: str = "mean retu
         for number, problem in enumerate(problems):
             panel = figure.add_subplot(lines, columns, number + 1, title=problem)
             own = [row for row in rows if row["problem"] == problem]
-            (_curves if has_curves else _bars)(panel, own, colours, f"{measure} ± standard error")
+            (_curves if has_curves else _bars)(panel, own, colours, f"{measure} ± s.e.")
         buffer = io.BytesIO()
         figure.savefig(buffer, format=kind, dpi=130)
     return buffer.getvalue()

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 import tampura
@@ -150,3 +152,12 @@ def test_an_atom_that_cannot_change_is_not_silently_dropped():
     agent.update(atoms=["(road c0-0 c0-1)"])
     with pytest.raises(tampura.InputError, match="no action changes it"):
         agent.update(atoms=["(road c0-0 c5-5)"])
+
+
+def test_a_dead_end_does_not_cost_it_the_policy_for_the_next_episode():
+    agent = tampura.Agent("hazard", samples=100)
+    first = agent.act()
+    agent.update(replace(agent.situation.belief, cell=None))
+    assert agent.act() is None
+    agent.reset()
+    assert (agent.act(), agent.simulations) == (first, 100)
