@@ -18,9 +18,9 @@ from tampura.mdp.process import STOP, Evaluation, Floats, Ints, Process
 
 _GROWTH = 0.3
 _FIRST_EDGES = 40
-_LEAST_GROWTH = 8
-_WAVES = 6
-_LEAST_WAVE = 4
+_LEAST_GROWTH = 24
+_WAVES = 4
+_LEAST_WAVE = 16
 _CHUNK_EDGES = 40_000  # between two looks at the budget
 
 

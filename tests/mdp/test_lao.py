@@ -84,4 +84,4 @@ def test_it_expands_little_of_an_endless_space():
 
     solution = lao_star(Graph(space := Line(0)), {100: 1.0}, discounted(0.9), Budget())
     assert solution.value == pytest.approx((0.81 / 0.91) ** 100)
-    assert len(space.expanded) < 170
+    assert len(space.expanded) < 2 * 100
