@@ -7,16 +7,16 @@ from numpy.typing import NDArray
 
 from tampura.acting.interface import Action, Model, Situation
 from tampura.binding.discovery import BindingsSource, find_bindings
-from tampura.errors import require_extra
 from tampura.grounding.atoms import atoms_of
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planning.planning import Planning
 from tampura.planning.settings import Settings, require_count
 
-require_extra("gym", "gymnasium", "tampura.gym")
-
-import gymnasium  # noqa: E402 (after the check that says how to get it)
+try:
+    import gymnasium
+except ModuleNotFoundError as error:
+    raise ImportError("tampura.gym needs gymnasium. Run: pip install 'tampura[gym]'") from error
 
 __all__ = ["Environment"]
 

@@ -1,6 +1,5 @@
 """Write a user's files so that a failure or a kill loses nothing that was whole."""
 
-import codecs
 import json
 import os
 import secrets
@@ -98,21 +97,34 @@ class JsonLines:
             return []
         with self.path.open("rb") as file:
             whole = [file.readline()] if first_only else file.readlines()
-        start = json.dumps(self._heading).encode().partition(b",")[0]
-        first = whole[0].removeprefix(codecs.BOM_UTF8) if whole else b""
+        heading = json.dumps(self._heading).encode()
         try:
-            if not (first.startswith(start) or start.startswith(first)):
+            is_torn = bool(whole) and not whole[-1].endswith(b"\n") and not _record(whole[-1])
+            records = [_record(line) for line in whole[: len(whole) - is_torn] if line.strip()]
+            has_begun = not is_torn or heading.startswith(whole[0][: len(heading) - 1])
+            if not (records[0].get("format") == self._heading["format"] if records else has_begun):
                 raise ValueError(f"it is not a {self._heading['format']} file")
-            if whole and not whole[-1].endswith(b"\n"):
-                whole.pop()
-                self._file.truncate(sum(map(len, whole)))
-            records = [json.loads(line) for line in whole if line.strip()]
+            if {} in records:
+                raise ValueError(f"record {records.index({}) + 1} is not a JSON object")
             if records and not first_only and records[0]["format_version"] > _LINES_VERSION:
                 raise ValueError("a newer release wrote it")
+            if is_torn:
+                self._file.truncate(sum(map(len, whole[:-1])))
+            elif records and not whole[-1].endswith(b"\n"):
+                self._file.write(b"\n")
         except (ValueError, KeyError, TypeError) as error:
             self.close()
             raise input_error(f"cannot use {self.path}: {error}", None, "Name another file.") from None
         return records
+
+
+def _record(line: bytes) -> dict[str, Any]:
+    """Empty if the line is not a JSON object."""
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        return {}
+    return record if isinstance(record, dict) else {}
 
 
 def _lock(file: IO[bytes]) -> bool:

@@ -24,7 +24,7 @@ def say(text: str, *, err: bool = False) -> None:
     try:
         text.encode(encoding)
     except UnicodeEncodeError:
-        plain = {"├": "|", "└": "`", "│": "|", "─": "-", "→": "->", "…": "..."}
+        plain = {"├": "|", "└": "`", "│": "|", "─": "-", "→": "->", "…": "...", "±": "+-", "×": "x"}
         text = text.translate(str.maketrans(plain)).encode(encoding, "backslashreplace").decode(encoding)
     click.echo(text, err=err)
 

@@ -1,6 +1,7 @@
 """Play every episode of a comparison once, however often it is killed and started again."""
 
 import hashlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import asdict, dataclass
@@ -9,11 +10,22 @@ from pathlib import Path
 from typing import Any
 
 from tampura.acting.episodes import Event, Game, Played, or_lost, summarise
+from tampura.errors import input_error
 from tampura.language.printer import Printer
 from tampura.parallel.shipment import modules_under
 from tampura.storage import JsonLines
 
 _NO_BEARING = ("seed", "workers", "cluster", "ship")
+_RECORD: dict[str, Any] = {
+    "game": str,
+    "seed": int,
+    "end": str,
+    "success": bool,
+    "return": int | float,
+    "steps": int,
+    "seconds": int | float,
+    "warnings": list,
+}
 
 Row = dict[str, Any]
 
@@ -50,7 +62,7 @@ def compare(
     with ExitStack() as cleanup:
         lines = JsonLines.resumed(journal, "journal") if journal else _own_journal(keys, seeds)
         cleanup.callback(lines.close)
-        done: dict[tuple[str, int], Event] = {(e["game"], e["seed"]): e for e in lines.earlier if "game" in e}
+        done = _played_earlier(lines)
         jobs = [(key, seed) for seed in seeds for key in play.games if (key, seed) not in done]
         progress(finished := len(keys) * len(seeds) - len(jobs))
         work = [(game.problem, game.found) for game in play.games.values()]
@@ -78,6 +90,17 @@ def compare(
         )
         warnings += next((episode["warnings"] for episode in episodes if episode["warnings"]), [])
     return rows, list(dict.fromkeys(warnings))
+
+
+def _played_earlier(journal: JsonLines) -> dict[tuple[str, int], Event]:
+    for number, event in enumerate(journal.earlier, start=1):
+        for key, kind in _RECORD.items():
+            if not isinstance(value := event.get(key), kind) or (
+                isinstance(value, float) and not math.isfinite(value)
+            ):
+                hint = "Remove that line, and its episode will be played again."
+                raise input_error(f"record {number} of {journal.path} has no proper '{key}'", None, hint)
+    return {(event["game"], event["seed"]): event for event in journal.earlier}
 
 
 def _own_journal(keys: Sequence[str], seeds: range) -> JsonLines:

@@ -125,3 +125,15 @@ def test_names_stay_text_in_the_plot():
 def test_a_bad_output_name_is_refused_before_any_episode(command, tmp_path):
     assert command("bench", "cups", "-o", "table.xlsx").returncode == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_an_edited_journal_is_read_as_it_is_or_refused_with_the_cause(command, tmp_path):
+    flags = ["bench", "hazard", "--journal", "j.jsonl", "--episodes", 2, "--samples", 30, "--json"]
+    rows, journal = command(*flags).document["rows"], tmp_path / "j.jsonl"
+    records = [json.loads(line) for line in journal.read_text().splitlines()]
+    journal.write_text(
+        "\r\n".join(json.dumps(record, sort_keys=True) for record in records), encoding="utf-8-sig"
+    )
+    assert command(*flags).document["rows"] == rows
+    journal.write_text("\n".join(json.dumps(record | {"return": None}) for record in records))
+    assert "record 1 of j.jsonl has no proper 'return'" in command(*flags).stderr
