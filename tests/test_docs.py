@@ -18,7 +18,7 @@ PAGES = [
 
 
 def shape(line):
-    """Figures and paths differ between machines, as may the rare outcomes that a tree lists."""
+    """Figures and paths differ between machines."""
     return re.sub(r"[\d.,]+|/\S+\.py", "#", " ".join(line.split()))
 
 
@@ -36,7 +36,7 @@ def test_the_examples_run_and_print_what_is_shown(page, command, write):
             done = command(*shlex.split(arguments))
             assert done.returncode == (2 if "error:" in session else 0), done.stderr
             printed = set(map(shape, (done.stdout + done.stderr).splitlines()))
-            assert [line for line in shown if shape(line) not in printed and "%" not in line] == []
+            assert [line for line in shown if shape(line) not in printed] == []
 
 
 def test_the_api_page_lists_every_public_name():
