@@ -7,7 +7,10 @@ from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from traceback import TracebackException
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
 
 _EXCERPT_WIDTH = 120
 
@@ -105,6 +108,13 @@ def describe_exception(error: BaseException) -> str:
 def require_extra(extra: str, module: str, feature: str) -> None:
     if find_spec(module) is None:
         raise input_error(f"{feature} needs {module}", None, f"Run: pip install 'tampura[{extra}]'")
+
+
+def suggest_extras(entry: "EntryPoint", error: Exception, feature: str) -> None:
+    """An entry point that names extras, as in `module [robotics]`, is taken to have lacked them."""
+    if isinstance(error, ModuleNotFoundError) and entry.extras and entry.dist:
+        command = f"pip install '{entry.dist.name}[{','.join(entry.extras)}]'"
+        raise input_error(f"{feature} needs {error.name}", None, f"Run: {command}") from None
 
 
 def input_error(message: str, position: Position | None = None, suggestion: str = "") -> InputError:

@@ -1,1 +1,55 @@
-"""Reusable controllers."""
+"""Reusable controllers for robots, imagined and physical. They need the extra `robotics`."""
+
+from tampura_controllers.displays import Display, Recorder
+from tampura_controllers.driving import move, move_corner, move_look, move_pick, route
+from tampura_controllers.hooks import HOOK, HOOK_HANDLE, pull
+from tampura_controllers.imagined import ImaginedRobot
+from tampura_controllers.paddles import PADDLE, PADDLE_GRIP, Stroke, plan_stroke, push
+from tampura_controllers.physical import PhysicalRobot
+from tampura_controllers.physics import Physics
+from tampura_controllers.robots import Robot
+from tampura_controllers.rovers import ROVER_RADIUS, ImaginedRover, PhysicalRover, Rover, arena
+from tampura_controllers.scenes import TABLE, Scene
+from tampura_controllers.sketches import Mark, ellipse, outline
+from tampura_controllers.skills import can_look, drop, look, pick, place, stack, wait
+from tampura_controllers.tasks import Task
+
+__all__ = [
+    "HOOK",
+    "HOOK_HANDLE",
+    "PADDLE",
+    "PADDLE_GRIP",
+    "ROVER_RADIUS",
+    "TABLE",
+    "Display",
+    "ImaginedRobot",
+    "ImaginedRover",
+    "Mark",
+    "PhysicalRobot",
+    "PhysicalRover",
+    "Physics",
+    "Recorder",
+    "Robot",
+    "Rover",
+    "Scene",
+    "Stroke",
+    "Task",
+    "arena",
+    "can_look",
+    "drop",
+    "ellipse",
+    "look",
+    "move",
+    "move_corner",
+    "move_look",
+    "move_pick",
+    "outline",
+    "pick",
+    "place",
+    "plan_stroke",
+    "pull",
+    "push",
+    "route",
+    "stack",
+    "wait",
+]

@@ -1,1 +1,33 @@
-"""Reusable samplers."""
+"""Reusable samplers for robots, and the geometry that they work on. They need the extra `robotics`."""
+
+from tampura_streams.arms import Arm, panda
+from tampura_streams.collisions import touch
+from tampura_streams.grasps import Grasp, grasps
+from tampura_streams.paths import joint_path
+from tampura_streams.placements import Region, placements
+from tampura_streams.poses import Pose
+from tampura_streams.pushes import push_directions
+from tampura_streams.roadmaps import Roadmap
+from tampura_streams.shapes import Body, Part, Shape
+from tampura_streams.viewpoints import Camera, Image, looking, viewpoints
+
+__all__ = [
+    "Arm",
+    "Body",
+    "Camera",
+    "Grasp",
+    "Image",
+    "Part",
+    "Pose",
+    "Region",
+    "Roadmap",
+    "Shape",
+    "grasps",
+    "joint_path",
+    "looking",
+    "panda",
+    "placements",
+    "push_directions",
+    "touch",
+    "viewpoints",
+]

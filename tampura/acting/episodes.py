@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from tampura.acting.agent import Agent
 from tampura.acting.interface import Action
-from tampura.acting.worlds import Breakdown, World
+from tampura.acting.worlds import Audience, Breakdown, World
 from tampura.binding.discovery import Found
 from tampura.binding.objects import plain
 from tampura.errors import BindingError, InputError
@@ -35,6 +35,7 @@ class Game:
     found: Found
     settings: Settings
     max_steps: int
+    audience: Audience = Audience()  # noqa: RUF009 (immutable)
 
     def __call__(
         self, seed: int, emit: Callable[[Event], None] | None = None, workers: Workers | None = None
@@ -44,7 +45,7 @@ class Game:
         planning = Planning(self.problem, self.found, replace(self.settings, seed=seed), acts=True)
         planning.bound.simulator.workers = workers
         try:
-            with closing(World(planning.bound, seed)) as world:
+            with closing(World(planning.bound, seed, self.audience)) as world:
                 summary = self._play(
                     planning, world, lambda event: (emit or events.append)(event | {"seed": seed})
                 )
@@ -57,12 +58,12 @@ class Game:
         agent, bound = Agent._of(planning, world.initial_belief()), planning.bound
         if len(starts := bound.starts) > 1:
             agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
-        steps, seconds, end = 0, 0.0, ""
+        steps, seconds, simulating, end = 0, 0.0, 0.0, ""
         while not (end := "goal" if agent.situation.is_goal else "terminal" if world.is_finished else ""):
             if steps == self.max_steps:
                 break
             started, simulations, before = time.perf_counter(), agent.simulations, agent.situation.atoms
-            action = agent.act()
+            action, simulating = agent.act(), bound.simulator.seconds
             seconds += (thought := time.perf_counter() - started)
             if action is None:
                 end = "no-policy"
@@ -79,10 +80,12 @@ class Game:
         return {
             "end": end or "max-steps",
             "success": end == "goal",
+            "confirmed": world.has_succeeded,
             "return": self.settings.gamma**steps * (end == "goal"),
             "steps": steps,
             "simulations": agent.simulations,
             "seconds": seconds,
+            "simulation_seconds": simulating,
             "reasons": agent.reasons,
             "warnings": agent.warnings,
         }
@@ -115,11 +118,16 @@ def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
     """`seconds_per_step` is the time spent deciding, over the decisions made."""
     returns = [episode["return"] for episode in episodes]
     decisions = sum(episode["steps"] + (episode["end"] in ("no-policy", "breakdown")) for episode in episodes)
+    judged = [e["success"] and e["confirmed"] for e in episodes if e.get("confirmed") is not None]
+    seconds = sum(episode["seconds"] for episode in episodes)
     return {
         "episodes": len(episodes),
         "success_rate": statistics.fmean([episode["success"] for episode in episodes] or [0]),
         "mean_return": statistics.fmean(returns or [0]),
         "standard_error": statistics.stdev(returns) / math.sqrt(len(returns)) if len(returns) > 1 else 0.0,
         "mean_steps": statistics.fmean([episode["steps"] for episode in episodes] or [0]),
-        "seconds_per_step": sum(episode["seconds"] for episode in episodes) / max(1, decisions),
+        "seconds_per_step": seconds / max(1, decisions),
+        "simulation_share": sum(episode.get("simulation_seconds", 0) for episode in episodes)
+        / (seconds or 1),
+        "confirmed_rate": statistics.fmean(judged) if judged else None,
     }

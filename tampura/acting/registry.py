@@ -4,7 +4,7 @@ from importlib.metadata import entry_points
 
 from tampura.acting.interface import Planner
 from tampura.acting.replanner import Replanner
-from tampura.errors import BindingError, describe_exception, input_error, require_extra
+from tampura.errors import BindingError, describe_exception, input_error, suggest_extras
 from tampura.planning.learned import METHODS
 from tampura.planning.settings import require_among
 
@@ -24,9 +24,7 @@ def planner_class(planner: str | type) -> type[Planner]:
         try:
             planner = entry.load()
         except Exception as error:
-            if isinstance(error, ImportError) and entry.module == "tampura.acting.dqn":
-                require_extra("dqn", "torch", "DQN")
-                require_extra("dqn", "gymnasium", "DQN")
+            suggest_extras(entry, error, f"the planner {entry.name}")
             raise BindingError(f"importing the planner {entry.value} {describe_exception(error)}") from error
     if not (isinstance(planner, type) and issubclass(planner, Planner)):
         raise input_error(f"{planner!r} is not a planner", None, "Make it a subclass of tampura.Planner.")

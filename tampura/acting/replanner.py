@@ -7,6 +7,7 @@ from tampura.binding.abstraction import Snapshot
 from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State
 from tampura.learning.reality import Reality
+from tampura.learning.rehearsal import MOST_REHEARSALS, bears_out
 from tampura.mdp.rulebook import Rule, Rulebook
 
 _POLICIES_KEPT = 8
@@ -22,17 +23,40 @@ class Replanner(Planner):
         self._policies: deque[Rulebook] = deque(maxlen=_POLICIES_KEPT)
         self._rule: Rule | None = None
         self._reality: Reality | None = None
+        self._planned_from: object = self
         self._real_starts: dict[State, Snapshot] = {}
 
     def act(self, situation: Situation) -> Action | None:
         self._rule = self._rule_for(situation._state)
+        first = self._planning.bound.simulator.count
+        if self._rule and situation.belief is not self._planned_from and not self._is_borne_out(self._rule):
+            self._policies.clear()
+            self._rule = None
         if self._rule is None:
-            answer = self._planning.plan()
+            answer = self._planning.plan(spent=self._planning.bound.simulator.count - first)
             self.reasons = self._planning.verdict(answer)[1]
             if answer.policy.rules:
                 self._policies.appendleft(answer.policy)
+                self._planned_from = situation.belief
             self._rule = self._rule_for(situation._state)
         return self.model._action(self._rule.operator) if self._rule else None
+
+    def _is_borne_out(self, rule: Rule) -> bool:
+        """The paper's planners take a rule on trust. Ours rehearses it, unless reality has spoken."""
+        experience, settings = self._planning.experience, self._planning.settings
+        count = min(MOST_REHEARSALS, settings.samples // 10)
+        if settings.planner_name != "tampura" or experience is None or not count:
+            return True
+        task, (state,) = experience.task, experience.bound.starts
+        is_controlled = rule.operator.action.name in experience.bound.functions.controllers
+        if not is_controlled or experience.model.table(rule.operator, state).is_overruled:
+            return True
+
+        def value_of(state: State) -> float:
+            following = self._rule_for(state)
+            return following.value if following else float(task.goal.holds(state))
+
+        return bears_out(experience, rule, count, value_of)
 
     def _rule_for(self, state: State) -> Rule | None:
         """From the newest policy that has one."""

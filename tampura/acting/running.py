@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from tampura.acting.episodes import Event, Game, or_lost, summarise
+from tampura.acting.recording import Recording
 from tampura.acting.registry import planner_class
+from tampura.acting.worlds import Audience
 from tampura.binding.discovery import BindingsSource, find_bindings
 from tampura.binding.matching import match
 from tampura.language.lookup import FileName, load
@@ -26,12 +28,15 @@ def run(
     episodes: int = 1,
     max_steps: int = 200,
     trace: FileName | None = None,
+    gui: bool = False,
+    record: FileName | None = None,
     progress: Callable[[Event], None] | None = None,
     **options: Unpack[Options],
 ) -> dict[str, Any]:
     """Play episodes, with the seeds from `seed` on, and return what `tampura run --json` prints.
 
     Each event goes to the file `trace` and to `progress`. Ctrl-C returns the episodes so far.
+    `gui` shows the world in a window, and `record` saves what it shows as a GIF.
     """
     settings = Settings(**options)
     require_count("episodes", episodes, 1)
@@ -39,8 +44,12 @@ def run(
     planner_class(settings.planner)
     problem = problem if isinstance(problem, Problem) else load(problem)
     found = find_bindings(problem.domain, bindings)
-    match(problem.domain, found)
-    game, seeds = Game(problem, found, settings, max_steps), range(settings.seed, settings.seed + episodes)
+    world = match(problem.domain, found).world
+    recording = Recording(Path(record)) if record else None
+    audience = Audience(gui, recording.add if recording else None)
+    audience.check(world)
+    game = Game(problem, found, settings, max_steps, audience)
+    seeds = range(settings.seed, settings.seed + episodes)
     heading = {"format_version": FORMAT_VERSION, "problem": problem.name, "planner": settings.planner_name}
     finished: list[Event] = []
     notes: dict[str, dict[str, None]] = {"reasons": {}, "warnings": {}}
@@ -48,6 +57,9 @@ def run(
 
     with ExitStack() as cleanup:
         lines = cleanup.enter_context(closing(JsonLines.fresh(Path(trace), "trace"))) if trace else None
+
+        if recording:
+            cleanup.callback(recording.close)
 
         def emit(event: Event) -> None:
             if lines:
@@ -58,7 +70,7 @@ def run(
         if workers := settings.hire([(problem, found)]):
             cleanup.callback(workers.close)
         emit({"event": "start", "gamma": settings.gamma, "samples": settings.samples} | heading)
-        if workers and episodes > 1 and (settings.cluster or settings.workers > 1):
+        if workers and episodes > 1 and not any(audience) and (settings.cluster or settings.workers > 1):
             plays = workers.map(game, seeds, singly=True)
         else:
             plays = (game(seed, emit, workers) for seed in seeds)

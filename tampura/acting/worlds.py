@@ -1,17 +1,20 @@
 """What executes actions in an episode. The true state and its randomness stay on this side."""
 
 import inspect
+import os
+import sys
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tampura.acting.interface import Action
 from tampura.binding.bindings import Outcome
 from tampura.binding.bound import BoundProblem
-from tampura.binding.calls import generator
+from tampura.binding.calls import Binding, generator
 from tampura.binding.controlling import Failure, within
-from tampura.errors import BindingError, describe_exception
+from tampura.errors import BindingError, describe_exception, input_error
 
 _WORLD_SEEDS = 7
 
@@ -20,16 +23,34 @@ class Breakdown(Exception):
     """The simulated world hung or raised, which is to count as a failed episode."""
 
 
+class Audience(NamedTuple):
+    """Who watches: a window, and a function that takes frames."""
+
+    gui: bool = False
+    record: Callable[[Any], None] | None = None
+
+    def check(self, world: Binding | None) -> None:
+        for name in (name for name, wish in self._asdict().items() if wish):
+            if world is None or name not in world.extras:
+                hint = f"Bind a world that has the parameter '{name}'."
+                raise input_error(
+                    f"this domain has no world to {'show' if name == 'gui' else name}", None, hint
+                )
+        if self.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            raise input_error("there is no display to show a window on", None, "Use --record FILE.gif.")
+
+
 class World:
     """The user's world if there is one. Else a hidden state that takes the steps, or the controllers."""
 
-    def __init__(self, bound: BoundProblem, seed: int) -> None:
+    def __init__(self, bound: BoundProblem, seed: int, audience: Audience) -> None:
         self._bound, self._functions, self._rng = bound, bound.functions, generator(seed, _WORLD_SEEDS)
         self._own: Any = None
         self._state: Any = None
         problem, particles = bound.problem, bound.functions.particles
         if maker := bound.functions.world:
-            self._own = _guarded("making the world", maker.bound_to(self._rng), problem)
+            wishes = {name: wish for name, wish in audience._asdict().items() if name in maker.extras}
+            self._own = _guarded("making the world", partial(maker.bound_to(self._rng), **wishes), problem)
         elif particles:
             self._state = _guarded("drawing the initial state", particles.prior, problem, self._rng, 1).states
 
@@ -39,10 +60,18 @@ class World:
             return bool(
                 _guarded("the test for a terminal state", particles.are_terminal, self._state, self._rng)[0]
             )
-        can_finish = inspect.getattr_static(self._own, "finished", None) is not None
-        return can_finish and bool(
-            _guarded("asking whether the world has finished", lambda: self._own.finished)
-        )
+        return bool(self._ask("finished"))
+
+    @property
+    def has_succeeded(self) -> bool | None:
+        """Whether the goal truly holds. None if the world does not say."""
+        verdict = self._ask("succeeded")
+        return None if verdict is None else bool(verdict)
+
+    def _ask(self, member: str) -> Any:
+        if inspect.getattr_static(self._own, member, None) is None:
+            return None
+        return _guarded(f"asking whether the world has {member}", getattr, self._own, member)
 
     def initial_belief(self) -> Any:
         """What the agent first perceives, if the world has a say in that."""

@@ -11,6 +11,8 @@ import numpy as np
 
 from tampura.errors import BindingError, Position, Source, describe_exception
 
+_OFFERED = {"stream": ("belief",), "world": ("gui", "record")}
+
 
 def generator(seed: int, *path: int) -> np.random.Generator:
     """Random numbers that depend on the seed and the path alone, and not on the order of the calls."""
@@ -25,8 +27,7 @@ class Binding:
         except (TypeError, ValueError):
             self.signature = None
         named = self.signature.parameters if self.signature else ()
-        offered = ("rng", "belief") if kind == "stream" else ("rng",)
-        self.extras = [name for name in offered if name in named]
+        self.extras = [name for name in ("rng", *_OFFERED.get(kind, ())) if name in named]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Binding, (self.kind, self.name, self.function)

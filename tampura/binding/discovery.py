@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from tampura.binding.bindings import Bindings
-from tampura.errors import BindingError, Position, describe_exception, input_error
+from tampura.errors import BindingError, Position, describe_exception, input_error, suggest_extras
 from tampura.language.model import Domain, Signature
 from tampura.language.source import read_source
 
@@ -59,6 +59,7 @@ def find_bindings(
             try:
                 module, named = importlib.import_module(entry.module), entry.load()
             except Exception as error:
+                suggest_extras(entry, error, f"the domain {domain.name}")
                 raise BindingError(f"importing {entry.module} {describe_exception(error)}") from error
             return Found(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
     raise input_error(

@@ -22,6 +22,8 @@ from tampura.cli.options import (
 @click.option("--episodes", type=int, default=1, help="How many, each with the next seed.")
 @max_steps_option
 @click.option("--trace", type=Path, metavar="FILE", help="Stream every step to this JSON Lines file.")
+@click.option("--gui", is_flag=True, help="Show the world live, in a window.")
+@click.option("--record", type=Path, metavar="FILE.gif", help="Save what the world shows. Needs no display.")
 @planner_options
 @planning_options
 @json_option
@@ -67,6 +69,7 @@ def _report(summary: dict[str, Any]) -> str:
     facts = {
         "episodes": f"{summary['episodes']} ({ends})",
         "success": f"{summary['success_rate']:.1%}",
+        "confirmed": None if (rate := summary["confirmed_rate"]) is None else f"{rate:.1%} by the world",
         "mean return": f"{summary['mean_return']:.4f}{error}",
         "mean steps": f"{summary['mean_steps']:.1f}",
         "time per step": f"{summary['seconds_per_step']:.3f} s",

@@ -194,6 +194,11 @@ class Grounder:
             self._task = None
         return bool(fresh)
 
+    def drop_conditions(self, action: Action) -> None:
+        for operator in self.task().operators:
+            if operator.action is action and operator.reported:
+                operator.reported, self._task = (), None
+
     def admit(self, facts: Iterable[Fact]) -> None:
         """Allow for atoms that have come true, although no effect foresaw them."""
         for fact in facts:

@@ -20,7 +20,7 @@ from tampura.mdp.space import Prediction
 
 _LEAST_BATCH = 8
 _BATCH_SHARE = 0.1  # of the simulations so far
-_SCOUTING_SHARES = (0.25, 0.6)  # of the budget
+_SCOUTING_SHARES = (0.1, 0.25, 0.6)  # of the budget
 
 
 class DefaultLearner:
@@ -35,7 +35,9 @@ class DefaultLearner:
         while experience.remaining:
             if scouting and experience.spent >= scouting[0]:
                 del scouting[0]
-                self._growth.scout(self.estimate().dynamics)
+                if len(scouting) < len(_SCOUTING_SHARES) - 1:
+                    self._growth.scout(self.estimate().dynamics)
+                self._growth.venture()
             outlook = self._last = self._growth.outlook()
             if outlook.value <= 0:
                 if streams.offer_more():

@@ -10,6 +10,7 @@ from tampura.binding.calls import generator
 from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator, Task
+from tampura.language.model import Action
 from tampura.learning.model import Model
 from tampura.learning.pool import Pool
 from tampura.mdp.space import Dynamics
@@ -55,6 +56,12 @@ class Experience:
         self._first, self._samples, self._on_progress = self.bound.simulator.count, samples, on_progress
         for snapshot, _ in self.bound.start_beliefs if self.task else ():
             self.pool.replace(snapshot)
+
+    def forget(self, action: Action) -> None:
+        """Drop an action's counts and reported conditions, and the beliefs that they came from."""
+        self.model.forget(action)
+        self.bound.grounder.drop_conditions(action)
+        self.pool = Pool(self.rng)
 
     @property
     def task(self) -> Task:

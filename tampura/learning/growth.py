@@ -13,6 +13,7 @@ from tampura.learning.model import Table
 from tampura.learning.narrowing import Narrowing, agenda
 from tampura.learning.posterior import Posterior
 from tampura.learning.proposals import Proposals
+from tampura.learning.ventures import venture
 from tampura.mdp.graph import DEAD_END, Graph
 from tampura.mdp.lao import lao_star
 from tampura.mdp.process import STOP, Floats
@@ -26,6 +27,7 @@ _SCOUTING_EDGES = 40_000
 _WIDE_STATE = 24  # operators
 _PLANS_FROM_START = 2
 _PLANS_FROM_FRINGE = 3
+_MOST_VENTURES = 32
 
 
 class Growth:
@@ -38,23 +40,37 @@ class Growth:
         self._has_narrowed = False
         self._hopeless: set[State] = set()
         self._atoms = 0
+        self._posterior: Posterior | None = None
+        self._ventures, self._ventured = _MOST_VENTURES, list[State]()
 
     def outlook(self) -> Outlook:
         """The envelope, brought up to date and solved."""
-        task = self._experience.task
+        task, self._posterior = self._experience.task, None
         if self._envelope is None or self._envelope.version != self._experience.model.version:
             self._envelope, self._atoms = self._rebuilt(task, self._envelope), len(task.atoms)
             for state, node in zip(
                 pool := self._experience.pool.states, self._envelope.graph.nodes(pool), strict=True
             ):
                 self._envelope.locate(state, node)
+        if self._ventured:
+            self._envelope.include(self._ventured)
+            self._ventured = []
         outlook = self._envelope.outlook()
+        self._posterior = outlook.posterior
         if not self._is_whole and self._extend(outlook):
             outlook = self._envelope.outlook()
         if outlook.value <= 0 and self.narrowing:
             self.narrowing = self._envelope = None
             return self.outlook()
         return outlook
+
+    def venture(self) -> None:
+        """Go down the ways that plans and policies shun for want of evidence."""
+        while self._ventures and self._experience.remaining:
+            self._ventures -= 1
+            if not (plan := venture(self._experience, self._proposals)):
+                return
+            self._ventured += [step.state for step in plan]
 
     def scout(self, dynamics: Dynamics) -> None:
         """Take in the states of LAO*'s policy. It may gather information, which no determinized plan does."""
@@ -125,6 +141,7 @@ class Growth:
         return plan or []
 
     def _drawn_chances(self, outcomes: list[tuple[Table, int]]) -> Floats:
-        posterior = Posterior(self._experience.model)
-        slots = [posterior.first_slots[posterior.numbers[table]] + position for table, position in outcomes]
-        return posterior.draw(self._experience.rng, 1)[0, slots]
+        model = self._experience.model
+        if self._posterior is None or len(self._posterior.numbers) < len(model.tables):
+            self._posterior = Posterior(model)
+        return self._posterior.draw(self._experience.rng, 1)[0, self._posterior.slots(outcomes)]

@@ -11,6 +11,7 @@ from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State, atoms_of, mask_of
 from tampura.grounding.formulas import ALWAYS, NO_CHANGE, Change, Effect
 from tampura.grounding.task import Operator, Task
+from tampura.language.model import Action
 from tampura.learning.outcomes import declared_outcomes
 from tampura.search.determinization import Version, branches, cube, other_contexts
 
@@ -121,6 +122,10 @@ class Model:
         for change, end, weight in simulation.transitions:
             self._count(operator, start.state, change if end else None, weight)
             self._ledgers[operator].log[start, change if end else None] += weight
+
+    def forget(self, action: Action) -> None:
+        self._ledgers = {op: ledger for op, ledger in self._ledgers.items() if op.action is not action}
+        self.version += 1
 
     def overrule_again(self) -> None:
         for table in self.tables:

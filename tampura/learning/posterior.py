@@ -1,7 +1,7 @@
 """Dirichlet posteriors over the outcomes of all tables."""
 
 from collections import defaultdict
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Posterior:
     def by_table(self, values: Floats) -> Floats:
         """Sums over each table's slots, along the last axis."""
         return np.add.reduceat(values, self.first_slots, axis=-1) if len(self.first_slots) else values
+
+    def slots(self, outcomes: Iterable[tuple[Table, int]]) -> list[int]:
+        """Of these tables' outcomes, each given by its position."""
+        return [self.first_slots[self.numbers[table]] + position for table, position in outcomes]
 
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Plausible odds for every slot, a row for each draw."""

@@ -13,6 +13,7 @@ from tampura.search.searcher import Searcher
 
 _LEAST_CHANCE = 1e-9
 _REUSE_FACTOR = 1.3
+_MOST_EDGES = 50_000
 
 
 class Proposals:
@@ -45,6 +46,10 @@ class Proposals:
     def plan(self, start: State, costs: Floats, *, optimal: bool) -> list[Step] | None:
         numbers = self._searcher.plan(start, costs, optimal=optimal)
         return None if numbers is None else self._determinization.steps(start, numbers)
+
+    def good_plan(self, start: State, costs: Floats) -> list[Step]:
+        """The cheapest, if that is quick to find. Empty if there is none."""
+        return self._determinization.steps(start, self._searcher.good_plan(start, costs, _MOST_EDGES) or [])
 
     def diverse_plans(self, start: State, costs: Floats, count: int) -> list[list[Step]]:
         """The cheapest plan, then others: each makes the steps that it uses dearer for the next."""

@@ -60,14 +60,14 @@ class Planning:
                 answer = self.plan(progress)
             return self._result(answer, *self.verdict(answer))
 
-    def plan(self, progress: Callable[[int], None] = lambda simulations: None) -> Answer:
+    def plan(self, progress: Callable[[int], None] = lambda simulations: None, spent: int = 0) -> Answer:
         """Plan from where the bound problem stands, on top of all that earlier calls learned."""
         bound, settings, method = self.bound, self.settings, self._method
         if not self.is_learned and method.decision == "lao":
             return plan_exactly(bound, self.objective, settings)
         discounts = partial(Costs(bound.problem).discounts, self.objective, settings.gamma)
         self.experience = self.experience or Experience(bound, settings.gamma, settings.search, discounts)
-        self.experience.begin(settings.samples, progress)
+        self.experience.begin(settings.samples - spent, progress)
         self.learner = (method.learner if self.is_learned else NoLearner)(self.experience)
         return learn_and_plan(self.learner, self.experience, method.decision, self.objective)
 

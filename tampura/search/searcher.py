@@ -47,6 +47,7 @@ class Searcher:
         self._task, self._method, self._budget = task, method, budget
         self._best_first = BestFirst(task, budget)
         self._is_small = method != "fast-downward"
+        self._is_tractable = True
 
     def plan(
         self, start: State, costs: Sequence[float] | NDArray[np.float64], *, optimal: bool
@@ -63,6 +64,15 @@ class Searcher:
             given = np.minimum(given, 2 * total)
             plan = self._plan(start, whole_costs(given), optimal)
         return plan
+
+    def good_plan(self, start: State, costs: NDArray[np.float64], most_edges: int) -> list[int] | None:
+        """The cheapest plan if so many edges are enough to find it, and else any good one."""
+        if self._is_tractable:
+            try:
+                return self._best_first.plan(start, whole_costs(costs), most_edges=most_edges)
+            except TooLarge:
+                self._is_tractable = False
+        return self.plan(start, costs, optimal=False)
 
     def _plan(self, start: State, whole: list[int], optimal: bool) -> list[int] | None:
         if self._is_small:

@@ -30,7 +30,7 @@ class World:
 
 
 def without_times(rows):
-    return [row | {"seconds_per_step": 0} for row in rows]
+    return [row | {"seconds_per_step": 0, "simulation_share": 0} for row in rows]
 
 
 def test_each_row_is_a_run(command, tmp_path):

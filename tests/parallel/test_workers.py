@@ -68,7 +68,7 @@ def solved(problem, **options):
 def played(problem, **options):
     events = []
     tampura.run(problem, samples=150, episodes=3, progress=events.append, **options)
-    return [event | {"seconds": None} for event in events]
+    return [event | {"seconds": None, "simulation_seconds": None} for event in events]
 
 
 @pytest.mark.parametrize("work", [solved, played])
@@ -98,7 +98,7 @@ def test_a_cluster_needs_none_of_the_users_files(cluster, write, tmp_path):
     expected = played(problem)
 
     def hide_the_files(event):
-        events.append(event | {"seconds": None})
+        events.append(event | {"seconds": None, "simulation_seconds": None})
         if event["event"] == "start":
             (tmp_path / "home").rename(tmp_path / "gone")
 

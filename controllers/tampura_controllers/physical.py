@@ -1,0 +1,195 @@
+"""The robot that executes: motors follow planned paths in PyBullet, and contact decides what happens."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.random import Generator
+
+from tampura_controllers.physics import TICK, Physics
+from tampura_controllers.robots import Effect, Robot
+from tampura_controllers.scenes import Scene
+from tampura_streams import Arm, Body, Camera, Image, Pose, joint_path, panda
+from tampura_streams.arms import Configuration
+from tampura_streams.bullet import pybullet
+from tampura_streams.poses import Array
+
+_SPEED_SHARE = 0.5  # of the joints' limits, on average over a free move
+_SLIDING_SPEED, _FINGER_SPEED, _BRAKING = 0.2, 0.1, 20.0
+_FELT = 0.3  # newtons
+_SLIPPED_DISTANCE, _SLIPPED_ANGLE = 0.008, 0.1
+_TORSION = 0.005  # metres; the model's own 0.1 would hold any load by its very end
+_FIRMEST = 70.0
+
+
+class PhysicalRobot(Robot):
+    """It starts at home, gripping the body named `holding` if there is one."""
+
+    def __init__(
+        self, physics: Physics, rng: Generator, *, holding: str | None = None, arm: Arm | None = None
+    ) -> None:
+        super().__init__(arm or panda(), rng)
+        self.physics, self._client = physics, physics.client
+        self.id = self.arm.load(self._client, visible=physics.display.is_watched)
+        self._crushed: set[str] = set()
+        self._grip: tuple[str, Pose] | None = None
+        self._assemble(physics.bodies[holding] if holding else None)
+        if holding:
+            self.grip(_FIRMEST)
+        self.begin()
+
+    def must_stop(self, ahead: Array) -> bool:
+        """For a subclass to say. It is asked in free and guarded moves, with the configurations to come."""
+        return False
+
+    def travel(self, scene: Scene, goal: Configuration) -> bool:
+        path = joint_path(self.arm, self.configuration, goal, scene.obstacles(), scene.in_hand, rng=self.rng)
+        if path is None:
+            return False
+        times = np.cumsum(np.abs(np.diff(path, axis=0, prepend=[path[0]]) / self.arm.speeds).max(axis=1))
+        ticks = _resampled(path, times, _eased(0.15 + times[-1] / _SPEED_SHARE))
+        if (done := self._follow(ticks, guarded=False, stoppable=True)) < len(ticks):
+            self._follow(ticks[: done + 1][::-1], guarded=False)
+        return done == len(ticks)
+
+    def slide(self, pose: Pose, *, guarded: bool = True) -> bool:
+        if (path := self.arm.line(self.configuration, pose)) is None:
+            return False
+        shares = _eased(0.1 + self.tool.distance(pose) / _SLIDING_SPEED)
+        ticks = _resampled(path, np.linspace(0, 1, len(path)), shares)
+        return self._follow(ticks, guarded=guarded, stoppable=guarded) == len(ticks)
+
+    def sweep(self, pose: Pose, speed: float, name: str, effect: Effect) -> bool:
+        start = self.tool
+        stroke, overrun = start.distance(pose), speed**2 / (2 * _BRAKING)
+        end = Pose(start.towards(pose, 1 + overrun / stroke).position, pose.orientation)
+        if (path := self.arm.line(self.configuration, end)) is None:
+            return False
+        # It gains speed nearly to the end, and so catches up with a body that the first touch has kicked.
+        times = np.cumsum([0, 1.8 * stroke / speed, 0.1 * stroke / speed, speed / _BRAKING])
+        driven = np.cumsum(np.interp(np.arange(TICK / 2, times[-1] + TICK, TICK), times, [0, 1, 1, 0]))
+        self._follow(_resampled(path, np.linspace(0, 1, len(path)), driven / driven[-1]), guarded=False)
+        self.physics.settle(4.0)
+        return True
+
+    def grip(self, force: float) -> float:
+        self._drive_fingers(0.0, force)
+        while True:
+            gap = self._gap()
+            self.physics.run(0.1)
+            if gap - self._gap() < 2e-4:
+                break
+        pressed = {
+            name: f for name, f in self.physics.forces(self.id).items() if self.physics.bodies[name].mass
+        }
+        for name, pressure in pressed.items():
+            if pressure > self.physics.bodies[name].strength:
+                self._crushed.add(name)
+                self._client.changeVisualShape(self.physics.ids[name], -1, rgbaColor=(0.1, 0.1, 0.1, 1))
+        if name_held := max(pressed, key=lambda name: pressed[name], default=None):
+            self._grip = name_held, self._in_hand(name_held)
+        return self._gap()
+
+    def has_slipped(self) -> bool:
+        if self._grip is None:
+            return True
+        then, now = self._grip[1], self._in_hand(self._grip[0])
+        return now.distance(then) > _SLIPPED_DISTANCE or now.angle(then) > _SLIPPED_ANGLE
+
+    def release(self) -> None:
+        self._grip = None
+        self._drive_fingers(self.arm.opening, 20.0)
+        self.physics.run((self.arm.opening - self._gap()) / len(self.arm.fingers) / _FINGER_SPEED)
+        self.physics.settle(1.5)
+
+    def wait(self, seconds: float) -> None:
+        self.physics.run(seconds)
+
+    def photograph(self, camera: Camera) -> Image:
+        return self.physics.photograph(camera)
+
+    def _names(self) -> Iterable[str]:
+        return self.physics.ids
+
+    def _body(self, name: str) -> Body:
+        return self.physics.body(name)
+
+    def _broken(self) -> set[str]:
+        return self._crushed
+
+    def _assemble(self, held: Body | None) -> None:
+        client, arm = self._client, self.arm
+        client.resetJointStatesMultiDof(self.id, arm.joints, [(angle,) for angle in arm.home])
+        for finger in arm.fingers:
+            gap = held.shape.size[1] if held else arm.opening
+            client.resetJointState(self.id, finger, gap / len(arm.fingers))
+            client.changeDynamics(self.id, finger, spinningFriction=_TORSION)
+        if len(arm.fingers) == 2:  # one motor drives both
+            left, right = arm.fingers
+            gear = client.createConstraint(
+                self.id, left, self.id, right, pybullet.JOINT_GEAR, (1, 0, 0), (0, 0, 0), (0, 0, 0)
+            )
+            client.changeConstraint(gear, gearRatio=-1, erp=0.1, maxForce=200)
+        self._command(arm.home, [0.0] * len(arm.home))
+        self._drive_fingers(arm.opening, 20.0)
+
+    def _follow(self, ticks: Array, *, guarded: bool, stoppable: bool = False) -> int:
+        """Go through the configurations, one a tick. Returns how many were reached."""
+        velocities = np.diff(ticks, axis=0, prepend=[self.configuration]) / TICK
+        done = 0
+        for target, velocity in zip(ticks.tolist(), velocities.tolist(), strict=True):
+            if (stoppable and self.must_stop(ticks[done:])) or (guarded and self._feels()):
+                break
+            self._command(self.configuration, velocity)
+            self.physics.step()
+            self.configuration, done = tuple(target), done + 1
+        self._command(self.configuration, [0.0] * len(self.configuration))
+        return done
+
+    def _feels(self) -> bool:
+        forces, held = self.physics.forces(self.id), self._grip[0] if self._grip else None
+        if held:  # it may graze the table
+            on_held = self.physics.forces(self.physics.ids[held])
+            forces |= {name: force for name, force in on_held.items() if self.physics.bodies[name].mass}
+        felt = [name for name, force in forces.items() if force > _FELT and name != held]
+        self.hits += felt
+        return bool(felt)
+
+    def _command(self, positions: Sequence[float], velocities: Sequence[float]) -> None:
+        self._client.setJointMotorControlArray(
+            self.id,
+            self.arm.joints,
+            pybullet.POSITION_CONTROL,
+            targetPositions=positions,
+            targetVelocities=velocities,
+            forces=self.arm.torques,
+        )
+
+    def _drive_fingers(self, gap: float, force: float) -> None:
+        for finger in self.arm.fingers:
+            self._client.setJointMotorControl2(
+                self.id,
+                finger,
+                pybullet.POSITION_CONTROL,
+                gap / len(self.arm.fingers),
+                force=force,
+                positionGain=0.5,
+                maxVelocity=_FINGER_SPEED,
+            )
+
+    def _gap(self) -> float:
+        return float(sum(state[0] for state in self._client.getJointStates(self.id, self.arm.fingers)))
+
+    def _in_hand(self, name: str) -> Pose:
+        tool = Pose(*self._client.getLinkState(self.id, self.arm.tool, computeForwardKinematics=True)[4:6])
+        return tool.inverse() @ self._body(name).pose
+
+
+def _eased(seconds: float) -> Array:
+    """The share of the way done at each tick, from rest to rest."""
+    return (1 - np.cos(np.linspace(0, math.pi, round(seconds / TICK) + 1)[1:])) / 2
+
+
+def _resampled(path: Sequence[Configuration], marks: Array, shares: Array) -> Array:
+    """The configurations at these shares of the last mark. Each one of the path has a mark."""
+    return np.stack([np.interp(shares * marks[-1], marks, angles) for angles in np.transpose(path)], axis=1)

@@ -1,0 +1,100 @@
+"""The executed world: bodies under gravity and contact, in a PyBullet client of their own."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from tampura_controllers.displays import FRAME_SECONDS, Display
+from tampura_streams import Body, Camera, Image, Pose
+from tampura_streams.bullet import world_client
+from tampura_streams.collisions import collision_shape, geometry
+
+TICK = 1 / 240
+_ITERATIONS = 150  # with PyBullet's 50, a long tool creeps out of a firm grip
+_NEAR, _FAR = 0.01, 3.0  # a depth camera's range
+
+
+class Physics:
+    def __init__(self, bodies: Iterable[Body], display: Display | None = None) -> None:
+        self.display = display or Display()
+        self.client = client = world_client(gui=self.display.gui)
+        client.setGravity(0, 0, -9.81)
+        client.setPhysicsEngineParameter(
+            fixedTimeStep=TICK, numSolverIterations=_ITERATIONS, deterministicOverlappingPairs=True
+        )
+        self.bodies = {body.name: body for body in bodies}
+        """As they were at the start."""
+        self.ids = {name: self._spawn(body) for name, body in self.bodies.items()}
+        self.names = {number: name for name, number in self.ids.items()}
+        self._ticks = 0
+        self._routines: list[tuple[int, Callable[[], None]]] = []
+        self.display.open(client)
+        if self.display.is_watched:
+            self.every(FRAME_SECONDS, self.display.frame)
+
+    @property
+    def time(self) -> float:
+        return self._ticks * TICK
+
+    def every(self, seconds: float, routine: Callable[[], None]) -> None:
+        self._routines.append((max(1, round(seconds / TICK)), routine))
+
+    def step(self) -> None:
+        self.client.stepSimulation()
+        self._ticks += 1
+        for period, routine in self._routines:
+            if not self._ticks % period:
+                routine()
+
+    def run(self, seconds: float) -> None:
+        for _ in range(round(seconds / TICK)):
+            self.step()
+
+    def settle(self, seconds: float) -> None:
+        """Run until all bodies are at rest, for so long at most."""
+        loose = [self.ids[name] for name, body in self.bodies.items() if body.mass]
+        for _ in range(round(seconds / 0.1)):
+            self.run(0.1)
+            velocities = np.abs([self.client.getBaseVelocity(number) for number in loose]).reshape(-1, 2, 3)
+            if np.all(velocities < [[0.003], [0.1]]):
+                return
+
+    def body(self, name: str) -> Body:
+        """As it is now."""
+        return self.bodies[name].at(Pose(*self.client.getBasePositionAndOrientation(self.ids[name])))
+
+    def forces(self, number: int) -> dict[str, float]:
+        """The bodies that press on one, by name, with the greatest force on any one link of it."""
+        totals: dict[tuple[str, int], float] = {}
+        for point in self.client.getContactPoints(number):
+            if point[9] > 0 and point[2] in self.names:
+                key = self.names[point[2]], point[3]
+                totals[key] = totals.get(key, 0.0) + point[9]
+        return {name: force for (name, _), force in sorted(totals.items(), key=lambda item: item[1])}
+
+    def photograph(self, camera: Camera) -> Image:
+        """A depth image, by a ray for each pixel. What is no named body is called "robot"."""
+        rays = camera.rays.reshape(-1, 3)
+        starts, ends = ((camera.pose.position + depth * rays).tolist() for depth in (_NEAR, _FAR))
+        hits = [
+            (hit[0], hit[2])
+            for first in range(0, len(rays), 8192)
+            for hit in self.client.rayTestBatch(starts[first : first + 8192], ends[first : first + 8192])
+        ]
+        numbers, shares = np.array(hits).T.reshape(2, camera.pixels, camera.pixels)
+        names = ("", *(self.names.get(number, "robot") for number in range(self.client.getNumBodies())))
+        depths = np.where(numbers < 0, np.inf, _NEAR + shares * (_FAR - _NEAR))
+        return Image(camera, depths, numbers.astype(np.intp) + 1, names)
+
+    def close(self) -> None:
+        self.client.close()
+
+    def _spawn(self, body: Body) -> int:
+        client, parts = self.client, body.shape.parts
+        look = client.createVisualShapeArray(
+            **geometry(parts), visualFramePositions=[p.centre for p in parts]
+        )
+        number = int(client.createMultiBody(body.mass, collision_shape(client, body.shape), look, *body.pose))
+        client.changeVisualShape(number, -1, rgbaColor=(*body.colour, 1), specularColor=(0, 0, 0))
+        client.changeDynamics(number, -1, lateralFriction=body.friction, linearDamping=0, angularDamping=0.05)
+        return number

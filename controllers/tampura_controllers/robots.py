@@ -1,0 +1,147 @@
+"""What a skill may ask of an arm. The same skill runs on an imagined robot and on the real one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from tampura_controllers.scenes import Scene, perturbed
+from tampura_streams import Arm, Body, Camera, Image, Pose
+from tampura_streams.arms import Configuration
+from tampura_streams.poses import Array
+
+WRIST_CAMERA = Pose.at(0.06, 0, -0.04, yaw=math.pi / 2)
+"""In the tool's frame."""
+HOVER = 0.1
+
+Effect = Callable[[Body], Body]
+
+_LEAST_NOTICED = 0.006
+
+
+class Robot(ABC):
+    """Its moves are planned on a believed scene. Only its senses tell anything of the truth."""
+
+    def __init__(self, arm: Arm, rng: Generator) -> None:
+        self.arm, self.rng, self.configuration = arm, rng, arm.home
+        self.hits: list[str] = []
+        """What has stood in its way during this action, whether foreseen or felt."""
+        self._before: dict[str, Body] = {}
+
+    @property
+    def tool(self) -> Pose:
+        return self.arm.forward(self.configuration)
+
+    def begin(self) -> None:
+        """Start an action."""
+        self.hits, self._before = [], {name: self._body(name) for name in self._names()}
+
+    def reach(self, scene: Scene, pose: Pose) -> bool:
+        """Take the tool to the pose along a collision-free path. Says whether it got there."""
+        goal = self.arm.inverse(pose)
+        return goal is not None and self._is_free(scene, goal) and self.travel(scene, goal)
+
+    def approach(self, scene: Scene, pose: Pose, *touching: str) -> bool:
+        """Come straight down to the pose, and back up if anything is felt on the way.
+
+        It does not start if it expects to hit something, other than the bodies that it may be `touching`.
+        """
+        above = self.arm.inverse(pose.shifted(z=HOVER))
+        goal = above and self.arm.inverse(pose, above)
+        if not (above and goal and self._is_free(scene, goal, *touching) and self._is_free(scene, above)):
+            return False
+        if not self.travel(scene, above):
+            return False
+        if has_arrived := self.slide(pose):
+            return has_arrived
+        self.slide(pose.shifted(z=HOVER), guarded=False)
+        return False
+
+    def rise(self, height: float = HOVER) -> None:
+        """Straight up, by as much of the height as is within reach."""
+        start = self.tool
+        any(self.slide(start.shifted(z=height * share), guarded=False) for share in (1, 0.5, 0.25))
+
+    def detect(self, scene: Scene, *names: str) -> Scene:
+        """The scene with these bodies seen afresh, by a camera as noisy as `scene.noise`."""
+        for name in names:
+            body = self._body(name)
+            pose = body.pose if len(set(body.shape.size)) > 1 else _levelled(body.pose)
+            scene = scene.believing(scene[name].at(perturbed(pose, scene.noise, self.rng)), scene.noise)
+        return scene
+
+    def notice(self, scene: Scene, *but: str) -> Scene:
+        """The scene with what has broken, and with what has plainly moved in this action seen afresh."""
+        least = max(_LEAST_NOTICED, scene.noise[0])
+        loose = [body.name for body in scene.obstacles(*but) if body.mass]
+        moved = [name for name in loose if self._body(name).pose.distance(self._before[name].pose) > least]
+        broken = self._broken()
+        return self.detect(replace(scene, broken=frozenset(broken)) if broken else scene, *moved)
+
+    def height_of(self, name: str) -> float:
+        """Of a body's centre. However noisy the camera, it tells a tower from a heap."""
+        return self._body(name).pose.position[2]
+
+    def classify(self, name: str, kinds: Iterable[str], clarity: float) -> Array:
+        """A classifier's likelihood of each kind. The true kind scores `clarity` standard deviations more."""
+        truth = np.array([kind == self._body(name).kind for kind in kinds])
+        scores = clarity * (clarity * truth + self.rng.standard_normal(len(truth)))
+        return np.exp(scores - scores.max())
+
+    @abstractmethod
+    def travel(self, scene: Scene, goal: Configuration) -> bool:
+        """Move freely to a configuration."""
+
+    @abstractmethod
+    def slide(self, pose: Pose, *, guarded: bool = True) -> bool:
+        """Move the tool in a straight line. A guarded move stops at a contact, and adds it to `hits`."""
+
+    @abstractmethod
+    def sweep(self, pose: Pose, speed: float, name: str, effect: Effect) -> bool:
+        """Move in a straight line through a body, pass the pose at that speed, and brake.
+
+        `effect` foretells where that leaves the body. Only an imagined robot goes by it.
+        """
+
+    @abstractmethod
+    def grip(self, force: float) -> float:
+        """Close the fingers with so many newtons each. Returns the gap that is left."""
+
+    @abstractmethod
+    def has_slipped(self) -> bool:
+        """Whether what it gripped has shifted between the fingers since."""
+
+    @abstractmethod
+    def release(self) -> None:
+        """Open the fingers, and let things fall."""
+
+    @abstractmethod
+    def wait(self, seconds: float) -> None: ...
+
+    @abstractmethod
+    def photograph(self, camera: Camera) -> Image: ...
+
+    @abstractmethod
+    def _names(self) -> Iterable[str]: ...
+
+    @abstractmethod
+    def _body(self, name: str) -> Body:
+        """The truth, for the senses alone."""
+
+    @abstractmethod
+    def _broken(self) -> set[str]: ...
+
+    def _is_free(self, scene: Scene, configuration: Configuration, *but: str) -> bool:
+        hits = self.arm.hits(configuration, scene.obstacles(*but), scene.in_hand)
+        self.hits += hits
+        return not hits
+
+
+def _levelled(pose: Pose) -> Pose:
+    """A cube looks the same on any face."""
+    rotation = pose.rotation
+    x, y, _ = rotation[:, np.abs(rotation[2]).argmin()]
+    return Pose.at(*pose.position, yaw=math.atan2(y, x))

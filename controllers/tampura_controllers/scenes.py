@@ -1,0 +1,102 @@
+"""A belief about bodies on a table: each one's shape is known, and its pose is Gaussian."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from numpy.random import Generator
+
+from tampura_controllers.sketches import BLUE, Mark, ellipse
+from tampura_streams import Body, Pose, Shape
+from tampura_streams.poses import Vector
+
+TABLE = Body("table", Shape.box(1.5, 2.0, 0.05), Pose.at(0.4, 0, -0.025), 0.0, 1.0, colour=(0.87, 0.8, 0.68))
+EXACT: Vector = (0.0, 0.0, 0.0)
+
+_TOPPLED = 0.5  # radians
+_RESTING = 0.006  # metres between a body and what it stands on
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A spread is the standard deviation along a body's own x and y, and of its yaw.
+
+    `noise` is the spread of a fresh detection. The pose of the body that is `held` is in the tool's frame.
+    """
+
+    bodies: Mapping[str, Body]
+    spreads: Mapping[str, Vector] = field(default_factory=dict)
+    noise: Vector = EXACT
+    held: str | None = None
+    broken: frozenset[str] = frozenset()
+
+    @classmethod
+    def detected(
+        cls, bodies: Iterable[Body], noise: Vector, rng: Generator, known: Iterable[str] = ()
+    ) -> Self:
+        """What a camera makes of true bodies. It gets fixed and `known` ones right, and tells no kind."""
+        scene, known = cls({}, noise=noise), set(known)
+        for body in bodies:
+            spread = noise if body.mass and body.name not in known else EXACT
+            seen = Body(body.name, body.shape, perturbed(body.pose, spread, rng), body.mass, body.friction)
+            scene = scene.believing(seen, spread)
+        return scene
+
+    def __getitem__(self, name: str) -> Body:
+        return self.bodies[name]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.bodies
+
+    @property
+    def in_hand(self) -> Body | None:
+        return self.bodies[self.held] if self.held else None
+
+    def obstacles(self, *but: str) -> list[Body]:
+        """The bodies that are not in the hand."""
+        return [body for name, body in self.bodies.items() if name != self.held and name not in but]
+
+    def spread(self, name: str) -> Vector:
+        return self.spreads.get(name, EXACT)
+
+    def believing(self, body: Body, spread: Vector) -> Self:
+        return replace(
+            self, bodies={**self.bodies, body.name: body}, spreads={**self.spreads, body.name: spread}
+        )
+
+    def draw(self, rng: Generator) -> list[Body]:
+        """Bodies as they might really be."""
+        return [
+            body.at(perturbed(body.pose, self.spread(name), rng)) if any(self.spread(name)) else body
+            for name, body in self.bodies.items()
+        ]
+
+    def has_toppled(self, name: str) -> bool:
+        """Whether it has fallen over, or off the table."""
+        pose = self[name].pose
+        return name != self.held and (pose.tilt > _TOPPLED or pose.position[2] < 0)
+
+    def is_on(self, name: str, support: str) -> bool:
+        above, below = self[name], self[support]
+        is_level = self.held not in (name, support) and abs(above.bottom - below.top) < _RESTING
+        return is_level and bool(below.gaps(above.pose.position) < above.shape.radius)
+
+    def is_in(self, name: str, container: str) -> bool:
+        pose = self[name].pose
+        return name != self.held and pose.position[2] > 0 and bool(self[container].gaps(pose.position) < 0)
+
+    def sketch(self) -> list[Mark]:
+        """A ring of two standard deviations where each uncertain body is believed to be."""
+        tops = [
+            (body.pose.shifted(z=body.shape.size[2] / 2), self.spread(body.name)) for body in self.obstacles()
+        ]
+        return [ellipse(pose, (2 * x, 2 * y), BLUE) for pose, (x, y, _) in tops if x or y]
+
+
+def perturbed(pose: Pose, spread: Vector, rng: Generator) -> Pose:
+    """Slid and turned on the level, whichever way up it is."""
+    x, y, turn = (rng.standard_normal(3) * spread).tolist()
+    cos, sin = math.cos(yaw := pose.yaw), math.sin(yaw)
+    turned = Pose(pose.position, (Pose.at(yaw=turn) @ pose).orientation)
+    return turned.shifted(cos * x - sin * y, sin * x + cos * y)

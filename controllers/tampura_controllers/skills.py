@@ -1,0 +1,119 @@
+"""An arm's skills. Each takes a robot and a believed scene, acts, and returns the scene as believed after."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+from tampura_controllers.robots import HOVER, WRIST_CAMERA, Robot
+from tampura_controllers.scenes import Scene
+from tampura_streams import Camera, Grasp, Image, Pose
+from tampura_streams.poses import Vector
+
+_TRIAL_LIFT = 0.025
+_LEAST_GAP = 0.004  # fingers closer than this hold nothing
+_AIR = 0.003  # under a body when it is let go
+_RIM = 0.025  # kept free inside a container
+_GRIPPED = 0.0005  # the spread across the fingers
+_PAD = 0.007
+_HALF_TURN = Pose.at(yaw=math.pi)
+
+
+def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp, *, force: float = 40.0) -> Scene:
+    """Grip the body and try its weight. If it slips, it is set down again."""
+    body = scene[name]
+    tool = _handiest(robot, (body.pose @ grasp.pose, body.pose @ grasp.pose @ _HALF_TURN))
+    if tool is None or not robot.approach(scene, tool, name):
+        return robot.notice(robot.detect(scene, name) if name in robot.hits else scene, name)
+    if robot.grip(force) > _LEAST_GAP:
+        robot.rise(_TRIAL_LIFT)
+        robot.wait(0.3)
+        if not robot.has_slipped():
+            robot.rise(HOVER - _TRIAL_LIFT)
+            scene = scene.believing(body.at(tool.inverse() @ body.pose), _in_grip(scene, name, grasp))
+            return robot.notice(replace(scene, held=name))
+        robot.slide(tool, guarded=False)
+    robot.release()
+    robot.rise()
+    return robot.notice(robot.detect(scene, name), name)
+
+
+def place(robot: Robot, scene: Scene, pose: Pose, *touching: str) -> Scene:
+    """Set the held body down at the pose. It stays in the hand if the way is barred."""
+    body = scene.in_hand
+    if body is None or not robot.approach(scene, pose.shifted(z=_AIR) @ body.pose.inverse(), *touching):
+        return robot.notice(scene)
+    robot.release()
+    robot.rise()
+    scene = replace(scene, held=None).believing(body.at(pose), scene.spread(body.name))
+    has_fallen = abs(robot.height_of(body.name) - pose.position[2]) > 2 * _AIR
+    return robot.notice(robot.detect(scene, body.name) if has_fallen else scene, body.name)
+
+
+def stack(robot: Robot, scene: Scene, support: str) -> Scene:
+    """Set the held body squarely on another, where that is believed to be."""
+    if (body := scene.in_hand) is None:
+        return scene
+    below = scene[support]
+    x, y, _ = below.pose.position
+    turns = [body.shape.standing(x, y, below.pose.yaw + n * math.pi / 2, on=below.top) for n in range(4)]
+    tool = _handiest(robot, (pose @ body.pose.inverse() for pose in turns))
+    return place(robot, scene, tool @ body.pose) if tool else scene
+
+
+def drop(robot: Robot, scene: Scene, container: str) -> Scene:
+    """Let go of the held body low over a container, where that is emptiest."""
+    if (body := scene.in_hand) is None:
+        return scene
+    bowl = scene[container]
+    inside = [other for other in scene.obstacles() if other.mass and scene.is_in(other.name, container)]
+    play = max(0.0, min(bowl.shape.size[:2]) / 2 - body.shape.radius - _RIM)
+    places = [(bowl.pose @ Pose.at(x, y)).position for x in (0, -play, play) for y in (0, -play, play)]
+    x, y, _ = max(places, key=lambda at: min((math.dist(at, o.pose.position) for o in inside), default=0))
+    height = max([bowl.top, *(other.pose.position[2] + max(other.shape.size) / 2 for other in inside)])
+    turns = [body.shape.standing(x, y, n * math.pi / 2, on=height + 0.01) for n in range(4)]
+    tool = _handiest(robot, (pose @ body.pose.inverse() for pose in turns))
+    if tool is None or not robot.reach(scene, tool):
+        return robot.notice(scene)
+    robot.release()
+    robot.rise(HOVER / 2)
+    return robot.notice(robot.detect(replace(scene, held=None), body.name), body.name)
+
+
+def look(robot: Robot, scene: Scene, viewpoint: Pose, *, pixels: int = 64) -> Image | None:
+    """What the wrist camera sees from the viewpoint, if the arm can take it there."""
+    is_there = robot.reach(scene, viewpoint @ WRIST_CAMERA.inverse())
+    return robot.photograph(Camera(viewpoint, pixels=pixels)) if is_there else None
+
+
+def can_look(robot: Robot, scene: Scene, viewpoint: Pose) -> bool:
+    """Whether the arm has room at the viewpoint. The robot does not move."""
+    goal = robot.arm.inverse(viewpoint @ WRIST_CAMERA.inverse())
+    return goal is not None and not robot.arm.hits(goal, scene.obstacles(), scene.in_hand, margin=0.02)
+
+
+def wait(robot: Robot, scene: Scene, seconds: float) -> Scene:
+    """Go home, out of everybody's way, and let time pass."""
+    if robot.configuration != robot.arm.home:
+        robot.travel(scene, robot.arm.home)
+    robot.wait(seconds)
+    return robot.notice(scene)
+
+
+def _handiest(robot: Robot, poses: Iterable[Pose]) -> Pose | None:
+    """Of tool poses that do the same job, the one within reach that turns the wrist least."""
+
+    def turn(pose: Pose) -> float:
+        return abs(math.remainder(pose.yaw - math.atan2(pose.position[1], pose.position[0]), math.tau))
+
+    return next((pose for pose in sorted(poses, key=turn) if robot.arm.inverse(pose.shifted(z=HOVER))), None)
+
+
+def _in_grip(scene: Scene, name: str, grasp: Grasp) -> Vector:
+    """The fingers centre and square a body. Along their pads, it is only known to have been within reach."""
+    along = 0 if abs(math.cos(grasp.pose.yaw)) > math.sqrt(0.5) else 1
+    spread = max(scene.spread(name)[along], _GRIPPED)
+    cut = (scene[name].shape.size[along] / 2 + _PAD) / spread
+    spread *= math.sqrt(
+        1 - cut * math.sqrt(2 / math.pi) * math.exp(-(cut**2) / 2) / math.erf(cut / math.sqrt(2))
+    )
+    return (_GRIPPED, spread, 0.0) if along else (spread, _GRIPPED, 0.0)

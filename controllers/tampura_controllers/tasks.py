@@ -1,0 +1,99 @@
+"""Bind skills once, for planning on an imagined robot and for execution on a physical one."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar
+
+from numpy.random import Generator
+
+import tampura
+from tampura_controllers.physics import Physics
+from tampura_controllers.sketches import Mark
+
+Skill = TypeVar("Skill", bound=Callable[..., Any])
+
+
+class Actor(Protocol):
+    hits: list[str]
+
+    def begin(self) -> None: ...
+
+
+class Task:
+    """`imagine(belief, rng)` makes the robot of one mental simulation.
+
+    When it meets a body that is not among the action's arguments, `blame(belief, name)` may give the
+    atom that says whether that body is in the way. The action's odds then depend on it.
+    """
+
+    def __init__(
+        self,
+        bindings: tampura.Bindings,
+        imagine: Callable[[Any, Generator], Actor],
+        blame: Callable[[Any, str], tuple[str, ...] | None] = lambda belief, name: None,
+    ) -> None:
+        self._bindings, self._imagine, self._blame = bindings, imagine, blame
+        self._skills: dict[str, Callable[..., Any]] = {}
+
+    def skill(self, function: Skill) -> Skill:
+        """`function(robot, belief, *arguments)` carries out the action of its name, and returns a belief."""
+
+        def controller(belief: Any, *arguments: Any, rng: Generator) -> tampura.Outcome:
+            robot = self._imagine(belief, rng)
+            after = function(robot, belief, *arguments)
+            named = {argument for argument in arguments if isinstance(argument, str)}
+            atoms = (self._blame(belief, name) for name in dict.fromkeys(robot.hits) if name not in named)
+            return tampura.Outcome(after, conditions=list(filter(None, atoms)))
+
+        self._bindings.controller(function.__name__)(controller)
+        self._skills[function.__name__.lower()] = function
+        return function
+
+    def world(
+        self,
+        physics: Physics,
+        robot: Actor,
+        belief: Any,
+        *,
+        sketch: Callable[[Any], Iterable[Mark]] = lambda belief: (),
+        judge: Callable[[], bool] | None = None,
+    ) -> "World":
+        """An episode's world. `sketch` draws a belief, and `judge` says whether the goal truly holds."""
+        return World(self._skills, physics, robot, belief, sketch, judge)
+
+
+@dataclass
+class World:
+    skills: dict[str, Callable[..., Any]]
+    physics: Physics
+    robot: Actor
+    belief: Any
+    sketch: Callable[[Any], Iterable[Mark]]
+    judge: Callable[[], bool] | None
+    steps: int = 0
+
+    def initial_belief(self) -> Any:
+        self._show(self.belief, "start")
+        return self.belief
+
+    def execute(self, action: tampura.Action, belief: Any) -> Any:
+        self.steps += 1
+        self._show(belief, caption := f"{self.steps}. {action}")
+        self.robot.begin()
+        skill = self.skills.get(action.name.lower().replace("-", "_"))
+        self.belief = skill(self.robot, belief, *action.arguments) if skill else belief
+        self._show(self.belief, caption)
+        return self.belief
+
+    @property
+    def succeeded(self) -> bool | None:
+        return self.judge() if self.judge else None
+
+    def close(self) -> None:
+        self.physics.close()
+
+    def _show(self, belief: Any, caption: str) -> None:
+        """Time stands still, so that watching an episode does not change it."""
+        self.physics.display.show(lambda: self.sketch(belief), caption)
+        for _ in range(2):
+            self.physics.display.frame()

@@ -1,0 +1,169 @@
+"""Bindings for class-uncertainty: a noisy classifier, a wrist camera that does better, and a bowl."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import ImaginedRobot, Mark, Robot, Scene
+from tampura_envs.class_uncertainty.scenery import AREA, FRAGILE_SHARE, GRIP_FORCE, KINDS, WANTED, draw
+from tampura_streams import Body, Grasp, Pose, grasps, placements, viewpoints
+
+POSE_NOISE = (0.004, 0.004, 0.05)
+FIRST_CLARITY = 2.25  # its best guess is right four times in five
+CLARITY_PER_PIXEL = 0.25  # times the root of the pixels that show the item
+SURE = 0.95
+
+bindings = tampura.Bindings()
+
+
+@dataclass(frozen=True)
+class Belief:
+    scene: Scene
+    chances: Mapping[str, NDArray[np.float64]]
+    """Of each class, for each item. The wanted class comes first."""
+
+    @cached_property
+    def in_bowl(self) -> set[str]:
+        return {item for item in self.chances if self.scene.is_in(item, "bowl")}
+
+    @cached_property
+    def is_spoilt(self) -> bool:
+        return bool(self.scene.broken) or any(map(self.scene.has_toppled, self.chances.keys() - self.in_bowl))
+
+    def told(self, item: str, likelihoods: NDArray[np.float64]) -> "Belief":
+        weights = self.chances[item] * likelihoods
+        return replace(self, chances={**self.chances, item: weights / weights.sum()})
+
+
+def perceive(bodies: list[Body], rng: Generator) -> Belief:
+    scene = Scene.detected(bodies, POSE_NOISE, rng)
+    camera, items = ImaginedRobot(scene, rng, bodies), [body.name for body in bodies if body.kind]
+    chances = np.array([camera.classify(item, KINDS, FIRST_CLARITY) for item in items])
+    chances /= chances.sum(axis=1, keepdims=True)
+    certain = chances[:, :1] / chances[:, 0].sum()  # one of the items is known to be wanted
+    return Belief(
+        scene, dict(zip(items, (1 - certain) * chances + certain * np.eye(1, len(KINDS)), strict=True))
+    )
+
+
+def imagine(belief: Belief, rng: Generator) -> ImaginedRobot:
+    def guess(body: Body) -> Body:
+        kind = KINDS[np.searchsorted(belief.chances[body.name].cumsum()[:-1], rng.random())]
+        is_fragile = kind != WANTED and rng.random() < FRAGILE_SHARE
+        return replace(body, kind=kind, strength=0.0 if is_fragile else math.inf)
+
+    bodies = [guess(body) if body.name in belief.chances else body for body in belief.scene.draw(rng)]
+    return ImaginedRobot(belief.scene, rng, bodies)
+
+
+task = control.Task(
+    bindings, imagine, lambda belief, name: ("sorted", name) if name in belief.chances else None
+)
+
+
+@bindings.initial_belief
+def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
+    return perceive(draw(problem.objects_of("item"), rng), rng)
+
+
+@bindings.world
+def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None) -> object:
+    bodies = draw(problem.objects_of("item"), rng)
+    physics = control.Physics(bodies, control.Display(gui, record))
+
+    def judge() -> bool:
+        truth = Scene({body.name: physics.body(body.name) for body in bodies})
+        return all(truth.is_in(body.name, "bowl") == (body.kind == WANTED) for body in bodies if body.kind)
+
+    return task.world(
+        physics, control.PhysicalRobot(physics, rng), perceive(bodies, rng), sketch=sketch, judge=judge
+    )
+
+
+def sketch(belief: Belief) -> Iterator[Mark]:
+    for body in belief.scene.obstacles(*belief.in_bowl):
+        if body.name in belief.chances:
+            yield Mark(body.pose.shifted(z=0.05).position, text=f"{belief.chances[body.name][0]:.0%}")
+
+
+@bindings.predicate
+def doubtful(belief: Belief, item: str) -> bool:
+    return item in belief.chances and 1 - SURE <= belief.chances[item][0] <= SURE
+
+
+@bindings.predicate
+def wanted(belief: Belief, item: str) -> bool:
+    return item in belief.chances and belief.chances[item][0] > SURE and item not in belief.in_bowl
+
+
+@bindings.predicate("sorted")
+def is_sorted(belief: Belief, item: str) -> bool:
+    return not (doubtful(belief, item) or wanted(belief, item))
+
+
+@bindings.predicate
+def holding(belief: Belief, item: str) -> bool:
+    return belief.scene.held == item and not belief.is_spoilt
+
+
+@bindings.predicate
+def hand_free(belief: Belief) -> bool:
+    return belief.scene.held is None and not belief.is_spoilt
+
+
+@bindings.predicate
+def mishap(belief: Belief) -> bool:
+    return belief.is_spoilt
+
+
+@bindings.stream
+def sample_grasp(item: str, *, belief: Belief, rng: Generator) -> Iterator[Grasp]:
+    if item in belief.scene:
+        yield from grasps(belief.scene[item].shape, rng)
+
+
+@bindings.stream
+def sample_spot(item: str, *, belief: Belief, rng: Generator) -> Iterator[Pose]:
+    if item in belief.scene:
+        yield from placements(
+            belief.scene[item].shape, AREA, belief.scene.obstacles("table"), rng, clearance=0.06
+        )
+
+
+@task.skill
+def inspect(robot: Robot, belief: Belief, item: str) -> Belief:
+    """The more pixels show the item, the better the classifier does."""
+    scene = belief.scene
+    views = islice(viewpoints(scene[item].pose.position, robot.rng, distance=(0.2, 0.28)), 20)
+    view = next((view for view in views if control.can_look(robot, scene, view)), None)
+    if view is None or (image := control.look(robot, scene, view, pixels=24)) is None:
+        return belief
+    clarity = CLARITY_PER_PIXEL * 64 * math.sqrt(image.mask(item).mean())
+    return belief.told(item, robot.classify(item, KINDS, clarity))
+
+
+@task.skill
+def pick(robot: Robot, belief: Belief, item: str, grasp: Grasp) -> Belief:
+    """An item that comes through the grip whole is likelier to be wanted."""
+    belief = replace(belief, scene=control.pick(robot, belief.scene, item, grasp, force=GRIP_FORCE))
+    if belief.scene.held and not belief.scene.broken:
+        return belief.told(item, np.where(np.equal(KINDS, WANTED), 1.0, 1 - FRAGILE_SHARE))
+    return belief
+
+
+@task.skill
+def drop(robot: Robot, belief: Belief, item: str) -> Belief:
+    return replace(belief, scene=control.drop(robot, belief.scene, "bowl"))
+
+
+@task.skill
+def place(robot: Robot, belief: Belief, item: str, spot: Pose) -> Belief:
+    return replace(belief, scene=control.place(robot, belief.scene, spot))

@@ -1,0 +1,157 @@
+"""Bindings for find-die: a depth camera on the wrist, and a grid of where the die may still be."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from numpy.random import Generator
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import ImaginedRobot, Mark, Robot, Scene
+from tampura_envs.find_die.hiding import DIE, SURVEY, Visibility, die_in, draw
+from tampura_streams import Body, Grasp, Pose, Region, grasps, placements, viewpoints
+
+POSE_NOISE = (0.002, 0.002, 0.03)
+ASIDE = (Region((-0.1, 0.35), (0.5, 0.65)), Region((-0.1, 0.35), (-0.65, -0.5)))
+
+bindings = tampura.Bindings()
+
+
+@dataclass(frozen=True)
+class Belief:
+    scene: Scene
+    hidden: Visibility
+    candidates: int
+    """How many voxels were hidden after the last real picture."""
+    moved: frozenset[str] = frozenset()
+
+    @cached_property
+    def is_spoilt(self) -> bool:
+        return any(self.scene.has_toppled(name) for name, body in self.scene.bodies.items() if body.mass)
+
+
+def perceive(bodies: list[Body], rng: Generator) -> Belief:
+    scene = Scene.detected(bodies[:-1], POSE_NOISE, rng)
+    hidden = Visibility.surveyed(SURVEY.render(bodies), scene.obstacles("table"))
+    return Belief(scene, hidden, len(hidden.voxels))
+
+
+def blame(belief: Belief, name: str) -> tuple[str, str] | None:
+    return None if name in ("table", "die") else ("moved", name)
+
+
+task = control.Task(bindings, lambda belief, rng: ImaginedRobot(belief.scene, rng), blame)
+
+
+@bindings.initial_belief
+def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
+    return perceive(draw(problem.objects_of("box"), rng), rng)
+
+
+@bindings.world
+def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None) -> object:
+    bodies = draw(problem.objects_of("box"), rng)
+    physics = control.Physics(bodies, control.Display(gui, record))
+    robot, belief = control.PhysicalRobot(physics, rng), perceive(bodies, rng)
+    return task.world(physics, robot, belief, sketch=sketch, judge=lambda: physics.body("die").bottom > 0.03)
+
+
+def sketch(belief: Belief) -> list[Mark]:
+    if "die" not in belief.scene:
+        return [Mark(belief.hidden.voxels)]
+    return (
+        []
+        if belief.scene.held == "die"
+        else [Mark(belief.scene["die"].pose.shifted(z=0.02).position, text="die")]
+    )
+
+
+@bindings.predicate
+def located(belief: Belief, thing: str) -> bool:
+    return thing in belief.scene
+
+
+@bindings.predicate
+def moved(belief: Belief, box: str) -> bool:
+    return box in belief.moved
+
+
+@bindings.predicate
+def holding(belief: Belief, thing: str) -> bool:
+    return belief.scene.held == thing and not belief.is_spoilt
+
+
+@bindings.predicate
+def hand_free(belief: Belief) -> bool:
+    return belief.scene.held is None and not belief.is_spoilt
+
+
+@bindings.predicate
+def mishap(belief: Belief) -> bool:
+    return belief.is_spoilt
+
+
+@bindings.stream
+def sample_grasp(thing: str, *, belief: Belief, rng: Generator) -> Iterator[Grasp]:
+    if thing == "die" or thing in belief.scene:
+        yield from grasps((DIE if thing == "die" else belief.scene[thing]).shape, rng)
+
+
+@bindings.stream
+def sample_spot(box: str, *, belief: Belief, rng: Generator) -> Iterator[Pose | None]:
+    while box in belief.scene:
+        side, others = ASIDE[rng.integers(2)], belief.scene.obstacles("table")
+        yield next(placements(belief.scene[box].shape, side, others, rng, clearance=0.08), None)
+
+
+@bindings.stream
+def sample_view(box: str, *, belief: Belief, rng: Generator) -> Iterator[Pose | None]:
+    """Views of the middle of what the box still hides."""
+    if "die" not in belief.scene and len(voxels := belief.hidden.voxels[belief.hidden.hiders == box]):
+        robot = ImaginedRobot(belief.scene, rng)
+        for view in viewpoints(voxels.mean(axis=0), rng, distance=(0.2, 0.3)):
+            yield view if control.can_look(robot, belief.scene, view) else None
+
+
+@task.skill
+def look(robot: Robot, belief: Belief, box: str, view: Pose) -> Belief:
+    if (image := control.look(robot, belief.scene, view)) is None:
+        return belief
+    if image.mask("die").any():
+        return replace(belief, scene=robot.detect(belief.scene.believing(DIE, POSE_NOISE), "die"))
+    hidden = belief.hidden.without(image.shows(belief.hidden.voxels))
+    return replace(belief, hidden=hidden, candidates=len(hidden.voxels))
+
+
+@bindings.controller("look")
+def imagine_look(belief: Belief, box: str, view: Pose, *, rng: Generator) -> list[tampura.Outcome]:
+    """Both outcomes at once, with their odds.
+
+    The odds are a share of `candidates`, which imagined pictures leave as it is. Otherwise they would
+    depend on the order of the earlier looks, which the atoms do not show.
+    """
+    robot = ImaginedRobot(belief.scene, rng, belief.scene.bodies.values())
+    image = control.look(robot, belief.scene, view)
+    if image is None or not (seen := image.shows(belief.hidden.voxels)).any():
+        return [
+            tampura.Outcome(belief, conditions=list(filter(None, (blame(belief, hit) for hit in robot.hits))))
+        ]
+    found = belief.scene.believing(die_in(rng.choice(belief.hidden.voxels[seen]), rng), POSE_NOISE)
+    return [
+        tampura.Outcome(replace(belief, scene=found), weight=seen.sum()),
+        tampura.Outcome(
+            replace(belief, hidden=belief.hidden.without(seen)), weight=belief.candidates - seen.sum()
+        ),
+    ]
+
+
+@task.skill
+def pick(robot: Robot, belief: Belief, thing: str, grasp: Grasp) -> Belief:
+    return replace(belief, scene=control.pick(robot, belief.scene, thing, grasp))
+
+
+@task.skill
+def place(robot: Robot, belief: Belief, box: str, spot: Pose) -> Belief:
+    scene = control.place(robot, belief.scene, spot)
+    return replace(belief, scene=scene, moved=belief.moved if scene.held else belief.moved | {box})

@@ -1,0 +1,168 @@
+"""Bindings for pose-uncertainty: cubes seen to 2 cm, a hook to seat them in, and towers that can fall."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import HOOK, HOOK_HANDLE, TABLE, ImaginedRobot, Robot, Scene
+from tampura_streams import Body, Grasp, Pose, Region, Shape, grasps, placements, push_directions
+
+CUBE = Shape.box(0.04, 0.04, 0.04)
+POSE_NOISE = (0.02, 0.02, 0.1)
+LOCATED = 0.01
+AREA = Region((0.0, 0.6), (-0.65, 0.65))
+COLOURS = ((0.85, 0.2, 0.15), (0.2, 0.65, 0.3), (0.2, 0.4, 0.85))
+
+bindings = tampura.Bindings()
+
+
+@dataclass(frozen=True)
+class Belief:
+    scene: Scene
+    towers: frozenset[tuple[str, str]] = frozenset()
+    """Each cube that stands on another, with that one."""
+    fallen: frozenset[str] = frozenset()
+    has_toppled: bool = False
+
+    def seeing(self, scene: Scene, thing: str) -> "Belief":
+        """After an action on a thing. If that has knocked a tower or a located cube, nothing else matters."""
+        others = [name for name in scene.bodies if name != thing and located(self, name)]
+        after = replace(self, scene=scene)
+        is_whole = all(scene.is_on(*pair) for pair in self.towers) and all(located(after, o) for o in others)
+        return after if is_whole else replace(self, has_toppled=True)
+
+
+def draw(problem: tampura.Problem, rng: Generator) -> list[Body]:
+    """The cubes lie on an arc, some beyond the gripper's reach. The hook lies near the base."""
+    cubes = problem.objects_of("cube")
+    bearings = rng.permutation(np.linspace(-1.0, 1.0, len(cubes))) + rng.uniform(-0.1, 0.1, len(cubes))
+    bodies = [TABLE]
+    for number, (name, bearing) in enumerate(zip(cubes, bearings, strict=True)):
+        x, y, _ = (Pose.at(yaw=bearing) @ Pose.at(rng.uniform(0.55, 0.82))).position
+        pose = CUBE.standing(x, y, rng.uniform(0, math.tau))
+        bodies.append(Body(name, CUBE, pose, 0.06, 0.4, colour=COLOURS[number % len(COLOURS)]))
+    for side, name in zip(rng.permutation([-1, 1]), problem.objects_of("tool"), strict=False):
+        pose = HOOK.standing(-0.1, side * 0.55, rng.uniform(-0.5, 0.5))
+        bodies.append(Body(name, HOOK, pose, 0.04, 0.4, colour=(0.45, 0.3, 0.2)))
+    return bodies
+
+
+def perceive(problem: tampura.Problem, bodies: list[Body], rng: Generator) -> Belief:
+    return Belief(Scene.detected(bodies, POSE_NOISE, rng, known=problem.objects_of("tool")))
+
+
+task = control.Task(
+    bindings,
+    lambda belief, rng: ImaginedRobot(belief.scene, rng),
+    lambda belief, name: ("located", name) if belief.scene[name].mass else None,
+)
+
+
+@bindings.initial_belief
+def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
+    return perceive(problem, draw(problem, rng), rng)
+
+
+@bindings.world
+def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None) -> object:
+    bodies = draw(problem, rng)
+    physics = control.Physics(bodies, control.Display(gui, record))
+
+    def judge() -> bool:
+        truth = Scene({body.name: physics.body(body.name) for body in bodies})
+        return all(truth.is_on(*pair) for pair in episode.belief.towers)
+
+    robot, belief = control.PhysicalRobot(physics, rng), perceive(problem, bodies, rng)
+    episode = task.world(physics, robot, belief, sketch=lambda belief: belief.scene.sketch(), judge=judge)
+    return episode
+
+
+@bindings.predicate
+def located(belief: Belief, thing: str) -> bool:
+    return max(belief.scene.spread(thing)[:2]) < LOCATED
+
+
+@bindings.predicate
+def on(belief: Belief, above: str, below: str) -> bool:
+    return (above, below) in belief.towers
+
+
+@bindings.predicate
+def fallen(belief: Belief, thing: str) -> bool:
+    return thing in belief.fallen and not belief.has_toppled
+
+
+@bindings.predicate
+def holding(belief: Belief, thing: str) -> bool:
+    return belief.scene.held == thing and not belief.has_toppled
+
+
+@bindings.predicate
+def hand_free(belief: Belief) -> bool:
+    return belief.scene.held is None and not belief.has_toppled
+
+
+@bindings.predicate
+def toppled(belief: Belief) -> bool:
+    return belief.has_toppled
+
+
+@bindings.stream
+def sample_cube_grasp(cube: str, *, rng: Generator) -> Iterator[Grasp]:
+    """A cube that may be anywhere is best gripped by its middle, and there are few ways to do that."""
+    return islice(grasps(CUBE, rng, scatter=0.0), 4)
+
+
+@bindings.stream
+def sample_hook_grasp(hook: str, *, rng: Generator) -> Iterator[Grasp]:
+    return grasps(HOOK_HANDLE, rng)
+
+
+@bindings.stream
+def sample_spot(thing: str, *, belief: Belief, rng: Generator) -> Iterator[Pose]:
+    others = belief.scene.obstacles("table", thing)
+    spots = placements(belief.scene[thing].shape, AREA, others, rng, clearance=0.15)
+    return (pose for pose in islice(spots, 1000) if 0.4 < math.hypot(*pose.position[:2]) < 0.65)
+
+
+@bindings.stream
+def sample_direction(cube: str, *, belief: Belief, rng: Generator) -> Iterator[float]:
+    x, y, _ = belief.scene[cube].pose.position
+    return push_directions(rng, around=math.atan2(-y, -x), spread=math.pi / 2)
+
+
+@task.skill
+def pick(robot: Robot, belief: Belief, thing: str, grasp: Grasp) -> Belief:
+    return belief.seeing(control.pick(robot, belief.scene, thing, grasp, force=60.0), thing)
+
+
+@task.skill
+def retrieve(robot: Robot, belief: Belief, cube: str, grasp: Grasp) -> Belief:
+    belief = pick(robot, belief, cube, grasp)
+    return replace(belief, fallen=belief.fallen - {belief.scene.held})
+
+
+@task.skill
+def place(robot: Robot, belief: Belief, thing: str, spot: Pose) -> Belief:
+    return belief.seeing(control.place(robot, belief.scene, spot), thing)
+
+
+@task.skill
+def stack(robot: Robot, belief: Belief, above: str, below: str) -> Belief:
+    belief = belief.seeing(control.stack(robot, belief.scene, below), above)
+    if belief.scene.held or belief.has_toppled:
+        return belief
+    if belief.scene.is_on(above, below):
+        return replace(belief, towers=belief.towers | {(above, below)})
+    return replace(belief, fallen=belief.fallen | {above})
+
+
+@task.skill
+def pull(robot: Robot, belief: Belief, cube: str, hook: str, direction: float) -> Belief:
+    return belief.seeing(control.pull(robot, belief.scene, cube, direction), cube)

@@ -1,0 +1,172 @@
+"""Bindings for shared-workspace: cubes go into a bowl, on a table where a person works."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import islice
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import TABLE, ImaginedRobot, Mark, Robot, Scene
+from tampura_envs.shared_workspace.cell import CAMERA, WatchfulRobot
+from tampura_envs.shared_workspace.occupancy import Array, Occupancy
+from tampura_envs.shared_workspace.person import person_at
+from tampura_streams import Body, Grasp, Region, Shape, grasps, panda, placements
+
+CUBE, BOWL = Shape.box(0.04, 0.04, 0.04), Shape.tub(0.18, 0.05, 0.008)
+AREA = Region((0.45, 0.65), (-0.4, 0.4))
+POSE_NOISE = (0.003, 0.003, 0.03)
+COLOURS = ((0.85, 0.2, 0.15), (0.2, 0.65, 0.3), (0.2, 0.4, 0.85))
+CLEAR = 0.05
+WAIT, ERRAND = 2.0, 4.0  # seconds
+ASSUMED_STAY = 5.0  # how long, on average, the robot expects a hand to stay where it is
+
+bindings = tampura.Bindings()
+
+
+@dataclass(frozen=True)
+class Belief:
+    scene: Scene
+    occupancy: Occupancy
+    is_touched: bool = False
+
+    @cached_property
+    def in_bowl(self) -> set[str]:
+        return {
+            name for name, body in self.scene.bodies.items() if body.mass and self.scene.is_in(name, "bowl")
+        }
+
+    def risk(self, thing: str) -> float:
+        return self.occupancy.risk(*errand(self.scene[thing].pose.position))
+
+
+@lru_cache(maxsize=256)
+def errand(target: tuple[float, float, float]) -> tuple[Array, Array]:
+    """The gripper's way from home to a target, by way of the point above it, and the time of each point."""
+    corners = np.array([panda().forward(panda().home).position, np.add(target, (0, 0, 0.1)), target, target])
+    times = np.arange(0, 2, 0.1)
+    return np.stack([np.interp(times, (0, 0.8, 1.4, 2), axis) for axis in corners.T], axis=1), times
+
+
+def draw(problem: tampura.Problem, rng: Generator) -> list[Body]:
+    """The person comes last. Their hand starts over one of the things."""
+    bodies = [
+        Body("bowl", BOWL, BOWL.standing(0.52, rng.choice([-0.35, 0.35])), 0.0, colour=(0.3, 0.45, 0.7))
+    ]
+    for number, name in enumerate(problem.objects_of("cube")):
+        pose = next(placements(CUBE, AREA, bodies, rng, clearance=0.08))
+        bodies.append(Body(name, CUBE, pose, 0.06, colour=COLOURS[number % len(COLOURS)]))
+    return [TABLE, *bodies, person_at(*bodies[rng.integers(len(bodies))].pose.position[:2])]
+
+
+task = control.Task(bindings, lambda belief, rng: ImaginedRobot(belief.scene, rng))
+
+
+def perceive(bodies: list[Body], rng: Generator) -> Belief:
+    image = CAMERA.render(bodies)
+    return Belief(
+        Scene.detected(bodies[:-1], POSE_NOISE, rng), Occupancy().seeing(image.points(image.mask("person")))
+    )
+
+
+@bindings.initial_belief
+def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
+    return perceive(draw(problem, rng), rng)
+
+
+@bindings.world
+def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None) -> object:
+    bodies = draw(problem, rng)
+    physics = control.Physics(
+        bodies, control.Display(gui, record, eye=(1.2, 1.25, 1.05), target=(0.5, 0.0, 0.15))
+    )
+    robot = WatchfulRobot(physics, [body.pose.position[:2] for body in bodies[1:-1]], rng)
+
+    def sketch(belief: Belief) -> Iterator[Mark]:
+        centres, chances = robot.occupancy.centres, robot.occupancy.chances
+        yield Mark(centres[(chances > 0.02) & (chances <= 0.5)], (0.95, 0.6, 0.1))
+        yield Mark(centres[chances > 0.5], (0.8, 0.0, 0.0))
+
+    def judge() -> bool:
+        truth = Scene({body.name: physics.body(body.name) for body in bodies})
+        return all(truth.is_in(cube, "bowl") for cube in problem.objects_of("cube"))
+
+    return task.world(physics, robot, perceive(bodies, rng), sketch=sketch, judge=judge)
+
+
+@bindings.predicate
+def clear(belief: Belief, thing: str) -> bool:
+    return thing != belief.scene.held and thing not in belief.in_bowl and belief.risk(thing) < CLEAR
+
+
+@bindings.predicate
+def in_bowl(belief: Belief, cube: str) -> bool:
+    return cube in belief.in_bowl
+
+
+@bindings.predicate
+def holding(belief: Belief, cube: str) -> bool:
+    return belief.scene.held == cube and not belief.is_touched
+
+
+@bindings.predicate
+def hand_free(belief: Belief) -> bool:
+    return belief.scene.held is None and not belief.is_touched
+
+
+@bindings.predicate
+def touched(belief: Belief) -> bool:
+    return belief.is_touched
+
+
+@bindings.stream
+def sample_grasp(cube: str, *, rng: Generator) -> Iterator[Grasp]:
+    return islice(grasps(CUBE, rng, scatter=0.0), 2)
+
+
+@task.skill
+def pick(robot: Robot, belief: Belief, cube: str, grasp: Grasp) -> Belief:
+    return from_home(robot, belief, cube, lambda: control.pick(robot, belief.scene, cube, grasp))
+
+
+@task.skill
+def drop(robot: Robot, belief: Belief, cube: str) -> Belief:
+    return from_home(robot, belief, "bowl", lambda: control.drop(robot, belief.scene, "bowl"))
+
+
+@task.skill
+def wait(robot: Robot, belief: Belief) -> Belief:
+    return from_home(robot, belief, None, lambda: control.wait(robot, belief.scene, WAIT))
+
+
+def from_home(robot: Robot, belief: Belief, target: str | None, work: Callable[[], Scene]) -> Belief:
+    """Do the work and return home. The real robot sees the person meanwhile.
+
+    The imagined one takes Eq. 3 for the chance of contact, and guesses that the hand stays, or goes to
+    any of the things, or leaves.
+    """
+    if isinstance(robot, WatchfulRobot):
+        robot.is_wary = True
+        scene = work()
+        robot.is_wary = False
+        return Belief(control.wait(robot, scene, 0.0), robot.occupancy, robot.person.is_touched)
+    if target and robot.rng.random() < belief.risk(target):
+        return replace(belief, is_touched=True)
+    seconds, before = ERRAND if target else WAIT, belief.occupancy
+    if robot.rng.random() < math.exp(-seconds / ASSUMED_STAY):
+        hand = before.centres[before.chances > 0.5]
+    else:
+        place = list(belief.scene.bodies.values())[robot.rng.integers(len(belief.scene.bodies))]
+        hand = np.zeros((0, 3)) if place.name == "table" else hand_over(*place.pose.position[:2])
+    return Belief(work(), before.after(seconds).seeing(hand))
+
+
+@lru_cache(maxsize=256)
+def hand_over(x: float, y: float) -> Array:
+    """What the camera would show of a hand there."""
+    image = CAMERA.render([person_at(x, y)])
+    return image.points(image.mask("person"))

@@ -1,0 +1,1 @@
+"""What slam-reach and slam-collect share: the floor plan, the belief and the moves."""

@@ -1,0 +1,59 @@
+"""Bindings for slam-collect."""
+
+from dataclasses import replace
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import Physics, Rover
+from tampura_envs.slam.floors import Floor, draw
+from tampura_envs.slam.rover import SURE, Belief, bind
+
+OBSTACLES, SIDES = 5, (0.3, 1.0)
+
+
+def judge(floor: Floor, physics: Physics, rover: Rover) -> bool:
+    return all(floor.region("goal").holds(physics.body(block).pose.position) for block in floor.blocks)
+
+
+bindings = tampura.Bindings()
+task = bind(
+    bindings, lambda problem, rng: draw(problem, OBSTACLES, SIDES, problem.objects_of("block"), rng), judge
+)
+
+
+@bindings.predicate
+def holding(belief: Belief, block: str) -> bool:
+    return belief.held == block
+
+
+@bindings.predicate
+def hand_free(belief: Belief) -> bool:
+    return belief.held is None
+
+
+@bindings.predicate
+def delivered(belief: Belief, block: str) -> bool:
+    return block in belief.delivered
+
+
+@task.skill
+def move_pick(rover: Rover, belief: Belief, origin: str, block: str) -> Belief:
+    floor = belief.floor
+    if (result := control.move_pick(rover, floor.roadmap, belief.particles, floor.blocks[block])) is None:
+        return belief
+    particles, has_lifted = result
+    particles[:, 2:] = floor.places[block] - particles[:, :2]
+    return replace(belief.after(rover, particles, block), held=block if has_lifted else None)
+
+
+@task.skill
+def move_place(rover: Rover, belief: Belief, origin: str, region: str, block: str) -> Belief:
+    """It lets go only if the block will very likely land inside."""
+    floor, particles = belief.floor, belief.particles
+    x, y = floor.places[region] - particles[:, 2:].mean(axis=0)
+    belief = belief.after(rover, control.move(rover, floor.roadmap, particles, (x, y)), region)
+    landings = belief.particles[:, :2] + belief.particles[:, 2:]
+    if belief.place != region or floor.region(region).holds(landings).mean() < SURE:
+        return belief
+    rover.let_go()
+    return replace(belief, held=None, delivered=belief.delivered | {block})

@@ -1,0 +1,86 @@
+"""The rover's belief, and the bindings that both tasks have."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+import tampura
+import tampura_controllers as control
+from tampura_controllers import Mark, Physics, Rover
+from tampura_envs.slam.floors import PARTICLES, Floor
+from tampura_streams import Pose
+
+SURE = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Belief:
+    floor: Floor
+    particles: NDArray[np.float64]
+    """Rows of x and y, and of the offset from there of the block that it holds."""
+    place: str | None = "start"
+    """Where it last drove to. After a crash, that is nowhere."""
+    held: str | None = None
+    delivered: frozenset[str] = frozenset()
+
+    def after(self, rover: Rover, particles: NDArray[np.float64] | None, place: str) -> "Belief":
+        if particles is None:
+            return self
+        return replace(self, particles=particles, place=None if rover.has_crashed else place)
+
+
+def bind(
+    bindings: tampura.Bindings,
+    draw: Callable[[tampura.Problem, Generator], Floor],
+    judge: Callable[[Floor, Physics, control.PhysicalRover], bool],
+) -> control.Task:
+    def imagine(belief: Belief, rng: Generator) -> Rover:
+        return control.ImaginedRover(belief.floor.roadmap, belief.particles[rng.integers(PARTICLES), :2], rng)
+
+    task = control.Task(bindings, imagine)
+
+    @bindings.initial_belief
+    def start(problem: tampura.Problem, *, rng: Generator) -> Belief:
+        floor = draw(problem, rng)
+        return Belief(floor, np.tile([*floor.places["start"], 0.0, 0.0], (PARTICLES, 1)))
+
+    @bindings.world
+    def world(
+        problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None
+    ) -> object:
+        floor = (belief := start(problem, rng=rng)).floor
+        bodies = [*control.arena(floor.roadmap.floor), *floor.roadmap.obstacles, *floor.blocks.values()]
+        physics = Physics(bodies, control.Display(gui, record, eye=(5.0, 1.5, 15.0), target=(5.0, 4.9, 0.0)))
+        rover = control.PhysicalRover(physics, floor.places["start"], rng)
+        return task.world(physics, rover, belief, sketch=sketch, judge=lambda: judge(floor, physics, rover))
+
+    bindings.predicate("at")(lambda belief, place: belief.place == place)
+    bindings.predicate("crashed")(lambda belief: belief.place is None)
+
+    @task.skill
+    def move_look(rover: Rover, belief: Belief, origin: str, beacon: str) -> Belief:
+        floor = belief.floor
+        return belief.after(
+            rover, control.move_look(rover, floor.roadmap, belief.particles, floor.places[beacon]), beacon
+        )
+
+    @task.skill
+    def move_corner(rover: Rover, belief: Belief, origin: str, corner: str) -> Belief:
+        floor = belief.floor
+        return belief.after(
+            rover, control.move_corner(rover, floor.roadmap, belief.particles, floor.places[corner]), corner
+        )
+
+    return task
+
+
+def sketch(belief: Belief) -> Iterator[Mark]:
+    yield control.outline(belief.floor.region("goal"))
+    for beacon in belief.floor.beacons:
+        x, y = belief.floor.places[beacon]
+        yield control.ellipse(Pose.at(x, y), (0.15, 0.15))
+        yield Mark((x, y + 0.2, 0.0), text=beacon)
+    yield Mark(np.column_stack([belief.particles[:, :2], np.full(PARTICLES, 0.6)]), (0.3, 0.0, 0.4))

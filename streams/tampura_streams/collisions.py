@@ -1,0 +1,56 @@
+"""Distances between bodies, asked of the planning client without putting them in it."""
+
+from functools import lru_cache
+from typing import Any
+
+from tampura_streams.bullet import Client, planning_client, pybullet
+from tampura_streams.shapes import Body, Part, Shape
+
+
+def geometry(parts: tuple[Part, ...]) -> dict[str, Any]:
+    """The keywords that describe these parts to PyBullet's functions for arrays of shapes."""
+    return {
+        "shapeTypes": [pybullet.GEOM_CYLINDER if part.is_round else pybullet.GEOM_BOX for part in parts],
+        "halfExtents": [[side / 2 for side in part.size] for part in parts],
+        "radii": [part.size[0] / 2 for part in parts],
+        "lengths": [part.size[2] for part in parts],
+    }
+
+
+def collision_shape(client: Client, shape: Shape) -> int:
+    centres = [part.centre for part in shape.parts]
+    return int(client.createCollisionShapeArray(**geometry(shape.parts), collisionFramePositions=centres))
+
+
+@lru_cache(maxsize=4096)
+def _planning_shape(shape: Shape) -> int:
+    return collision_shape(planning_client(), shape)
+
+
+def contacts(robot: int, body: Body, margin: float) -> list[int]:
+    """The links of a robot in the planning client that are within the margin of the body."""
+    points = planning_client().getClosestPoints(
+        robot,
+        -1,
+        margin,
+        collisionShapeB=_planning_shape(body.shape),
+        collisionShapePositionB=body.pose.position,
+        collisionShapeOrientationB=body.pose.orientation,
+    )
+    return [point[3] for point in points if point[8] < margin]
+
+
+def touch(one: Body, other: Body, margin: float = 0.0) -> bool:
+    """Whether two bodies are closer than the margin."""
+    points = planning_client().getClosestPoints(
+        -1,
+        -1,
+        max(margin, 0.0),
+        collisionShapeA=_planning_shape(one.shape),
+        collisionShapePositionA=one.pose.position,
+        collisionShapeOrientationA=one.pose.orientation,
+        collisionShapeB=_planning_shape(other.shape),
+        collisionShapePositionB=other.pose.position,
+        collisionShapeOrientationB=other.pose.orientation,
+    )
+    return any(point[8] < margin for point in points)

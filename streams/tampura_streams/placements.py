@@ -1,0 +1,59 @@
+"""Where a body can be put down, and whether it stays there."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from tampura_streams.collisions import touch
+from tampura_streams.poses import Pose
+from tampura_streams.shapes import Body, Shape
+
+_MOST_MISSES = 500
+
+
+class Region(NamedTuple):
+    """A level rectangle, by its least and greatest x and y."""
+
+    x: tuple[float, float]
+    y: tuple[float, float]
+    height: float = 0.0
+
+    @property
+    def centre(self) -> tuple[float, float]:
+        return sum(self.x) / 2, sum(self.y) / 2
+
+    def holds(self, points: ArrayLike, margin: float = 0.0) -> NDArray[np.bool_]:
+        """Whether each point is at least the margin inside, seen from above."""
+        offsets = np.abs(np.asarray(points)[..., :2] - self.centre)
+        return np.all(offsets <= np.ptp([self.x, self.y], axis=1) / 2 - margin, axis=-1)
+
+
+def placements(
+    shape: Shape, region: Region, others: Sequence[Body], rng: Generator, *, clearance: float = 0.0
+) -> Iterator[Pose]:
+    """Upright poses with the centre of mass over the region, clear of the others. They end if it is full."""
+    misses = 0
+    while misses < _MOST_MISSES:
+        x, y, yaw = rng.uniform(*region.x), rng.uniform(*region.y), rng.uniform(-math.pi, math.pi)
+        body = Body("", shape, shape.standing(x, y, yaw, on=region.height))
+        misses += 1
+        if not any(touch(body, other, clearance) for other in others):
+            misses = 0
+            yield body.pose
+
+
+def falling(tower: Sequence[Body]) -> list[Body]:
+    """The top of a tower that tips over: all above the highest body that is not under their centre of mass.
+
+    The tower is given from the bottom up.
+    """
+    for level in reversed(range(1, len(tower))):
+        load = tower[level:]
+        centre = np.average([body.pose.position for body in load], axis=0, weights=[b.mass for b in load])
+        if tower[level - 1].gaps(centre) > 0:
+            return list(load)
+    return []

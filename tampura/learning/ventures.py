@@ -1,0 +1,55 @@
+"""Try the kinds of step that nothing is known of, where they might beat what is known.
+
+An action, or a context of one, that was never simulated has only even odds over its outcomes. That
+makes a long way through several of them look hopeless, such as fetching a tool to make sure of a pose.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from tampura.learning.experience import Experience
+from tampura.learning.model import Table
+from tampura.learning.posterior import Posterior
+from tampura.learning.proposals import Proposals
+from tampura.mdp.process import Floats
+from tampura.search.determinization import Step
+
+_HOPE = 0.95  # below 1, so that no plan wishes for what it does not need
+_TRIES = 3
+_ENOUGH_TABLES = 8  # of a family, tried without ever showing an outcome
+
+
+def venture(experience: Experience, proposals: Proposals) -> list[Step]:
+    """Simulate along a plan that may hope for outcomes never seen. It is empty if it needs no such hope."""
+    model, pool = experience.model, experience.pool
+    tried = Counter(table.family for table in model.tables if table.tries)
+    seen = {(t.family, label) for t in model.tables for label, n in zip(t.labels, t.counts, strict=True) if n}
+
+    def hope(table: Table, position: int) -> float:
+        """NaN where the posterior is to say."""
+        if table.stated is not None:
+            return np.nan
+        if (table.family, table.labels[position]) in seen:
+            return table.counts[position] / table.tries if table.tries else np.nan
+        return _HOPE * (not table.tries and tried[table.family] < _ENOUGH_TABLES)
+
+    def chances(outcomes: list[tuple[Table, int]]) -> Floats:
+        posterior, hopes = Posterior(model), np.array([hope(*outcome) for outcome in outcomes])
+        return np.where(np.isnan(hopes), posterior.means[posterior.slots(outcomes)], hopes)
+
+    start = next(iter(experience.bound.starts))
+    plan = proposals.good_plan(start, proposals.costs(chances, untried=_HOPE))
+    if not any(
+        table is None or hope(table, detail) == _HOPE for table, detail in (step.tag for step in plan)
+    ):
+        return []
+    is_new = [not model.table(step.operator, step.state).tries for step in plan]
+    if promised := experience.task.assumptions(step.operator for step in plan):
+        return plan if experience.bound.streams.keep(promised) else []
+    spent = experience.spent
+    for step, new, following in zip(plan, is_new, [*plan[1:], None], strict=True):
+        if step.state in pool and (new or (following and following.state not in pool)):
+            experience.simulate([([step.state], step.operator)] * _TRIES)
+    experience.bound.streams.widen()
+    return plan if experience.spent > spent else []
