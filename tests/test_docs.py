@@ -1,5 +1,6 @@
 """Run each page's examples in order, in an empty folder."""
 
+import importlib
 import re
 import shlex
 import subprocess
@@ -7,7 +8,6 @@ import sys
 
 import pytest
 
-import tampura
 from samples import ROOT
 from tampura.language.reader import read_text
 
@@ -39,11 +39,23 @@ def test_the_examples_run_and_print_what_is_shown(page, command, write):
             assert [line for line in shown if shape(line) not in printed] == []
 
 
-def test_the_api_page_lists_every_public_name():
-    page = (ROOT / "docs/api.md").read_text()
-    assert [
-        name for name in tampura.__all__ if not re.search(rf"`{name}[`(]", page) or not getattr(tampura, name)
-    ] == []
+@pytest.mark.parametrize(
+    ("package", "page"),
+    [("tampura", "api.md"), ("tampura_streams", "robot-api.md"), ("tampura_controllers", "robot-api.md")],
+)
+def test_the_api_page_lists_every_public_name(package, page):
+    module, text = importlib.import_module(package), (ROOT / "docs" / page).read_text()
+    assert [n for n in module.__all__ if not re.search(rf"`{n}[`(]", text) or not getattr(module, n)] == []
+
+
+def test_the_tasks_use_public_names_alone():
+    for path in (
+        *ROOT.glob("envs/**/*.py"),
+        *ROOT.glob("controllers/**/*.py"),
+        *ROOT.glob("streams/**/*.py"),
+    ):
+        private = r"tampura(_streams|_controllers)?\." if path.is_relative_to(ROOT / "envs") else r"tampura\."
+        assert not re.search(rf"^\s*(from|import) {private}", path.read_text(), re.MULTILINE), path
 
 
 def test_ci_runs_the_readmes_test_command():

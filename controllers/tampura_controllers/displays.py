@@ -13,7 +13,7 @@ from tampura_streams.poses import Vector
 
 Recorder = Callable[[Picture], None]
 
-FRAME_SECONDS = 0.1
+FRAME_SECONDS, PACE_SECONDS = 0.1, 1 / 60
 _WIDTH, _HEIGHT, _FIELD = 840, 560, 42
 
 
@@ -46,20 +46,22 @@ class Display:
         self._sketch, self._caption, self._is_drawn = sketch, caption or self._caption, False
 
     def frame(self) -> None:
-        """Let a tenth of a second go by. Nothing is shown before the first sketch."""
+        """Show the world as it is. Nothing is shown before the first sketch."""
         if self._sketch is None:
             return
         if self._record:
             self._record(draw_over(self._render(), self._camera, self._sketch(), self._caption))
-        if self.gui:
-            if not self._is_drawn:
-                corner = self._camera.pose.apply(
-                    np.multiply((-0.6, -0.35, 1), math.dist(self._eye, self._target))
-                )
-                draw_into(self._client, self._sketch(), self._caption, corner.tolist())
-                self._is_drawn = True
-            time.sleep(max(0.0, self._due - time.monotonic()))
-            self._due = time.monotonic() + FRAME_SECONDS
+        if self.gui and not self._is_drawn:
+            corner = self._camera.pose.apply(
+                np.multiply((-0.6, -0.55, 1), math.dist(self._eye, self._target))
+            )
+            draw_into(self._client, self._sketch(), self._caption, corner.tolist())
+            self._is_drawn = True
+
+    def pace(self) -> None:
+        """Hold a live simulation back to real time."""
+        time.sleep(max(0.0, self._due - time.monotonic()))
+        self._due = time.monotonic() + PACE_SECONDS
 
     def _render(self) -> Picture:
         distance = math.dist(self._eye, self._target)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tampura_controllers.displays import FRAME_SECONDS, Display
+from tampura_controllers.displays import FRAME_SECONDS, PACE_SECONDS, Display
 from tampura_streams import Body, Camera, Image, Pose
 from tampura_streams.bullet import world_client
 from tampura_streams.collisions import collision_shape, geometry
@@ -31,6 +31,8 @@ class Physics:
         self.display.open(client)
         if self.display.is_watched:
             self.every(FRAME_SECONDS, self.display.frame)
+        if self.display.gui:
+            self.every(PACE_SECONDS, self.display.pace)
 
     @property
     def time(self) -> float:

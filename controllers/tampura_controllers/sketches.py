@@ -59,7 +59,7 @@ def draw_into(client: Client, marks: Iterable[Mark], caption: str, place: Vector
     client.removeAllUserDebugItems()
     client.addUserDebugText(caption.replace("\n", "; "), place, (0, 0, 0))
     for mark in marks:
-        points = np.reshape(mark.points, (-1, 3)).tolist()
+        points = np.add(np.reshape(mark.points, (-1, 3)), (0, 0, 0.003)).tolist()  # clear of a surface
         if mark.text:
             client.addUserDebugText(mark.text, points[0], mark.colour)
         elif mark.is_line:

@@ -70,10 +70,12 @@ def _between(start: Configuration, goal: Configuration) -> list[Configuration]:
 
 @contextmanager
 def _seeded(rng: Generator) -> Iterator[None]:
-    """pybullet-planning smooths with Python's global generator."""
-    state = random.getstate()
-    random.seed(int(rng.integers(2**62)))
+    """pybullet-planning smooths with the global generators of Python and numpy."""
+    python_state, numpy_state, seed = random.getstate(), np.random.get_state(), int(rng.integers(2**32))
+    random.seed(seed)
+    np.random.seed(seed)
     try:
         yield
     finally:
-        random.setstate(state)
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)

@@ -1,7 +1,7 @@
 """What executes actions in an episode. The true state and its randomness stay on this side."""
 
+import ctypes
 import inspect
-import os
 import sys
 from collections.abc import Callable
 from functools import partial
@@ -36,7 +36,7 @@ class Audience(NamedTuple):
                 raise input_error(
                     f"this domain has no world to {'show' if name == 'gui' else name}", None, hint
                 )
-        if self.gui and sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        if self.gui and sys.platform == "linux" and not _has_display():
             raise input_error("there is no display to show a window on", None, "Use --record FILE.gif.")
 
 
@@ -120,6 +120,18 @@ class World:
     def close(self) -> None:
         if hasattr(self._own, "close"):
             _guarded("closing the world", self._own.close)
+
+
+def _has_display() -> bool:
+    """A library that fails to open a window may end the process without a word."""
+    try:
+        x11 = ctypes.CDLL("libX11.so.6")
+    except OSError:
+        return False
+    x11.XOpenDisplay.restype = ctypes.c_void_p
+    if display := x11.XOpenDisplay(None):
+        x11.XCloseDisplay(ctypes.c_void_p(display))
+    return bool(display)
 
 
 def _guarded(doing: str, function: Callable[..., Any], *arguments: Any) -> Any:

@@ -19,7 +19,7 @@ from tampura_streams import Body, Grasp, Pose, grasps, placements, viewpoints
 POSE_NOISE = (0.004, 0.004, 0.05)
 FIRST_CLARITY = 2.25  # its best guess is right four times in five
 CLARITY_PER_PIXEL = 0.25  # times the root of the pixels that show the item
-SURE = 0.95
+UNLIKELY, SURE = 0.05, 0.98  # above the second, the risk of a grip is less than the cost of one more step
 
 bindings = tampura.Bindings()
 
@@ -96,7 +96,7 @@ def sketch(belief: Belief) -> Iterator[Mark]:
 
 @bindings.predicate
 def doubtful(belief: Belief, item: str) -> bool:
-    return item in belief.chances and 1 - SURE <= belief.chances[item][0] <= SURE
+    return item in belief.chances and UNLIKELY <= belief.chances[item][0] <= SURE
 
 
 @bindings.predicate

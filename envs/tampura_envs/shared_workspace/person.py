@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pybullet
 from numpy.random import Generator
 
 from tampura_controllers import Physics
 from tampura_streams import Body, Part, Pose, Shape
-from tampura_streams.bullet import pybullet
 
 ARM = Shape((Part((0.16, 0.09, 0.03)), Part((0.4, 0.065, 0.06), (0.27, 0.0, 0.015))))
 HEIGHT = 0.12
