@@ -55,7 +55,7 @@ def write_problem(folder: Path, size: int, odds: Odds) -> Path:
     return problem
 
 
-def best_value(size: int, odds: Odds) -> float:
+def best_value(size: int, odds: Odds, gamma: float = GAMMA) -> float:
     """The start cell's value when only the given moves may be taken."""
     value = {f"c{size - 1}-{size - 1}": 1.0}
     moves = [(move[1:-1].split()[1:], chances) for move, chances in odds.items()]
@@ -63,7 +63,7 @@ def best_value(size: int, odds: Odds) -> float:
     while change > 1e-10:
         change = 0.0
         for (origin, *ends), chances in reversed(moves):
-            backup = GAMMA * sum(p * value.get(end, 0.0) for p, end in zip(chances[::2], ends, strict=False))
+            backup = gamma * sum(p * value.get(end, 0.0) for p, end in zip(chances[::2], ends, strict=False))
             if backup > value.get(origin, 0.0):
                 change = max(change, backup - value.get(origin, 0.0))
                 value[origin] = backup

@@ -23,6 +23,15 @@ def check_writable(path: Path) -> None:
         )
 
 
+def check_format(path: Path, *suffixes: str) -> None:
+    """The same, for a file whose name must say what it is. That also keeps inputs from being written over."""
+    if path.suffix.lower() not in suffixes:
+        raise input_error(
+            f"cannot tell the format of {path}", None, f"End its name in {' or '.join(suffixes)}."
+        )
+    check_writable(path)
+
+
 def write_atomically(path: Path, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     target = path.resolve()

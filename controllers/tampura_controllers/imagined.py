@@ -17,6 +17,7 @@ _GRAVITY = 9.81
 _PAD = 0.007  # how far to either side of its middle a finger's pad still grips
 # The torque that the pads hold, over their friction force. Both figures are fitted to the physical robot.
 _PAD_LEVER, _LEVER_SCATTER = 0.006, 0.25
+_CHECKED_EVERY = 0.02
 _DOWN = np.array([0.0, 0.0, -1.0])
 
 
@@ -36,17 +37,20 @@ class ImaginedRobot(Robot):
         self._slips = False
         self.begin()
 
-    def travel(self, scene: Scene, goal: Configuration) -> bool:
+    def _travel(self, scene: Scene, goal: Configuration) -> bool:
         self.configuration = goal
         return True
 
     def slide(self, pose: Pose, *, guarded: bool = True) -> bool:
-        if (goal := self.arm.inverse(pose, self.configuration)) is None:
-            return False
-        if guarded and (hits := self.arm.hits(goal, self._bodies.values(), self._held)):
-            self.hits += hits
-            return False
-        self.configuration = goal
+        start = self.tool  # the hand is wider higher up, so of a move straight down the end is enough
+        steps = 1 + guarded * int(math.dist(start.position[:2], pose.position[:2]) / _CHECKED_EVERY)
+        for way in (*(start.towards(pose, step / steps) for step in range(1, steps)), pose):
+            if (goal := self.arm.inverse(way, self.configuration)) is None:
+                return False
+            if guarded and (hits := self.arm.hits(goal, self._bodies.values(), self._held)):
+                self.hits += hits
+                return False
+            self.configuration = goal
         return True
 
     def sweep(self, pose: Pose, speed: float, name: str, effect: Effect) -> bool:
@@ -91,7 +95,7 @@ class ImaginedRobot(Robot):
         return camera.render(self._bodies.values())
 
     def _names(self) -> Iterable[str]:
-        return self._bodies
+        return [*self._bodies, self._held.name] if self._held else self._bodies
 
     def _body(self, name: str) -> Body:
         if self._held and name == self._held.name:

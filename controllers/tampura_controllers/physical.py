@@ -42,7 +42,7 @@ class PhysicalRobot(Robot):
         """For a subclass to say. It is asked in free and guarded moves, with the configurations to come."""
         return False
 
-    def travel(self, scene: Scene, goal: Configuration) -> bool:
+    def _travel(self, scene: Scene, goal: Configuration) -> bool:
         path = joint_path(self.arm, self.configuration, goal, scene.obstacles(), scene.in_hand, rng=self.rng)
         if path is None:
             return False

@@ -42,7 +42,11 @@ class Robot(ABC):
     def reach(self, scene: Scene, pose: Pose) -> bool:
         """Take the tool to the pose along a collision-free path. Says whether it got there."""
         goal = self.arm.inverse(pose)
-        return goal is not None and self._is_free(scene, goal) and self.travel(scene, goal)
+        return goal is not None and self.travel(scene, goal)
+
+    def travel(self, scene: Scene, goal: Configuration) -> bool:
+        """The same, to a configuration."""
+        return self._is_free(scene, goal) and self._travel(scene, goal)
 
     def approach(self, scene: Scene, pose: Pose, *touching: str) -> bool:
         """Come straight down to the pose, and back up if anything is felt on the way.
@@ -51,9 +55,7 @@ class Robot(ABC):
         """
         above = self.arm.inverse(pose.shifted(z=HOVER))
         goal = above and self.arm.inverse(pose, above)
-        if not (above and goal and self._is_free(scene, goal, *touching) and self._is_free(scene, above)):
-            return False
-        if not self.travel(scene, above):
+        if not (above and goal and self._is_free(scene, goal, *touching) and self.travel(scene, above)):
             return False
         if has_arrived := self.slide(pose):
             return has_arrived
@@ -70,7 +72,9 @@ class Robot(ABC):
         for name in names:
             body = self._body(name)
             pose = body.pose if len(set(body.shape.size)) > 1 else _levelled(body.pose)
-            scene = scene.believing(scene[name].at(perturbed(pose, scene.noise, self.rng)), scene.noise)
+            pose = perturbed(pose, scene.noise, self.rng)
+            pose = self.tool.inverse() @ pose if name == scene.held else pose
+            scene = scene.believing(scene[name].at(pose), scene.noise)
         return scene
 
     def notice(self, scene: Scene, *but: str) -> Scene:
@@ -92,8 +96,7 @@ class Robot(ABC):
         return np.exp(scores - scores.max())
 
     @abstractmethod
-    def travel(self, scene: Scene, goal: Configuration) -> bool:
-        """Move freely to a configuration."""
+    def _travel(self, scene: Scene, goal: Configuration) -> bool: ...
 
     @abstractmethod
     def slide(self, pose: Pose, *, guarded: bool = True) -> bool:

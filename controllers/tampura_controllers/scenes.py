@@ -35,7 +35,10 @@ class Scene:
     def detected(
         cls, bodies: Iterable[Body], noise: Vector, rng: Generator, known: Iterable[str] = ()
     ) -> Self:
-        """What a camera makes of true bodies. It gets fixed and `known` ones right, and tells no kind."""
+        """What a camera makes of true bodies. It gets the poses of fixed and `known` ones right.
+
+        Shape, mass and friction are taken as known. Kind and strength are left out.
+        """
         scene, known = cls({}, noise=noise), set(known)
         for body in bodies:
             spread = noise if body.mass and body.name not in known else EXACT
@@ -83,8 +86,9 @@ class Scene:
         return is_level and bool(below.gaps(above.pose.position) < above.shape.radius)
 
     def is_in(self, name: str, container: str) -> bool:
-        pose = self[name].pose
-        return name != self.held and pose.position[2] > 0 and bool(self[container].gaps(pose.position) < 0)
+        body, bowl = self[name], self[container]
+        is_low = bowl.bottom < body.pose.position[2] < bowl.top + 2 * max(body.shape.size)
+        return name != self.held and is_low and bool(bowl.gaps(body.pose.position) < 0)
 
     def sketch(self) -> list[Mark]:
         """A ring of two standard deviations where each uncertain body is believed to be."""

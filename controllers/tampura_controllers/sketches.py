@@ -57,13 +57,18 @@ def draw_over(picture: Picture, camera: Camera, marks: Iterable[Mark], caption: 
 
 def draw_into(client: Client, marks: Iterable[Mark], caption: str, place: Vector) -> None:
     client.removeAllUserDebugItems()
-    client.addUserDebugText(caption.replace("\n", "; "), place, (0, 0, 0))
+    client.addUserDebugText(_ascii(caption), place, (0, 0, 0))
     for mark in marks:
         points = np.add(np.reshape(mark.points, (-1, 3)), (0, 0, 0.003)).tolist()  # clear of a surface
         if mark.text:
-            client.addUserDebugText(mark.text, points[0], mark.colour)
+            client.addUserDebugText(_ascii(mark.text), points[0], mark.colour)
         elif mark.is_line:
             for start, end in pairwise(points[::4] if len(points) > 16 else points):  # each takes a frame
                 client.addUserDebugLine(start, end, mark.colour, 2)
         elif points:
             client.addUserDebugPoints(points, [mark.colour] * len(points), 3)
+
+
+def _ascii(text: str) -> str:
+    """The window's font has nothing else."""
+    return text.replace("±", "+-").encode("ascii", "replace").decode()

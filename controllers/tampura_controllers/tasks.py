@@ -80,8 +80,9 @@ class World:
         self.steps += 1
         self._show(belief, caption := f"{self.steps}. {action}")
         self.robot.begin()
-        skill = self.skills.get(action.name.lower().replace("-", "_"))
-        self.belief = skill(self.robot, belief, *action.arguments) if skill else belief
+        if (name := action.name.lower().replace("-", "_")) not in self.skills:
+            raise LookupError(f"the robot has no skill '{name}'. Write it under @task.skill.")
+        self.belief = self.skills[name](self.robot, belief, *action.arguments)
         self._show(self.belief, caption)
         return self.belief
 

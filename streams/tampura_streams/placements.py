@@ -36,7 +36,7 @@ def placements(
     shape: Shape, region: Region, others: Sequence[Body], rng: Generator, *, clearance: float = 0.0
 ) -> Iterator[Pose]:
     """Upright poses with the centre of mass over the region, clear of the others. They end if it is full."""
-    misses = 0
+    misses, others = 0, [other for other in others if other.top > region.height + 0.001]  # not its support
     while misses < _MOST_MISSES:
         x, y, yaw = rng.uniform(*region.x), rng.uniform(*region.y), rng.uniform(-math.pi, math.pi)
         body = Body("", shape, shape.standing(x, y, yaw, on=region.height))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, Self, Unpack
 
 from tampura.acting.interface import Action, Model, Planner, Situation
@@ -15,6 +16,7 @@ from tampura.errors import BindingError, InputError, describe_exception, input_e
 from tampura.grounding.atoms import State
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
+from tampura.mdp.rulebook import Rulebook
 from tampura.planning.planning import Planning
 from tampura.planning.settings import Options, Settings
 
@@ -57,9 +59,9 @@ class Agent:
         self._pending: Action | None = None
         self._reasons: list[str] = []
         self._rng = generator(planning.settings.seed, _FILTER_SEEDS)
-        self._warnings: dict[str, None] = dict.fromkeys(map(str, planning.bound.problem.warnings))
+        self._warnings: dict[str, None] = {}
         self._bound.budget.lift()
-        self._bound.begin(belief)
+        planning.begin(belief)
         self._bound.adopt(self._bound.start_beliefs[0][0].belief)
         self._first = max(self._bound.start_beliefs, key=lambda start: start[1])[0]
         self._arrive(self._first)
@@ -80,7 +82,7 @@ class Agent:
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._warnings, *map(str, self._bound.simulator.warnings())]
+        return [*self._planning.warnings, *self._warnings]
 
     def act(self) -> Action | None:
         """The next action, which stays the same until a report. None at the goal, or without a way there."""
@@ -156,6 +158,11 @@ class Agent:
         """Start a new episode, from the initial belief and atoms unless others are given."""
         state = Situation(self._bound, self._first)._state if atoms is None else self._bound.state_of(atoms)
         self._arrive(self._snapshot(self._first.belief if belief is _UNCHANGED else belief, state))
+
+    def save(self, path: FileName) -> list[str]:
+        """Write what it has learned, and its latest policy. Returns warnings of what could not be saved."""
+        policy = self._planner.policy if isinstance(self._planner, Replanner) else self._planning.saved_policy
+        return self._planning.work(policy or Rulebook()).save(Path(path))
 
     def close(self) -> None:
         """End its workers."""

@@ -36,6 +36,8 @@ class Game:
     settings: Settings
     max_steps: int
     audience: Audience = Audience()  # noqa: RUF009 (immutable)
+    is_detailed: bool = False
+    """Whether an episode's summary has the `details` that a report needs."""
 
     def __call__(
         self, seed: int, emit: Callable[[Event], None] | None = None, workers: Workers | None = None
@@ -59,12 +61,16 @@ class Game:
         if len(starts := bound.starts) > 1:
             agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
         steps, seconds, simulating, end = 0, 0.0, 0.0, ""
+        details: Event = {"states": [agent.situation.atoms], "actions": [], "curve": [], "executing": 0.0}
         while not (end := "goal" if agent.situation.is_goal else "terminal" if world.is_finished else ""):
             if steps == self.max_steps:
                 break
             started, simulations, before = time.perf_counter(), agent.simulations, agent.situation.atoms
             action, simulating = agent.act(), bound.simulator.seconds
             seconds += (thought := time.perf_counter() - started)
+            details["curve"] = details["curve"] or list(
+                planning.experience.curve if planning.experience else []
+            )
             if action is None:
                 end = "no-policy"
                 break
@@ -74,6 +80,9 @@ class Game:
                 end, agent._reasons = "breakdown", [f"E{str(fault)[1:]}."]
                 break
             steps += 1
+            details["executing"] += time.perf_counter() - started - thought
+            details["states"].append(agent.situation.atoms)
+            details["actions"].append(str(action))
             step = {"event": "step", "step": steps, "state": before, "action": str(action)}
             step |= {"arguments": plain(action.arguments), **report, "next_state": agent.situation.atoms}
             emit(step | {"simulations": agent.simulations - simulations, "seconds": thought})
@@ -88,7 +97,7 @@ class Game:
             "simulation_seconds": simulating,
             "reasons": agent.reasons,
             "warnings": agent.warnings,
-        }
+        } | ({"details": details} if self.is_detailed else {})
 
     def _execute(self, agent: Agent, world: World, action: Action) -> Event:
         task, situation = agent._bound.task, agent.situation
@@ -131,3 +140,19 @@ def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
         / (seconds or 1),
         "confirmed_rate": statistics.fmean(judged) if judged else None,
     }
+
+
+def described(summary: dict[str, Any]) -> dict[str, str]:
+    """A run's figures, for people to read."""
+    ends = ", ".join(f"{count} {end}" for end, count in summary["ends"].items())
+    error = f" ± {summary['standard_error']:.4f}" if summary["episodes"] > 1 else ""
+    facts = {
+        "episodes": f"{summary['episodes']} ({ends})",
+        "success": f"{summary['success_rate']:.1%}",
+        "confirmed": None if (rate := summary["confirmed_rate"]) is None else f"{rate:.1%} by the world",
+        "mean return": f"{summary['mean_return']:.4f}{error}",
+        "mean steps": f"{summary['mean_steps']:.1f}",
+        "time per step": f"{summary['seconds_per_step']:.3f} s",
+        "bindings": summary["bindings_file"],
+    }
+    return {name: text for name, text in facts.items() if text}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from tampura.errors import input_error, require_extra
-from tampura.storage import check_writable, write_atomically
+from tampura.errors import require_extra
+from tampura.storage import check_format, write_atomically
 
 _MILLISECONDS = 100
 
@@ -15,9 +15,7 @@ class Recording:
     """Only what changes from frame to frame is kept, compressed, so that long episodes fit in memory."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() != ".gif":
-            raise input_error(f"cannot record to {path}", None, "End its name in .gif.")
-        check_writable(path)
+        check_format(path, ".gif")
         require_extra("robotics", "PIL", "recording")
         self._path, self._blocks = path, list[bytes]()
         self._last: Any = None

@@ -7,7 +7,7 @@ from tampura.binding.abstraction import Snapshot
 from tampura.binding.simulation import Simulation
 from tampura.grounding.atoms import State
 from tampura.learning.reality import Reality
-from tampura.learning.rehearsal import MOST_REHEARSALS, bears_out
+from tampura.learning.rehearsal import MOST_REHEARSALS, Rehearsals
 from tampura.mdp.rulebook import Rule, Rulebook
 
 _POLICIES_KEPT = 8
@@ -20,11 +20,16 @@ class Replanner(Planner):
         super().__init__(model)
         self.reasons: list[str] = []
         self._planning = model._planning
-        self._policies: deque[Rulebook] = deque(maxlen=_POLICIES_KEPT)
+        self._policies: deque[Rulebook] = deque(filter(None, [self._planning.saved_policy]), _POLICIES_KEPT)
         self._rule: Rule | None = None
         self._reality: Reality | None = None
+        self._rehearsals: Rehearsals | None = None
         self._planned_from: object = self
         self._real_starts: dict[State, Snapshot] = {}
+
+    @property
+    def policy(self) -> Rulebook | None:
+        return self._policies[0] if self._policies else None
 
     def act(self, situation: Situation) -> Action | None:
         self._rule = self._rule_for(situation._state)
@@ -42,10 +47,12 @@ class Replanner(Planner):
         return self.model._action(self._rule.operator) if self._rule else None
 
     def _is_borne_out(self, rule: Rule) -> bool:
-        """The paper's planners take a rule on trust. Ours rehearses it, unless reality has spoken."""
+        """The paper's planners take a rule on trust. Ours rehearses it, unless it was loaded or overruled."""
         experience, settings = self._planning.experience, self._planning.settings
         count = min(MOST_REHEARSALS, settings.samples // 10)
         if settings.planner_name != "tampura" or experience is None or not count:
+            return True
+        if self.policy is self._planning.saved_policy:
             return True
         task, (state,) = experience.task, experience.bound.starts
         is_controlled = rule.operator.action.name in experience.bound.functions.controllers
@@ -56,7 +63,8 @@ class Replanner(Planner):
             following = self._rule_for(state)
             return following.value if following else float(task.goal.holds(state))
 
-        return bears_out(experience, rule, count, value_of)
+        self._rehearsals = self._rehearsals or Rehearsals(experience)
+        return self._rehearsals.bear_out(rule, count, value_of)
 
     def _rule_for(self, state: State) -> Rule | None:
         """From the newest policy that has one."""

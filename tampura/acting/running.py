@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any, Unpack
 
-from tampura.acting.episodes import Event, Game, or_lost, summarise
+from tampura.acting.episodes import Event, Game, described, or_lost, summarise
 from tampura.acting.recording import Recording
 from tampura.acting.registry import planner_class
 from tampura.acting.worlds import Audience
@@ -16,7 +16,7 @@ from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planning.result import FORMAT_VERSION
 from tampura.planning.settings import Options, Settings, require_count
-from tampura.storage import JsonLines
+from tampura.storage import JsonLines, check_format, write_atomically
 
 _MOST_NOTES = 10
 
@@ -30,13 +30,14 @@ def run(
     trace: FileName | None = None,
     gui: bool = False,
     record: FileName | None = None,
+    report: FileName | None = None,
     progress: Callable[[Event], None] | None = None,
     **options: Unpack[Options],
 ) -> dict[str, Any]:
     """Play episodes, with the seeds from `seed` on, and return what `tampura run --json` prints.
 
     Each event goes to the file `trace` and to `progress`. Ctrl-C returns the episodes so far.
-    `gui` shows the world in a window, and `record` saves what it shows as a GIF.
+    `gui` shows the world in a window, and `record` saves what it shows as a GIF. `report` gets a page.
     """
     settings = Settings(**options)
     require_count("episodes", episodes, 1)
@@ -48,7 +49,9 @@ def run(
     recording = Recording(Path(record)) if record else None
     audience = Audience(gui, recording.add if recording else None)
     audience.check(world)
-    game = Game(problem, found, settings, max_steps, audience)
+    if report:
+        check_format(Path(report), ".html", ".htm")
+    game = Game(problem, found, settings, max_steps, audience, is_detailed=bool(report))
     seeds = range(settings.seed, settings.seed + episodes)
     heading = {"format_version": FORMAT_VERSION, "problem": problem.name, "planner": settings.planner_name}
     finished: list[Event] = []
@@ -62,6 +65,7 @@ def run(
             cleanup.callback(recording.close)
 
         def emit(event: Event) -> None:
+            event = {key: value for key, value in event.items() if key != "details"}
             if lines:
                 lines.append(event)
             if progress:
@@ -92,4 +96,9 @@ def run(
         "returns": [episode["return"] for episode in finished],
         "bindings_file": str(found.file) if found.file else None,
     }
-    return heading | summarise(finished) | details | {kind: list(known) for kind, known in notes.items()}
+    summary = heading | summarise(finished) | details | {kind: list(known) for kind, known in notes.items()}
+    if report:
+        from tampura.reporting.episodes import run_page
+
+        write_atomically(Path(report), run_page(summary, described(summary), finished))
+    return summary

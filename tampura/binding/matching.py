@@ -32,6 +32,11 @@ class Functions:
     by_kind: dict[str, dict[str, Binding]] = field(default_factory=lambda: {kind: {} for kind in _NOUNS})
 
     @property
+    def module(self) -> str:
+        """The name of the module that the samplers are in."""
+        return next((getattr(one.function, "__module__", "") for one in self.streams.values()), "")
+
+    @property
     def tests(self) -> dict[str, Binding]:
         return self.by_kind["predicate"]
 

@@ -36,6 +36,11 @@ class Objects:
             if self._spellings.setdefault(name.lower(), name) is name:
                 return name
 
+    def reserve(self, names: Iterable[str]) -> None:
+        """Keep `fresh_name` from giving these."""
+        for name in names:
+            self._spellings.setdefault(name.lower(), name)
+
     def add(self, name: str, types: Types, value: Any) -> None:
         self.values[name], self.sampled_types[name] = value, types
         self._by_value.setdefault(_key(value), []).append((name, types))

@@ -55,6 +55,8 @@ class Simulator:
     hides_odds: bool
     workers: Workers | None = None
     count: int = 0
+    earlier: int = 0
+    """The simulations behind loaded counts, whose random numbers must not be used again."""
     seconds: float = 0.0
     _faults: dict[tuple[int, str], tuple[Operator, str, str]] = field(default_factory=dict)
     _fault_counts: Counter[tuple[int, str]] = field(default_factory=Counter)
@@ -76,7 +78,7 @@ class Simulator:
         self, task: Task, jobs: Sequence[tuple[Snapshot, Operator]], seed: int | None = None
     ) -> Iterator[Simulation]:
         """Simulate each operator from its belief. Where the jobs run has no bearing on the results."""
-        first = (self.seed, _SIMULATION_SEEDS, self.count) if seed is None else (seed,)
+        first = (self.seed, _SIMULATION_SEEDS, self.earlier + self.count) if seed is None else (seed,)
         calls = [
             Job(operator.action.name, start.belief, self.objects.of(operator.arguments), (*first, number))
             for number, (start, operator) in enumerate(jobs)
@@ -150,11 +152,12 @@ class Simulator:
                     step.end and task.goal.holds(step.end.state)
                 )
                 transitions.append(step._replace(end=None) if has_failed else step)
-            reported = (
-                [outcome.conditions] if isinstance(outcome.conditions, str) else outcome.conditions or ()
-            )
-            conditions += [self._fact(operator, atom) for atom in reported]
+            conditions += self.conditions(operator, outcome)
         return Simulation(start, operator, transitions, conditions)
+
+    def conditions(self, operator: Operator, outcome: Outcome) -> list[Fact]:
+        reported = [outcome.conditions] if isinstance(outcome.conditions, str) else outcome.conditions or ()
+        return [self._fact(operator, atom) for atom in reported]
 
     def outcomes(self, operator: Operator, belief: Any, returned: Any) -> list[Outcome]:
         """What a controller returned, as outcomes whose weights sum to 1."""

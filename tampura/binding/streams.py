@@ -4,10 +4,11 @@ A stream whose inputs exist first only promises a result: the grounder gets a na
 certified facts, and plans may count on them. The sampler runs when a plan does.
 """
 
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from tampura.binding import samplers
 from tampura.binding.calls import Binding, generator
@@ -26,6 +27,17 @@ _MOST_CALLS = 50_000
 _MOST_FRUITLESS_OFFERS = 24
 _FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
 _STREAM_SEEDS = 1
+
+
+class Sample(NamedTuple):
+    """One result of a sampler, as it is saved. `run` counts how often the sampler had been started."""
+
+    stream: str
+    inputs: Fact
+    names: Fact
+    values: tuple[Any, ...]
+    facts: list[Fact]
+    run: int
 
 
 @dataclass(eq=False)
@@ -55,6 +67,9 @@ class Call:
         """Such a call promises nothing until it must, or promises would follow one another without end."""
         return bool(self.stream.outputs) and self.stream.name in self.lineage
 
+    def certified(self, outputs: Fact) -> list[Fact]:
+        return [fact for fact in self.facts(outputs) if fact[0] != EXISTS]
+
     def facts(self, outputs: Fact) -> list[Fact]:
         if self.stream.kind == "function":
             return [(self.stream.name, *self.inputs)]
@@ -76,7 +91,10 @@ class Streams:
     calls: dict[tuple[int, Fact], Call] = field(default_factory=dict)
     delivered: list[Fact] = field(default_factory=list)
     values: dict[Fact, float] = field(default_factory=dict)
+    samples: list[Sample] = field(default_factory=list)
+    seconds: float = 0.0
     attempts_made: int = 0
+    _named: dict[str, Call] = field(default_factory=dict)
     _fruitless_offers: int = 0
     _promisers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
@@ -95,6 +113,7 @@ class Streams:
             ]
             needs += [instance(atom, assignment) for atom in stream.domain]
             call = self.calls[id(stream), inputs] = Call(stream, inputs, len(self.calls), needs)
+            self._named[str(call).lower()] = call
             call.lineage = frozenset().union(*(self._lineages.get(name, ()) for name in inputs))
         if not (call.results or call.failures or call.feeds_itself) and self._promise(call):
             is_free = stream.kind == "rule" and not any(map(self.grounder.is_promised, call.needs))
@@ -175,6 +194,19 @@ class Streams:
                 if call.starts and call.stream.outputs and "belief" in self.bindings[call.stream.name].extras:
                     call.attempts, call.dry, call.results, call.visits = None, False, 0, min(call.visits, 1)
 
+    def call_named(self, text: str) -> Call | None:
+        return self._named.get(text.lower())
+
+    def restore(self, call: Call, names: Fact, values: tuple[Any, ...], run: int) -> None:
+        """Take a saved result as the call's next. The sampler itself will start with other random numbers."""
+        self._withdraw(call)
+        taken = (name in self.objects.values for name in names)
+        outputs = zip(names, taken, call.stream.outputs, strict=True)
+        if self._promise(call, tuple(self.objects.fresh_name(out) if old else n for n, old, out in outputs)):
+            call.attempts, call.starts, attempts = iter([values]), run, self.attempts_made
+            self._fulfil(call)
+            call.attempts, call.dry, self.attempts_made = None, False, attempts
+
     def run_tests(self) -> bool:
         """Settle every test and function whose inputs exist. Says whether there was any."""
         calls = [call for call in self.calls.values() if call.promised_names == ()]
@@ -183,13 +215,13 @@ class Streams:
             self._fulfil(call)
         return bool(ready)
 
-    def _promise(self, call: Call) -> bool:
+    def _promise(self, call: Call, names: Fact | None = None) -> bool:
         grounder, stream = self.grounder, call.stream
         if call.dry or call.promised_names is not None or not all(map(grounder.is_possible, call.needs)):
             return False
         if call.feeds_itself and any(map(grounder.is_promised, call.needs)):
             return False
-        call.promised_names = tuple(self.objects.fresh_name(output) for output in stream.outputs)
+        call.promised_names = names or tuple(self.objects.fresh_name(output) for output in stream.outputs)
         for name, output in zip(call.promised_names, stream.outputs, strict=True):
             grounder.add_object(name, output.types, promised=True)
             self._lineages[name] = call.lineage | {stream.name}
@@ -212,7 +244,9 @@ class Streams:
                 while self.grounder.is_promised(fact) and self._promisers[fact]:
                     self._fulfil(self._promisers[fact][0])
             if call.promised_names is not None and all(map(self.grounder.is_certain, call.needs)):
+                started = time.perf_counter()
                 self._sample(call) if call.stream.outputs else self._evaluate(call)
+                self.seconds += time.perf_counter() - started
         finally:
             self._withdraw(call)
         return call.results > results
@@ -261,6 +295,10 @@ class Streams:
         if fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]:
             self._deliver(call, fresh)
             self.grounder.read_again(set(names))
+            outputs = tuple(names)
+            self.samples.append(
+                Sample(call.stream.name, call.inputs, outputs, values, call.certified(outputs), call.starts)
+            )
         return bool(fresh)
 
     def _deliver(self, call: Call, facts: list[Fact], value: float | None = None) -> None:

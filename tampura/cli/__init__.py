@@ -5,6 +5,7 @@ import click
 from tampura.cli.bench import bench
 from tampura.cli.check import check
 from tampura.cli.export import export
+from tampura.cli.init import init
 from tampura.cli.listing import list_built_ins
 from tampura.cli.run import run
 from tampura.cli.solve import solve
@@ -19,5 +20,5 @@ def main() -> None:
     """
 
 
-for command in (solve, run, bench, check, export, list_built_ins):
+for command in (solve, run, bench, check, export, init, list_built_ins):
     main.add_command(command)

@@ -16,8 +16,8 @@ from tampura.cli.console import (
     reporting_errors,
     say,
 )
-from tampura.cli.options import file_options, max_steps_option, planning_options
-from tampura.errors import input_error, require_extra
+from tampura.cli.options import file_options, max_steps_option, planning_options, report_option
+from tampura.errors import require_extra
 
 
 @click.command()
@@ -63,10 +63,16 @@ from tampura.errors import input_error, require_extra
     metavar="FILE",
     help="Keep each episode's result here, and play only those that it lacks.",
 )
+@report_option
 @planning_options
 @json_option
 def bench(
-    outputs: tuple[Path, ...], plot: Path | None, journal: Path | None, as_json: bool, **options: Any
+    outputs: tuple[Path, ...],
+    plot: Path | None,
+    journal: Path | None,
+    report: Path | None,
+    as_json: bool,
+    **options: Any,
 ) -> None:
     """Compare planners over problems and seeds.
 
@@ -79,11 +85,14 @@ def bench(
 
     with reporting_errors(as_json):
         require_count("episodes", episodes := options.pop("episodes"), 1)
-        _check_outputs(outputs, plot)
-        cells, seeds = _cells(**options), range(options["seed"], options["seed"] + episodes)
+        _check_outputs(outputs, plot, report)
+        cells, seeds = (
+            _cells(is_detailed=bool(report), **options),
+            range(options["seed"], options["seed"] + episodes),
+        )
         try:
             with progress_bar("Episodes", len(cells) * episodes) as progress:
-                rows, warnings = compare(cells, seeds, journal, progress)
+                rows, played, warnings = compare(cells, seeds, journal, progress)
         except KeyboardInterrupt:
             say("Interrupted. The same command resumes.", err=True)
             sys.exit(INTERRUPTED)
@@ -99,6 +108,10 @@ def bench(
             write_atomically(
                 path, as_csv(rows) if path.suffix.lower() == ".csv" else json.dumps(document, indent=2) + "\n"
             )
+        if report:
+            from tampura.reporting.episodes import bench_page
+
+            write_atomically(report, bench_page(rows, played, warnings))
         if plot:
             from tampura.comparing.plot import picture
 
@@ -109,17 +122,15 @@ def bench(
         print_json(document)
 
 
-def _check_outputs(outputs: tuple[Path, ...], plot: Path | None) -> None:
-    from tampura.storage import check_writable
+def _check_outputs(outputs: tuple[Path, ...], plot: Path | None, report: Path | None) -> None:
+    from tampura.storage import check_format
 
-    wanted = [(path, (".csv", ".json")) for path in outputs]
-    for path, suffixes in (*wanted, *([(plot, (".png", ".svg", ".pdf"))] if plot else [])):
-        if path.suffix.lower() not in suffixes:
-            raise input_error(
-                f"cannot tell the format of {path}", None, f"End its name in {' or '.join(suffixes)}."
-            )
-        check_writable(path)
+    for path in outputs:
+        check_format(path, ".csv", ".json")
+    if report:
+        check_format(report, ".html", ".htm")
     if plot:
+        check_format(plot, ".png", ".svg", ".pdf")
         require_extra("plot", "matplotlib", "--plot")
 
 
@@ -128,6 +139,7 @@ def _cells(
     planners: tuple[str, ...],
     samples: tuple[str, ...],
     max_steps: int,
+    is_detailed: bool,
     **options: Any,
 ) -> list[tuple[str, Any]]:
     """Every game to play, checked before the first one starts."""
@@ -153,7 +165,7 @@ def _cells(
         for settings in (
             Settings(planner=name, samples=budget, **options) for name in names for budget in budgets
         ):
-            cells.append((title, Game(problem, found, settings, max_steps)))
+            cells.append((title, Game(problem, found, settings, max_steps, is_detailed=is_detailed)))
     return cells
 
 

@@ -1,62 +1,96 @@
 """`tampura check`."""
 
 import sys
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
 
 import click
 
-from tampura.cli.console import BAD_INPUT, json_option, print_json, reporting_errors, say
+from tampura.cli.console import BAD_INPUT, json_option, print_json, progress_bar, reporting_errors, say
 from tampura.cli.options import load_problem, problem_options
-from tampura.errors import InputError, Mistake, counted
+from tampura.errors import InputError, Mistake, counted, input_error
 
-if TYPE_CHECKING:
-    from pathlib import Path
+
+@dataclass
+class _Examination:
+    mistakes: list[Mistake]
+    imported: Path | None = None
+    audit: dict[str, Any] = field(default_factory=dict)
 
 
 @click.command()
 @problem_options
+@click.option("--simulate", is_flag=True, help="Also run the controllers and samplers against the domain.")
+@click.option("--samples", type=int, default=3000, help="The simulations for that.")
+@click.option("--seed", type=int, default=0, help="One seed gives one result.")
 @json_option
-def check(
-    files: tuple[str, ...], domain: str | None, streams: str | None, bindings: str | None, as_json: bool
-) -> None:
+def check(as_json: bool, **options: Any) -> None:
     """Find mistakes in a problem, its domain and its bindings.
 
     A domain can be checked alone. Warnings leave the exit code 0.
     """
     with reporting_errors(as_json):
         try:
-            mistakes, imported = _examine(files, domain, streams, bindings)
+            found = _examine(**options)
         except InputError as error:
-            mistakes, imported = list(error.mistakes), None
+            found = _Examination(list(error.mistakes))
+    mistakes, imported = found.mistakes, found.imported
     errors = sum(mistake.severity == "error" for mistake in mistakes)
     if as_json:
         document = {"status": "bad-input" if errors else "ok", "mistakes": [m.to_json() for m in mistakes]}
-        print_json(document | {"bindings_file": imported and str(imported)})
+        print_json(document | {"bindings_file": imported and str(imported)} | found.audit)
     else:
         for mistake in mistakes:
             say(str(mistake), err=True)
         summary = f"{counted(errors, 'error')}, {counted(len(mistakes) - errors, 'warning')}"
+        effort = f" in {counted(found.audit['simulations'], 'simulation')}" if found.audit else ""
         say(
             (summary if mistakes else "No mistakes found")
+            + effort
             + (f" (bindings: {imported})." if imported else ".")
         )
     sys.exit(BAD_INPUT if errors else 0)
 
 
 def _examine(
-    files: tuple[str, ...], domain: str | None, streams: str | None, bindings: str | None
-) -> tuple[list[Mistake], "Path | None"]:
+    files: tuple[str, ...],
+    domain: str | None,
+    streams: str | None,
+    bindings: str | None,
+    simulate: bool,
+    samples: int,
+    seed: int,
+) -> _Examination:
     from tampura.binding.bound import BoundProblem
     from tampura.binding.discovery import find_bindings
     from tampura.budget import Budget
+    from tampura.checking.audit import audit
     from tampura.checking.reachability import Reachability
     from tampura.language.lookup import load_domain
+    from tampura.planning.settings import require_count
 
+    require_count("samples", samples, 1)
+    require_count("seed", seed, 0)
     alone = load_domain(files[0], streams) if len(files) == 1 and not domain else None
+    if alone and simulate:
+        raise input_error("simulating needs a problem to start from", None, "Give the problem file too.")
     problem = alone or load_problem(files, domain, streams)
     found = find_bindings(problem.domain, bindings)
-    bound = BoundProblem(problem, found, Budget(), seed=0, samples=0, hides_odds=False)
-    if alone:
-        return list(problem.warnings), found.file
-    bound.begin()
-    return [*problem.warnings, *Reachability(bound).warnings()], found.file
+
+    def bind() -> BoundProblem:
+        bound = BoundProblem(problem, found, Budget(), seed=seed, samples=0, hides_odds=False)
+        if not alone:
+            bound.begin()
+        return bound
+
+    bound = bind()
+    mistakes = [*problem.warnings, *([] if alone else Reachability(bound).warnings())]
+    if not simulate:
+        return _Examination(mistakes, found.file)
+    with progress_bar("Simulating", samples) as progress:
+        findings, warnings, simulations = audit(bind, samples, progress)
+    mistakes += [*warnings, *(finding.mistake() for finding in findings)]
+    return _Examination(
+        mistakes, found.file, {"findings": [f.to_json() for f in findings], "simulations": simulations}
+    )

@@ -61,20 +61,21 @@ def _self_contained(problem: "Problem", target: "Format", options: dict[str, Any
     from tampura.binding.discovery import find_bindings
     from tampura.exchange.export import as_sampled, with_learned_odds
     from tampura.planning.planning import Planning
-    from tampura.planning.settings import Settings
+    from tampura.planning.settings import Demands, Settings
+    from tampura.planning.solve import solution_of
 
     found = find_bindings(problem.domain, options.pop("bindings"))
     planning = Planning(problem, found, Settings(**options))
     needs_odds = target == "ppddl" and planning.is_learned
     if not needs_odds and not problem.domain.streams:
         planning.bound.begin()
-        return as_sampled(planning.bound) if planning.bindings_file else problem
+        return as_sampled(planning.bound) if found.file else problem
     with progress_bar("Planning", options["samples"]) as progress:
-        result = planning.run(progress)
+        result = solution_of(planning, found, Demands(), progress)
     for warning in (*result.warnings, *(f"warning: {reason}" for reason in result.reasons)):
         say(warning, err=True)
-    if planning.bindings_file:
-        say(f"bindings: {planning.bindings_file}", err=True)
+    if found.file:
+        say(f"bindings: {found.file}", err=True)
     planning.bound.budget.lift()
     if needs_odds and planning.learner and planning.experience:
         return with_learned_odds(

@@ -1,6 +1,7 @@
 """The arguments and options that several commands take."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -36,6 +37,10 @@ max_steps_option = click.option(
     "--max-steps", type=int, default=200, help="An episode fails after so many actions."
 )
 
+report_option = click.option(
+    "--report", type=Path, metavar="FILE.html", help="Write a page that works offline."
+)
+
 planner_options = _together(
     click.option("--planner", default="tampura", metavar="NAME", help="One from `tampura list`."),
     click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
@@ -65,6 +70,7 @@ planning_options = _together(
         default="auto",
         help="What answers the determinized queries.",
     ),
+    click.option("--load", type=Path, metavar="FILE", help="Start from the work that --save wrote."),
     click.option("--learn", is_flag=True, help="Hide the odds that the file states, and learn them."),
     click.option(
         "--workers", type=int, default=1, help="Local processes for simulations, or for whole episodes."

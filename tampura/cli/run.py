@@ -14,6 +14,7 @@ from tampura.cli.options import (
     planner_options,
     planning_options,
     problem_options,
+    report_option,
 )
 
 
@@ -24,6 +25,7 @@ from tampura.cli.options import (
 @click.option("--trace", type=Path, metavar="FILE", help="Stream every step to this JSON Lines file.")
 @click.option("--gui", is_flag=True, help="Show the world live, in a window.")
 @click.option("--record", type=Path, metavar="FILE.gif", help="Save what the world shows. Needs no display.")
+@report_option
 @planner_options
 @planning_options
 @json_option
@@ -64,17 +66,8 @@ def _step(event: dict[str, Any]) -> str:
 
 
 def _report(summary: dict[str, Any]) -> str:
-    ends = ", ".join(f"{count} {end}" for end, count in summary["ends"].items())
-    error = f" ± {summary['standard_error']:.4f}" if summary["episodes"] > 1 else ""
-    facts = {
-        "episodes": f"{summary['episodes']} ({ends})",
-        "success": f"{summary['success_rate']:.1%}",
-        "confirmed": None if (rate := summary["confirmed_rate"]) is None else f"{rate:.1%} by the world",
-        "mean return": f"{summary['mean_return']:.4f}{error}",
-        "mean steps": f"{summary['mean_steps']:.1f}",
-        "time per step": f"{summary['seconds_per_step']:.3f} s",
-        "bindings": summary["bindings_file"],
-    }
+    from tampura.acting.episodes import described
+
     lines = [f"{summary['problem']} with {summary['planner']}: {summary['status']}"]
-    lines += [f"  {name:<15}{text}" for name, text in facts.items() if text]
+    lines += [f"  {name:<15}{text}" for name, text in described(summary).items()]
     return "\n".join(lines + (summary["reasons"][:3] if not summary["success_rate"] else []))

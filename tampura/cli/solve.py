@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
-from tampura.cli.options import load_problem, planner_options, planning_options, problem_options
+from tampura.cli.options import (
+    load_problem,
+    planner_options,
+    planning_options,
+    problem_options,
+    report_option,
+)
 from tampura.errors import input_error
 
 if TYPE_CHECKING:
@@ -21,12 +27,23 @@ if TYPE_CHECKING:
 @click.option(
     "--plan-file", type=Path, metavar="FILE", help="Write a deterministic problem's plan in IPC form."
 )
+@click.option("--confidence", type=float, default=0.9, help="Of the intervals, and of the risk bound.")
+@click.option("--precision", type=float, metavar="E", help="Roll the policy out until no interval is wider.")
+@click.option("--max-risk", type=float, metavar="P", help="The most chance of a dead end to accept.")
+@click.option(
+    "--save", type=Path, metavar="FILE", help="Write the counts, the sampled values and the policy."
+)
+@report_option
+@click.option("--dot", type=Path, metavar="FILE.dot", help="Write the policy's graph for Graphviz.")
 @json_option
 def solve(
     files: tuple[str, ...],
     domain: str | None,
     streams: str | None,
     plan_file: Path | None,
+    save: Path | None,
+    report: Path | None,
+    dot: Path | None,
     as_json: bool,
     **options: Any,
 ) -> None:
@@ -35,15 +52,28 @@ def solve(
     PROBLEM is a PDDL file, or a name from `tampura list`. Ctrl-C gives the best policy so far.
     """
     import tampura
-    from tampura.storage import check_writable, write_atomically
+    from tampura.saving.files import check_replaceable
+    from tampura.storage import check_format, check_writable, write_atomically
 
     with reporting_errors(as_json):
         problem = load_problem(files, domain, streams)
         if plan_file:
             _check_deterministic(problem)
             check_writable(plan_file)
+        if save:
+            check_replaceable(save)
+        if report:
+            check_format(report, ".html", ".htm")
+        if dot:
+            check_format(dot, ".dot", ".gv")
         with progress_bar("Planning", options["samples"]) as progress:
             result = tampura.solve(problem, progress=progress, **options)
+        if save:
+            result.warnings.extend(result.save(save))
+        if report:
+            write_atomically(report, result.to_html())
+        if dot:
+            write_atomically(dot, result.policy.to_dot())
         if plan_file and result.plan is not None:
             write_atomically(plan_file, _ipc_plan(result.plan, result.expected_cost))
     for warning in result.warnings:

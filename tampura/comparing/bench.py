@@ -13,9 +13,10 @@ from tampura.acting.episodes import Event, Game, Played, or_lost, summarise
 from tampura.errors import input_error
 from tampura.language.printer import Printer
 from tampura.parallel.shipment import modules_under
+from tampura.saving import files
 from tampura.storage import JsonLines
 
-_NO_BEARING = ("seed", "workers", "cluster", "ship")
+_NO_BEARING = ("load", "seed", "workers", "cluster", "ship")
 _RECORD: dict[str, Any] = {
     "game": str,
     "seed": int,
@@ -50,19 +51,23 @@ def fingerprint(game: Game) -> str:
     modules = modules_under([game.found.file.resolve().parent]) if game.found.file else []
     for path in (game.found.file, *modules, *(path for path in beside if path.stem == problem.path.stem)):
         digest.update(path.read_bytes() if path else b"")
+    if game.settings.load:
+        digest.update(repr(files.read(Path(game.settings.load))).encode())
     return digest.hexdigest()[:16]
 
 
 def compare(
     cells: Sequence[tuple[str, Game]], seeds: range, journal: Path | None, progress: Callable[[int], None]
-) -> tuple[list[Row], list[str]]:
-    """A row for each named game, and the warnings. A journal that was not asked for goes when all is done."""
+) -> tuple[list[Row], list[list[Event]], list[str]]:
+    """Each named game's row and episodes, and the warnings. A journal not asked for goes at the end."""
     keys = [fingerprint(game) for _, game in cells]
     play = _Games({key: game for key, (_, game) in zip(keys, cells, strict=True)})
     with ExitStack() as cleanup:
         lines = JsonLines.resumed(journal, "journal") if journal else _own_journal(keys, seeds)
         cleanup.callback(lines.close)
         done = _played_earlier(lines)
+        if cells[0][1].is_detailed:
+            done = {job: event for job, event in done.items() if "details" in event}
         jobs = [(key, seed) for seed in seeds for key in play.games if (key, seed) not in done]
         progress(finished := len(keys) * len(seeds) - len(jobs))
         work = [(game.problem, game.found) for game in play.games.values()]
@@ -89,7 +94,7 @@ def compare(
             | summarise(episodes)
         )
         warnings += next((episode["warnings"] for episode in episodes if episode["warnings"]), [])
-    return rows, list(dict.fromkeys(warnings))
+    return rows, [[done[key, seed] for seed in seeds] for key in keys], list(dict.fromkeys(warnings))
 
 
 def _played_earlier(journal: JsonLines) -> dict[tuple[str, int], Event]:

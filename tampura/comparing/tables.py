@@ -13,12 +13,17 @@ _NOT_TEXT = re.compile(
 )
 
 
-def as_text(rows: Sequence[dict[str, Any]]) -> str:
+def as_cells(rows: Sequence[dict[str, Any]]) -> list[list[str]]:
     lines = [["problem", "planner", "samples", "return", "success", "steps", "s/step"]]
     for row in rows:
         figures = f"{row['mean_return']:.3f} ± {row['standard_error']:.3f}", f"{row['success_rate']:.0%}"
         costs = f"{row['mean_steps']:.1f}", f"{row['seconds_per_step']:.3f}"
         lines.append([row["problem"], row["planner"], str(row["samples"]), *figures, *costs])
+    return lines
+
+
+def as_text(rows: Sequence[dict[str, Any]]) -> str:
+    lines = as_cells(rows)
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     aligned = (
         [

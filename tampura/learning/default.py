@@ -32,6 +32,8 @@ class DefaultLearner:
     def learn(self) -> None:
         experience, streams = self._experience, self._experience.bound.streams
         scouting = [share * experience.remaining for share in _SCOUTING_SHARES]
+        if not experience.remaining and any(table.tries for table in experience.model.tables):
+            self._last = self._growth.outlook()
         while experience.remaining:
             if scouting and experience.spent >= scouting[0]:
                 del scouting[0]

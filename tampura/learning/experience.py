@@ -50,10 +50,21 @@ class Experience:
         self.model = Model(self.bound.simulator.hides_odds, self.bound.objects)
         self.pool = Pool(self.rng)
         self.discounts: dict[Operator, float] = {}
+        self.landmarks: list[State] = []
+        """The states of a policy that was loaded."""
+        self.curve: list[tuple[int, float]] = []
+        """The value that the learner expected, after so many simulations."""
+        self._first = self._samples = 0
 
-    def begin(self, samples: int, on_progress: Callable[[int], None]) -> None:
+    def begin(
+        self,
+        samples: int,
+        on_progress: Callable[[int], None],
+        discounts_for: Callable[[Task], dict[Operator, float]],
+    ) -> None:
         """Open a planning call. Its start beliefs replace what simulations guessed of their states."""
         self._first, self._samples, self._on_progress = self.bound.simulator.count, samples, on_progress
+        self.discounts_for, self.discounts = discounts_for, discounts_for(self.task)
         for snapshot, _ in self.bound.start_beliefs if self.task else ():
             self.pool.replace(snapshot)
 
@@ -82,6 +93,10 @@ class Experience:
     @property
     def remaining(self) -> int:
         return 0 if self.bound.budget.exhausted() else self._samples - self.spent
+
+    def expect(self, value: float) -> None:
+        count = self.bound.simulator.count
+        self.curve[len(self.curve) - bool(self.curve and self.curve[-1][0] == count) :] = [(count, value)]
 
     def is_simulated(self, operator: Operator) -> bool:
         return self.bound.simulator.is_simulated(operator.action)

@@ -41,7 +41,7 @@ class Growth:
         self._hopeless: set[State] = set()
         self._atoms = 0
         self._posterior: Posterior | None = None
-        self._ventures, self._ventured = _MOST_VENTURES, list[State]()
+        self._ventures, self._ventured = _MOST_VENTURES, list(experience.landmarks)
 
     def outlook(self) -> Outlook:
         """The envelope, brought up to date and solved."""
@@ -62,6 +62,7 @@ class Growth:
         if outlook.value <= 0 and self.narrowing:
             self.narrowing = self._envelope = None
             return self.outlook()
+        self._experience.expect(outlook.value)
         return outlook
 
     def venture(self) -> None:

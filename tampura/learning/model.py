@@ -74,6 +74,8 @@ class _Ledger:
     log: defaultdict[tuple[Snapshot, Change | None], float] = field(
         default_factory=lambda: defaultdict(float)
     )
+    inherited: list[tuple[int, State, Change | None, float]] = field(default_factory=list)
+    """Loaded counts have no belief to read: only the atoms known of their start, and which were true."""
 
 
 class Model:
@@ -85,6 +87,7 @@ class Model:
         self.overrule: Callable[[Table], list[float] | None] = lambda table: None
         self._hides_odds = hides_odds
         self._ledgers: dict[Operator, _Ledger] = {}
+        self.task: Task | None = None
         self._task: Task
 
     @property
@@ -102,12 +105,15 @@ class Model:
 
     def follow(self, task: Task, state_of: Callable[[Snapshot], State]) -> None:
         """Take on a changed task. Where conditions changed, refile each count by the belief it came from."""
-        self._task = task
+        self._task = self.task = task
         self.version += 1
         for operator, ledger in self._ledgers.items():
             if self._reshape(operator, ledger):
                 for (start, change), weight in ledger.log.items():
                     self._count(operator, state_of(start), change, weight)
+                for known, context, change, weight in ledger.inherited:
+                    if not ledger.mask & ~known:
+                        self._count(operator, context, change, weight)
 
     def table(self, operator: Operator, state: State) -> Table:
         ledger = self._ledgers.get(operator) or self._ledger(operator)
@@ -122,6 +128,12 @@ class Model:
         for change, end, weight in simulation.transitions:
             self._count(operator, start.state, change if end else None, weight)
             self._ledgers[operator].log[start, change if end else None] += weight
+
+    def inherit(
+        self, operator: Operator, known: int, context: State, change: Change | None, weight: float
+    ) -> None:
+        self._count(operator, context, change, weight)
+        self._ledgers[operator].inherited.append((known, context, change, weight))
 
     def forget(self, action: Action) -> None:
         self._ledgers = {op: ledger for op, ledger in self._ledgers.items() if op.action is not action}

@@ -1,5 +1,6 @@
 """Model learning as published: Algorithm 2 of Curtis et al. (2024), with its slips corrected."""
 
+import math
 from functools import partial
 from itertools import count
 
@@ -32,6 +33,7 @@ class PaperLearner:
                 return
             streams.widen()
             plans = self._optimistic_plans(quantile=1 - 1 / iteration)
+            experience.expect(max(map(self._worth, plans), default=0.0))
             if promised := experience.task.assumptions(step.operator for plan in plans for step in plan):
                 if not streams.keep(promised):
                     return
@@ -73,6 +75,19 @@ class PaperLearner:
             else:
                 experience.simulate([([step.state], step.operator)])
         return steps
+
+    def _worth(self, plan: list[Step]) -> float:
+        """Of a plan that goes as planned or not at all, by the counts so far."""
+        tags = (step.tag for step in plan)
+        chances = (
+            detail
+            if table is None
+            else table.stated[detail]
+            if table.stated
+            else table.counts[detail] / (table.tries or 1)
+            for table, detail in tags
+        )
+        return float(math.prod(self._experience.gamma * chance for chance in chances))
 
     def _entropy(self, step: Step) -> float:
         """Of the Beta posterior on the step's chance of going as planned."""

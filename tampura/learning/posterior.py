@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from functools import cache
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tampura.mdp.process import Floats, Ints
 
 _MOST_LABELS = 256
 _RULED_OUT = 0.05
+_PRIOR_DOUBT = 0.6  # the share of a fitted prior's weight that intervals do without, as its form is a guess
 
 
 class Posterior:
@@ -55,6 +57,38 @@ class Posterior:
     def draw(self, rng: np.random.Generator, count: int) -> Floats:
         """Plausible odds for every slot, a row for each draw."""
         return self._odds(rng.standard_gamma(self._alphas, (count, len(self._alphas))) + 1e-12)
+
+    def draw_tables(
+        self, rng: np.random.Generator, count: int, tables: Iterable[Table]
+    ) -> dict[Table, Floats]:
+        """The same for these tables alone, and with the doubt that a family's tables have in common.
+
+        Where the mean of their prior is off, it is off for all of them, and so adds up along a policy.
+        """
+        own_shares = np.minimum(self.by_table(self.counts) / self.strengths, 1)
+        evidence: defaultdict[Hashable, float] = defaultdict(float)
+        for table, number in self.numbers.items():
+            evidence[table.family] += own_shares[number] * (
+                1 + (1 - own_shares[number]) * self.strengths[number]
+            )
+
+        @cache
+        def shared_error(family: Hashable, label: Hashable) -> Floats:
+            weight = 1 + evidence[family] * self._family_means.get(family, {}).get(label, 0.0)
+            return rng.standard_gamma(weight, count) / weight
+
+        drawn = {}
+        for table in tables:
+            number = self.numbers[table]
+            slots = slice(first := self.first_slots[number], first + len(table.outcomes))
+            drawn[table] = np.tile(self.means[slots], (count, 1))
+            if table.stated is None:
+                errors = np.transpose([shared_error(table.family, label) for label in table.labels])
+                alphas = self._alphas[slots] * errors ** (1 - own_shares[number])
+                strength = self.strengths[number] * (1 - _PRIOR_DOUBT * (1 - own_shares[number]))
+                weights = rng.standard_gamma(alphas * strength / alphas.sum(axis=1, keepdims=True)) + 1e-12
+                drawn[table] = self._intact[slots] * weights / weights.sum(axis=1, keepdims=True)
+        return drawn
 
     def cautious_odds(self, table: Table) -> list[float]:
         """The means, without the outcomes that there is no reason to count on. Their share is lost.

@@ -16,42 +16,53 @@ from tampura.mdp.process import Floats
 from tampura.mdp.rulebook import Rule
 
 MOST_REHEARSALS = 24
+_PATIENCE = 1  # for a step that is expected to get nowhere most of the time
 _ODDS_TO_BEAT = 30.0
 _LEAST_CHANCE = 0.005
 _FLAT = 0.5
 _FIRM, _FIRMEST_COUNTS = 1e4, 100.0
 
 
-def bears_out(experience: Experience, rule: Rule, count: int, value_of: Callable[[State], float]) -> bool:
-    """False if the rule does worse than the policy expects, by more than chance, or gets nowhere at all.
+class Rehearsals:
+    def __init__(self, experience: Experience) -> None:
+        self._experience = experience
+        self._stalls = 0  # rehearsals in a row that got nowhere
 
-    If that goes against the counts as well, all of that action's counts are dropped.
-    """
-    bound, task, operator = experience.bound, experience.task, rule.operator
-    ((start, _),) = bound.start_beliefs
-    simulations = list(bound.simulator.run(task, [(start, operator)] * count))
-    places = {branch.change: place for place, branch in enumerate(rule.branches)}
-    seen: Counter[int] = Counter()
-    value = 0.0
-    for change, end, weight in (one for simulation in simulations for one in simulation.transitions):
-        seen[places.get(change, len(places)) if end else len(places)] += weight  # type: ignore[assignment]
-        value += weight * experience.gamma * value_of(end.state) if end else 0.0
-    counts = np.array([seen[place] for place in range(len(places) + 1)], dtype=float)
-    chances = [branch.chance for branch in rule.branches]
-    expected = np.maximum([*chances, 1 - sum(chances)], _LEAST_CHANCE)
+    def bear_out(self, rule: Rule, count: int, value_of: Callable[[State], float]) -> bool:
+        """False if the rule does worse than the policy expects, by more than chance, or gets nowhere.
 
-    def contradicts(strength: float) -> bool:
-        lead = _evidence(np.full(len(counts), _FLAT), counts) - _evidence(strength * expected, counts)
-        return bool(lead > np.log(_ODDS_TO_BEAT))
+        If that goes against the counts as well, all of that action's counts are dropped.
+        """
+        experience = self._experience
+        bound, task, operator = experience.bound, experience.task, rule.operator
+        ((start, _),) = bound.start_beliefs
+        simulations = list(bound.simulator.run(task, [(start, operator)] * count))
+        places = {branch.change: place for place, branch in enumerate(rule.branches)}
+        seen: Counter[int] = Counter()
+        value = 0.0
+        for change, end, weight in (one for simulation in simulations for one in simulation.transitions):
+            seen[places.get(change, len(places)) if end else len(places)] += weight  # type: ignore[assignment]
+            value += weight * experience.gamma * value_of(end.state) if end else 0.0
+        counts = np.array([seen[place] for place in range(len(places) + 1)], dtype=float)
+        chances = [branch.chance for branch in rule.branches]
+        expected = np.maximum([*chances, 1 - sum(chances)], _LEAST_CHANCE)
 
-    stalls = [not t.end or t.end.state == start.state for s in simulations for t in s.transitions]
-    has_stalled = all(stalls) and float(expected @ (counts > 0)) ** count < 0.5
-    is_worse = has_stalled or (value < count * rule.value - 1e-9 and contradicts(_FIRM))
-    if has_stalled or (is_worse and contradicts(min((rule.tries or 0) + 2, _FIRMEST_COUNTS))):
-        experience.forget(operator.action)
-    for simulation in simulations:
-        experience.model.record(simulation)
-    return not is_worse
+        def contradicts(strength: float) -> bool:
+            lead = _evidence(np.full(len(counts), _FLAT), counts) - _evidence(strength * expected, counts)
+            return bool(lead > np.log(_ODDS_TO_BEAT))
+
+        stalls = [not t.end or t.end.state == start.state for s in simulations for t in s.transitions]
+        self._stalls = self._stalls + 1 if all(stalls) else 0
+        if has_stalled := all(stalls) and (
+            float(expected @ (counts > 0)) ** count < 0.5 or self._stalls > _PATIENCE
+        ):
+            self._stalls = 0
+        is_worse = has_stalled or (value < count * rule.value - 1e-9 and contradicts(_FIRM))
+        if has_stalled or (is_worse and contradicts(min((rule.tries or 0) + 2, _FIRMEST_COUNTS))):
+            experience.forget(operator.action)
+        for simulation in simulations:
+            experience.model.record(simulation)
+        return not is_worse
 
 
 def _evidence(prior: Floats, counts: Floats) -> float:

@@ -37,6 +37,8 @@ class Rule:
     tries: float | None = None
     reads: int = 0
     value: float = 0.0
+    ranges: dict[Change, tuple[float, ...]] = field(default_factory=dict)
+    """The credible interval of each learned outcome's chance."""
 
 
 @dataclass(eq=False)
@@ -84,6 +86,18 @@ class Rulebook:
 
     def worth(self, discount: float, costs: list[float] | None = None) -> tuple[float, list[float]]:
         """E[discount^T] from the start and from each rule. With costs, their expected sum instead."""
+        values = self._evaluated(discount, costs).values
+        total = sum(chance * values[target] for _, chance, target in self.starts)
+        return float(total if costs is not None else min(max(total, 0.0), 1.0)), values[:-3].tolist()
+
+    def visits(self) -> list[float]:
+        """How often each rule is followed in an episode, on average."""
+        start = np.zeros(len(self.rules) + 3)
+        for _, chance, target in self.starts:
+            start[target] += chance
+        return np.maximum(self._evaluated(1 - 1e-9, None).visits(start)[:-3], 0).tolist()  # type: ignore[no-any-return]
+
+    def _evaluated(self, discount: float, costs: list[float] | None) -> Evaluation:
         size = len(self.rules)
         branches = [branch for rule in self.rules for branch in rule.branches]
         stop = np.zeros(size + 3)
@@ -97,9 +111,7 @@ class Rulebook:
             np.array([branch.chance for branch in branches]),
             discount,
         )
-        values = Evaluation(chain, np.append(np.arange(size), [STOP] * 3).astype(np.intp)).values
-        total = sum(chance * values[target] for _, chance, target in self.starts)
-        return float(total if costs is not None else min(max(total, 0.0), 1.0)), values[:size].tolist()
+        return Evaluation(chain, np.append(np.arange(size), [STOP] * 3).astype(np.intp))
 
 
 def extract(graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: float) -> Rulebook:

@@ -6,6 +6,7 @@ from operator import and_
 
 from tampura.errors import counted
 from tampura.grounding.atoms import atoms_of, mask_of
+from tampura.grounding.formulas import Change
 from tampura.mdp.rulebook import FAILED, REACHED, UNPLANNED, Branch, Rule, Rulebook
 
 _ENDS = {REACHED: "goal", FAILED: "dead end", UNPLANNED: "not planned for"}
@@ -16,6 +17,16 @@ _MOST_BRANCHES = 8
 
 def tree_lines(policy: Rulebook, most_steps: int | None = None) -> list[str]:
     return list(_Tree(policy, most_steps or len(policy.rules)).lines()) if policy.rules else []
+
+
+def distinguishing(rule: Rule, branch: Branch) -> Change:
+    """The part of a branch's change that tells it from the rule's other outcomes."""
+    add, delete = branch.change
+    if groups := rule.operator.groups:
+        free = mask_of(atom for group in groups if not group.exclusive for atom in group.atoms)
+        return add & mask_of(rule.operator.uncertain), delete & free
+    adds, deletes = zip(*(other.change for other in rule.branches), strict=True)
+    return add & ~reduce(and_, adds), delete & ~reduce(and_, deletes)
 
 
 class _Tree:
@@ -87,17 +98,10 @@ class _Tree:
 
     def _outcome(self, rule: Rule, branch: Branch) -> str:
         """Its odds, its count, and the atoms that tell it from the rule's other outcomes."""
-        add, delete = branch.change
-        if groups := rule.operator.groups:
-            add &= mask_of(rule.operator.uncertain)
-            delete &= mask_of(atom for group in groups if not group.exclusive for atom in group.atoms)
-        else:
-            add &= ~reduce(and_, (other.change[0] for other in rule.branches))
-            delete &= ~reduce(and_, (other.change[1] for other in rule.branches))
         seen = ""
         if branch.seen is not None:
             seen = f" [{round(branch.seen, 1):g}/{round(rule.tries)}]" if rule.tries else " [untried]"
-        return f"{_percent(branch.chance)}{seen}  {self._describe((add, delete))}"
+        return f"{_percent(branch.chance)}{seen}  {self._describe(distinguishing(rule, branch))}"
 
     def _describe(self, change: tuple[int, int]) -> str:
         literals = self._atoms.names(change[0]) + [f"not {self._atoms.name(a)}" for a in atoms_of(change[1])]

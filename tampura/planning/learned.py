@@ -43,15 +43,18 @@ METHODS = {"tampura": Method(DefaultLearner, "lao")} | {
 """The planners that make a policy, by name."""
 
 
-def learn_and_plan(
-    learner: Learner, experience: Experience, decision: Decision, objective: ObjectiveName
+def learn(learner: Learner, experience: Experience) -> None:
+    with experience.bound.budget.share(_LEARNING_SHARE):
+        learner.learn()
+
+
+def decide(
+    learner: Learner, experience: Experience, decision: Decision, objective: ObjectiveName, gamma: float
 ) -> Answer:
     bound = experience.bound
-    with bound.budget.share(_LEARNING_SHARE):
-        learner.learn()
     with bound.budget.wrapping_up():
         while True:
-            solver = Solver(experience.task, bound.starts, objective, experience.gamma, bound.budget)
+            solver = Solver(experience.task, bound.starts, objective, gamma, bound.budget)
             estimate = _without_doubt(learner.estimate()) if objective == "cost" else learner.estimate()
             if decision == "lao":
                 answer = _by_lao_star(solver, estimate)

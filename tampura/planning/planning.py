@@ -1,25 +1,27 @@
-"""One planning call: it picks the method that the problem needs, and reports what came of it."""
+"""One planning call: it picks the method that the problem needs, on top of all that is known so far."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 from tampura.binding.bound import BoundProblem
 from tampura.binding.discovery import Found
-from tampura.budget import Budget, Limit, Stopped
-from tampura.errors import did_you_mean, input_error
+from tampura.budget import Budget, Limit
 from tampura.language.model import Problem
 from tampura.learning.contingent import NoLearner
 from tampura.learning.experience import Experience, Learner
+from tampura.mdp.objective import ObjectiveName
 from tampura.mdp.rulebook import Rulebook
-from tampura.planning.learned import METHODS, learn_and_plan
+from tampura.planning.learned import METHODS, decide, learn
 from tampura.planning.objectives import Costs, default_objective
-from tampura.planning.policy import Policy
 from tampura.planning.reasons import diagnose
-from tampura.planning.result import Result, Status
+from tampura.planning.result import Status
 from tampura.planning.settings import Settings
 from tampura.planning.solving import Answer
 from tampura.planning.stated import plan_exactly
+from tampura.saving.reading import prepare
+from tampura.saving.writing import Work
 
 _AT_LIMIT = {
     Limit.TIME: Status.TIMEOUT,
@@ -33,7 +35,6 @@ class Planning:
 
     def __init__(self, problem: Problem, found: Found, settings: Settings, *, acts: bool = False) -> None:
         self.settings, self.objective = settings, settings.objective or default_objective(problem)
-        self._found, self.bindings_file = found, found.file
         budget = Budget(settings.time_limit, settings.memory_limit)
         self.bound = bound = BoundProblem(
             problem, found, budget, settings.seed, settings.samples, settings.learn
@@ -44,32 +45,42 @@ class Planning:
         self.is_learned = any(unknown) or (acts and bool(bound.functions.controllers))
         self.experience: Experience | None = None
         self.learner: Learner | None = None
+        self.saved_policy: Rulebook | None = None
+        self._loader = prepare(Path(settings.load), bound) if settings.load else None
 
-    def run(self, progress: Callable[[int], None]) -> Result:
-        """Plan from the problem's start."""
-        problem, answer = self.bound.problem, Answer(Rulebook(), float("inf"), is_optimal=False)
-        if (name := self.settings.planner_name) not in METHODS:
-            hint = did_you_mean(name, METHODS, f"Use `tampura run`, or one of: {', '.join(METHODS)}.")
-            raise input_error(f"'{name}' is not a planner that makes a policy", None, hint)
-        with ExitStack() as cleanup, self.bound.budget.catching_signals():
-            if workers := self.settings.hire([(problem, self._found)]) if self.is_learned else None:
-                self.bound.simulator.workers = workers
-                cleanup.callback(workers.close)
-            with suppress(Stopped):
-                self.bound.begin()
-                answer = self.plan(progress)
-            return self._result(answer, *self.verdict(answer))
+    @property
+    def warnings(self) -> list[str]:
+        loading = self._loader.warnings if self._loader else []
+        return [*map(str, self.bound.problem.warnings), *loading, *map(str, self.bound.simulator.warnings())]
+
+    def begin(self, belief: object = None) -> None:
+        """Start from the given belief or the bindings' own, with any saved work."""
+        self.bound.begin(belief)
+        if self._loader:
+            model = self._gather().model if self.is_learned else None
+            self.saved_policy = self._loader.restore(model, self.settings.gamma)
+            if self.experience and self.saved_policy:
+                self.experience.landmarks = [rule.state for rule in self.saved_policy.rules]
 
     def plan(self, progress: Callable[[int], None] = lambda simulations: None, spent: int = 0) -> Answer:
-        """Plan from where the bound problem stands, on top of all that earlier calls learned."""
-        bound, settings, method = self.bound, self.settings, self._method
-        if not self.is_learned and method.decision == "lao":
-            return plan_exactly(bound, self.objective, settings)
-        discounts = partial(Costs(bound.problem).discounts, self.objective, settings.gamma)
-        self.experience = self.experience or Experience(bound, settings.gamma, settings.search, discounts)
-        self.experience.begin(settings.samples - spent, progress)
-        self.learner = (method.learner if self.is_learned else NoLearner)(self.experience)
-        return learn_and_plan(self.learner, self.experience, method.decision, self.objective)
+        """Plan from where the bound problem stands, with the simulations that are not `spent` yet."""
+        self.learn(self.objective, self.settings.samples - spent, progress)
+        return self.decide(self.objective, self.settings.gamma)
+
+    def learn(self, objective: ObjectiveName, samples: int, progress: Callable[[int], None]) -> None:
+        if self.is_learned or self._method.decision != "lao":
+            experience = self._gather()
+            experience.begin(
+                samples, progress, partial(Costs(self.bound.problem).discounts, objective, experience.gamma)
+            )
+            self.learner = (self._method.learner if self.is_learned else NoLearner)(experience)
+            learn(self.learner, experience)
+
+    def decide(self, objective: ObjectiveName, gamma: float) -> Answer:
+        """The best policy on the odds as they stand."""
+        if self.learner is None or self.experience is None:
+            return plan_exactly(self.bound, objective, replace(self.settings, gamma=gamma))
+        return decide(self.learner, self.experience, self._method.decision, objective, gamma)
 
     def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
         is_exact = answer.is_optimal and self.experience is None
@@ -81,45 +92,11 @@ class Planning:
         is_proof, reasons = diagnose(self.bound, self.experience, is_exact)
         return Status.UNSOLVABLE if is_proof else Status.NOT_FOUND, reasons
 
-    def _result(self, answer: Answer, status: Status, reasons: list[str]) -> Result:
-        bound, problem, policy = self.bound, self.bound.problem, answer.policy
-        (value, _), (goal_probability, _) = policy.worth(self.settings.gamma), policy.worth(1.0)
-        costs, expected_cost = Costs(problem), None
-        if self.objective == "cost" and goal_probability:
-            expected_cost, _ = policy.worth(1.0, [costs(rule.operator, rule.state) for rule in policy.rules])
-        figures = {"discounted": value, "probability": goal_probability, "cost": expected_cost}
-        used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
-        return Result(
-            problem=problem.name,
-            status=status,
-            objective=self.objective,
-            policy=Policy(policy),
-            value=value,
-            goal_probability=goal_probability,
-            expected_cost=expected_cost,
-            bounds=self._bounds(answer, figures[self.objective]),
-            plan=None if self.is_learned else _plan(policy),
-            simulations=bound.simulator.count,
-            seconds={"total": bound.budget.elapsed, "simulation": bound.simulator.seconds},
-            objects={name: bound.objects.values[name] for name in used if name not in problem.objects},
-            reasons=reasons,
-            warnings=[str(warning) for warning in (*problem.warnings, *bound.simulator.warnings())],
-            bindings_file=self.bindings_file,
-        )
+    def work(self, policy: Rulebook) -> Work:
+        return Work.of(self.bound, self.experience.model if self.experience else None, policy)
 
-    def _bounds(self, answer: Answer, achieved: float | None) -> tuple[float, float] | None:
-        if achieved is None or self.experience or self.bound.problem.domain.streams:
-            return None
-        if answer.is_optimal:
-            return achieved, achieved
-        if self.objective == "cost":  # a policy that may fail bounds nothing from above
-            is_sure = answer.policy.worth(1.0)[0] == 1
-            return (min(answer.bound, achieved), achieved) if is_sure else None
-        return achieved, max(achieved, min(answer.bound, 1.0))
-
-
-def _plan(policy: Rulebook) -> list[str] | None:
-    branches = (branch for rule in policy.rules for branch in rule.branches)
-    if len(policy.starts) != 1 or not policy.reaches_goal() or any(branch.chance < 1 for branch in branches):
-        return None
-    return list(map(str, policy.operators()))
+    def _gather(self) -> Experience:
+        if self.experience is None:
+            discounts = partial(Costs(self.bound.problem).discounts, self.objective, self.settings.gamma)
+            self.experience = Experience(self.bound, self.settings.gamma, self.settings.search, discounts)
+        return self.experience

@@ -26,6 +26,12 @@ class Policy:
     def __repr__(self) -> str:
         return f"<Policy of {len(self._book.rules)} rules>"
 
+    def to_dot(self) -> str:
+        """The policy as a graph in Graphviz's language."""
+        from tampura.reporting.dot import dot_of
+
+        return dot_of(self._book)
+
     def action(self, state: Iterable[str] | None = None) -> str | None:
         """The action for the state with these true atoms, or for the start. None if there is no rule."""
         book = self._book

@@ -1,8 +1,10 @@
 """What planning returns."""
 
+import html
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from tampura.binding.objects import plain
 from tampura.errors import counted
 from tampura.mdp.tree import tree_lines
 from tampura.planning.policy import Policy
+from tampura.saving.writing import Work
 
 FORMAT_VERSION = 1
 _STEPS_SHOWN = 60
@@ -52,9 +55,16 @@ class Result:
     """The mean cost until the goal or a dead end, under the objective `cost`."""
     bounds: tuple[float, float] | None
     """Where the objective's optimum lies, if the odds are stated."""
+    intervals: Mapping[str, Any] | None
+    """Where the policy's true figures lie, if the odds were learned."""
+    max_risk: float | None
+    lowest_risk: float | None
+    """The lowest found, if no policy was within `max_risk`."""
     plan: list[str] | None
     """The actions in order, if nothing is left to chance."""
     simulations: int
+    rollouts: int
+    rollout_simulations: int
     seconds: Mapping[str, float]
     objects: Mapping[str, Any]
     """The values of the sampled objects that the policy uses."""
@@ -62,6 +72,28 @@ class Result:
     """Why there is no policy."""
     warnings: list[str]
     bindings_file: Path | None
+    _work: Work = field(repr=False, compare=False)
+    _curve: list[tuple[int, float]] = field(repr=False, compare=False)
+    _times: Mapping[str, float] = field(repr=False, compare=False)
+
+    @property
+    def dead_end_risk(self) -> float:
+        """The chance that following the policy never reaches the goal."""
+        return 1 - self.goal_probability
+
+    def save(self, path: str | PathLike[str]) -> list[str]:
+        """Write the counts, the sampled values and the policy. Returns warnings of what it left out."""
+        return self._work.save(Path(path))
+
+    def to_html(self) -> str:
+        """The page that `--report` writes."""
+        from tampura.reporting.policies import page_of
+
+        return page_of(self)
+
+    def _repr_html_(self) -> str:
+        frame = 'sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0"'
+        return f'<iframe {frame} srcdoc="{html.escape(self.to_html())}"></iframe>'
 
     def to_json(self) -> dict[str, Any]:
         """What `tampura solve --json` prints."""
@@ -72,9 +104,15 @@ class Result:
             "objective": self.objective,
             "value": self.value,
             "goal_probability": self.goal_probability,
+            "dead_end_risk": self.dead_end_risk,
+            "intervals": self.intervals,
+            "max_risk": self.max_risk,
+            "lowest_risk": self.lowest_risk,
             "expected_cost": self.expected_cost,
             "bounds": list(self.bounds) if self.bounds else None,
             "simulations": self.simulations,
+            "rollouts": self.rollouts,
+            "rollout_simulations": self.rollout_simulations,
             "seconds": dict(self.seconds),
             "reasons": self.reasons,
             "warnings": self.warnings,
@@ -85,28 +123,45 @@ class Result:
         }
 
     def __str__(self) -> str:
+        tree = tree_lines(self.policy._book, None if self.plan else _STEPS_SHOWN)
+        drawn = set(" ".join(tree).replace(")", " ").split())
+        blocks = [
+            [self._headline(), *(f"  {name:<18}{text}" for name, text in self._facts().items())],
+            tree or (["The goal holds at the start."] if self.goal_probability else self.reasons),
+            [f"{name} = {brief(value)}" for name, value in self.objects.items() if name in drawn],
+        ]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def _headline(self) -> str:
         headline = _HEADLINES[self.status]
         if self.policy and self.status is not Status.SOLVED:
             headline += ", with the best policy so far"
+        if self.lowest_risk is not None and self.lowest_risk < 1:
+            headline = "no policy within the risk bound"
+        return f"{self.problem}: {headline}"
+
+    def _facts(self) -> dict[str, str]:
         facts = {"objective": self.objective}
-        if self.goal_probability:
+        if self.policy and (intervals := self.intervals):
+            for name in ("value", "goal probability", "dead-end risk"):
+                low, high = intervals[key := name.replace(" ", "_").replace("-", "_")]
+                facts[name] = f"{getattr(self, key):.3f}  ({low:.3f} to {high:.3f})"
+            source = "fresh rollouts" if intervals["method"] == "rollouts" else "the counts"
+            facts["intervals"] = f"{100 * intervals['confidence']:g}%, from {source}"
+        elif self.goal_probability:
             facts |= {"value": f"{self.value:.6g}", "goal probability": f"{self.goal_probability:.6g}"}
+        if self.policy and self.max_risk is not None:
+            sureness = f", with {100 * self.intervals['confidence']:g}% confidence" if self.intervals else ""
+            facts["risk bound"] = f"at most {self.max_risk:g}{sureness}"
         if self.expected_cost is not None:
             facts["expected cost"] = f"{self.expected_cost:.6g}"
         if self.bounds and self.bounds[0] != self.bounds[1]:
             facts["optimum"] = f"between {self.bounds[0]:.6g} and {self.bounds[1]:.6g}"
         facts["time"] = f"{self.seconds['total']:.2f} s"
-        if self.simulations:
+        if simulations := self.simulations + self.rollout_simulations:
             facts["time"] += (
-                f", {self.seconds['simulation']:.2f} s of it in {counted(self.simulations, 'simulation')}"
+                f", {self.seconds['simulation']:.2f} s of it in {counted(simulations, 'simulation')}"
             )
         if self.bindings_file:
             facts["bindings"] = str(self.bindings_file)
-        tree = tree_lines(self.policy._book, None if self.plan else _STEPS_SHOWN)
-        drawn = set(" ".join(tree).replace(")", " ").split())
-        blocks = [
-            [f"{self.problem}: {headline}", *(f"  {name:<18}{text}" for name, text in facts.items())],
-            tree or (["The goal holds at the start."] if self.goal_probability else self.reasons),
-            [f"{name} = {brief(value)}" for name, value in self.objects.items() if name in drawn],
-        ]
-        return "\n\n".join("\n".join(block) for block in blocks if block)
+        return facts

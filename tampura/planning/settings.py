@@ -37,6 +37,7 @@ class Options(TypedDict, total=False):
     ship: Sequence[str | PathLike[str]]
     simulation_timeout: float | None
     errors_as_failures: bool
+    load: str | PathLike[str] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,7 @@ class Settings:
     ship: Sequence[str | PathLike[str]] = ()
     simulation_timeout: float | None = None
     errors_as_failures: bool = False
+    load: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):
@@ -101,6 +103,27 @@ class Settings:
         from tampura.parallel.processes import Processes
 
         return Processes(shipment, self.workers)
+
+
+@dataclass(frozen=True)
+class Demands:
+    """How sure `solve` is to make of its policy."""
+
+    confidence: float = 0.9
+    precision: float | None = None
+    max_risk: float | None = None
+
+    def __post_init__(self) -> None:
+        confidence, precision, risk = self.confidence, self.precision, self.max_risk
+        _require(
+            isinstance(confidence, Real) and 0.5 <= confidence < 1,
+            "confidence",
+            confidence,
+            "from 0.5 to under 1",
+        )
+        is_width = precision is None or (isinstance(precision, Real) and 0 < precision <= 1)
+        _require(is_width, "precision", precision, "above 0 and at most 1")
+        _require(risk is None or (isinstance(risk, Real) and 0 <= risk <= 1), "max_risk", risk, "from 0 to 1")
 
 
 def require_count(name: str, value: Any, least: int) -> None:

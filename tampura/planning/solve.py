@@ -1,14 +1,19 @@
 """`tampura.solve`."""
 
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from typing import Any, Unpack
 
-from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.binding.discovery import BindingsSource, Found, find_bindings
+from tampura.budget import Stopped
+from tampura.errors import did_you_mean, input_error
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
+from tampura.planning.learned import METHODS
 from tampura.planning.planning import Planning
 from tampura.planning.result import Result
-from tampura.planning.settings import Options, Settings
+from tampura.planning.settings import Demands, Options, Settings
+from tampura.planning.solution import Solution
 
 
 def solve(
@@ -16,6 +21,9 @@ def solve(
     *,
     bindings: BindingsSource = None,
     progress: Callable[[int], None] | None = None,
+    confidence: float = 0.9,
+    precision: float | None = None,
+    max_risk: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Find a policy for a problem: a path, a built-in's name, or what `tampura.load` returned.
@@ -24,7 +32,26 @@ def solve(
     called with the number of simulations so far. A limit or Ctrl-C gives the best policy so far. Raises
     InputError for a mistake in the files, the bindings or the options, and BindingError if a binding fails.
     """
-    settings = Settings(**options)
+    settings, demands = Settings(**options), Demands(confidence, precision, max_risk)
     problem = problem if isinstance(problem, Problem) else load(problem)
-    planning = Planning(problem, find_bindings(problem.domain, bindings), settings)
-    return planning.run(progress or (lambda simulations: None))
+    found = find_bindings(problem.domain, bindings)
+    return solution_of(
+        Planning(problem, found, settings), found, demands, progress or (lambda simulations: None)
+    )
+
+
+def solution_of(
+    planning: Planning, found: Found, demands: Demands, progress: Callable[[int], None]
+) -> Result:
+    settings, problem = planning.settings, planning.bound.problem
+    if (name := settings.planner_name) not in METHODS:
+        hint = did_you_mean(name, METHODS, f"Use `tampura run`, or one of: {', '.join(METHODS)}.")
+        raise input_error(f"'{name}' is not a planner that makes a policy", None, hint)
+    with ExitStack() as cleanup, planning.bound.budget.catching_signals():
+        if workers := settings.hire([(problem, found)]) if planning.is_learned else None:
+            planning.bound.simulator.workers = workers
+            cleanup.callback(workers.close)
+        solution = Solution(planning, demands)
+        with suppress(Stopped):
+            solution.find(progress)
+        return solution.result(found.file)

@@ -72,6 +72,22 @@ def test_too_firm_a_grip_breaks_it(stage, force, broken):
     assert control.pick(robot, scene, "egg", MIDDLE, force=force).broken == broken
 
 
+def test_neither_a_free_nor_a_straight_move_goes_into_a_wall(stage):
+    wall = Shape.box(0.2, 0.02, 0.2)
+    robot, scene = stage(Body("wall", wall, wall.standing(0.5, 0), 0.0))
+    assert not robot.reach(scene, Pose.at(0.5, 0, 0.1, roll=math.pi))
+    assert robot.reach(scene, Pose.at(0.5, -0.25, 0.1, roll=math.pi))
+    robot.begin()
+    assert (robot.slide(Pose.at(0.5, 0.25, 0.1, roll=math.pi)), robot.hits) == (False, ["wall"])
+
+
+def test_a_body_held_at_the_start_can_be_seen_and_put_down(stage):
+    robot, scene = stage(holding=Body("a", CUBE, MIDDLE.pose.inverse(), 0.06))
+    assert robot.detect(scene, "a")["a"].pose.distance(scene["a"].pose) < 0.002
+    scene = control.wait(robot, control.place(robot, scene, CUBE.standing(0.5, 0)), 0)
+    assert scene["a"].pose.position == pytest.approx((0.5, 0, 0.02), abs=0.003)
+
+
 def test_a_finger_that_lands_on_the_body_stops_the_arm(stage):
     robot, scene = stage(cube("a", 0.5, 0.04))
     scene = control.pick(robot, scene.believing(cube("a", 0.5, 0), (0, 0, 0)), "a", MIDDLE)

@@ -91,7 +91,9 @@ def test_what_is_too_wide_has_no_grasp(rng):
 def test_placed_bodies_stay_where_they_are(rng):
     bodies, region = [], Region((0.3, 0.7), (-0.3, 0.3))
     for number, shape in enumerate(SHAPES * 2):
-        bodies.append(Body(f"b{number}", shape, next(placements(shape, region, bodies, rng, clearance=0.01))))
+        bodies.append(
+            Body(f"b{number}", shape, next(placements(shape, region, [TABLE, *bodies], rng, clearance=0.01)))
+        )
     physics = Physics([TABLE, *bodies])
     physics.run(1.0)
     assert max(physics.body(body.name).pose.distance(body.pose) for body in bodies) < 0.001

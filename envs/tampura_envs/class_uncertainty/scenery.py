@@ -21,12 +21,13 @@ WANTED = KINDS[0]
 AREA = Region((0.35, 0.7), (-0.5, 0.3))
 GRIP_FORCE, FRAGILE_SHARE = 10.0, 0.85
 
+_MOST_ITEMS = 10
 _BOWL = Shape.tub(0.28, 0.07, 0.01)
 
 
 def draw(names: list[str], rng: Generator) -> list[Body]:
-    """From two items to all, and at least one of them wanted. Shape tells nothing of class."""
-    count = rng.integers(min(2, len(names)), len(names) + 1)
+    """From two items to ten, and at least one of them wanted. Shape tells nothing of class."""
+    count = rng.integers(min(2, len(names)), min(_MOST_ITEMS, len(names)) + 1)
     kinds = rng.permutation([WANTED, *rng.choice(KINDS, count - 1)]).tolist()
     bowl = Body("bowl", _BOWL, _BOWL.standing(rng.uniform(0.3, 0.4), 0.52), 0.0, colour=(0.3, 0.45, 0.7))
     while True:

@@ -22,6 +22,7 @@ DIE = Body(
 SURVEY = Camera(looking((0.1, 0.0, 0.35), (0.55, 0.0, 0.0)), math.radians(100), 256)
 """The one wide picture that an episode starts with."""
 
+_MOST_BOXES = 10
 _BOXES = Region((0.42, 0.62), (-0.36, 0.36))
 
 
@@ -52,8 +53,8 @@ def die_in(voxel: NDArray[np.float64], rng: Generator) -> Body:
 
 
 def draw(names: list[str], rng: Generator) -> list[Body]:
-    """From two boxes to all, and last the die, in any voxel where the first picture shows nothing of it."""
-    count = rng.integers(min(2, len(names)), len(names) + 1)
+    """From two boxes to ten, and last the die, in any voxel where the first picture shows nothing of it."""
+    count = rng.integers(min(2, len(names)), min(_MOST_BOXES, len(names)) + 1)
     while True:
         boxes: list[Body] = []
         for name in names[:count]:
@@ -65,5 +66,5 @@ def draw(names: list[str], rng: Generator) -> list[Body]:
         for voxel in rng.permutation(voxels) if len(boxes) == count else ():
             die = die_in(voxel, rng)
             corners = die.pose.apply(np.stack(np.meshgrid(*die.shape.bounds.T), axis=-1).reshape(-1, 3))
-            if not image.shows(corners).any():
+            if not (image.shows(corners).any() or SURVEY.render([*boxes, die]).mask("die").any()):
                 return [TABLE, *boxes, die]

@@ -58,7 +58,8 @@ def draw(problem: tampura.Problem, rng: Generator) -> list[Body]:
         Body("bowl", BOWL, BOWL.standing(0.52, rng.choice([-0.35, 0.35])), 0.0, colour=(0.3, 0.45, 0.7))
     ]
     for number, name in enumerate(problem.objects_of("cube")):
-        pose = next(placements(CUBE, AREA, bodies, rng, clearance=0.08))
+        if (pose := next(placements(CUBE, AREA, bodies, rng, clearance=0.08), None)) is None:
+            raise ValueError(f"the table has no room for more than {number} cubes")
         bodies.append(Body(name, CUBE, pose, 0.06, colour=COLOURS[number % len(COLOURS)]))
     return [TABLE, *bodies, person_at(*bodies[rng.integers(len(bodies))].pose.position[:2])]
 

@@ -40,7 +40,7 @@ class WatchfulRobot(PhysicalRobot):
         return is_close
 
     def _watch(self) -> None:
-        """The points that no known body explains are taken for the person."""
+        """Which pixels show the person is given: no segmentation is done."""
         image = self.photograph(CAMERA)
         self.occupancy = self.occupancy.after(FRAME_SECONDS).seeing(image.points(image.mask("person")))
         self._is_fresh = True

@@ -45,6 +45,10 @@ def draw(
 ) -> Floor:
     """Floors are drawn until one has safe ways, from beacon to beacon, to every block and to the goal."""
     names = [name for name in problem.objects_of("place") if name not in CORNERS]
+    if not {"start", "goal"} <= set(names) or not set(problem.objects_of("corner")) <= CORNERS.keys():
+        raise ValueError(
+            f"there must be places named start and goal, and corners are named {', '.join(CORNERS)}"
+        )
     for _ in range(_MOST_FLOORS):
         bodies: list[Body] = []
         for number in range(obstacles):

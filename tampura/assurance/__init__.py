@@ -1,0 +1,1 @@
+"""How sure a policy's figures are, and policies whose risk is bounded."""

@@ -1,0 +1,52 @@
+"""`tampura init`."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from tampura.cli.console import json_option, print_json, reporting_errors, say
+from tampura.errors import input_error
+
+
+@click.command()
+@click.argument("name", type=Path)
+@json_option
+def init(name: Path, as_json: bool) -> None:
+    """Start a project in the folder NAME, or write the bindings that a domain file needs.
+
+    No file is ever written over.
+    """
+    from tampura.scaffolding.starter import starter_files
+    from tampura.storage import check_writable, write_atomically
+
+    with reporting_errors(as_json):
+        existing = name / "domain.pddl" if (name / "domain.pddl").is_file() else name
+        is_new = not existing.is_file() and name.suffix.lower() not in (".pddl", ".ppddl")
+        texts = starter_files(name) if is_new else _bindings_for(existing)
+        for path in texts:
+            if path.exists():
+                raise input_error(f"{path} exists already", None, "Move it away, or choose another name.")
+            check_writable(path)
+        for path, text in texts.items():
+            write_atomically(path, text)
+    if as_json:
+        print_json({"files": list(map(str, texts))})
+    elif texts:
+        advice = (
+            f"Try: tampura solve {shlex.quote(str(name / 'problem.pddl'))}"
+            if is_new
+            else "Fill in its functions."
+        )
+        say(f"Wrote {', '.join(map(str, texts))}.\n{advice}")
+    else:
+        say("This domain needs no bindings.")
+
+
+def _bindings_for(path: Path) -> dict[Path, str]:
+    from tampura.language.lookup import load, load_domain
+    from tampura.scaffolding.skeleton import skeleton
+
+    domain = (load_domain(path) or load(path)).domain
+    text = skeleton(domain)
+    return {(domain.path or path).with_suffix(".py"): text} if text else {}

@@ -1,0 +1,117 @@
+"""The page for `run` and `bench`. Its graph is of the steps that were really taken."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
+from scipy.special import betaincinv
+
+from tampura.acting.episodes import Event
+from tampura.comparing.tables import as_cells
+from tampura.reporting.graphs import Node
+from tampura.reporting.page import page
+
+_Step = tuple[tuple[str, ...], str]
+_TAILS = (0.05, 0.95)
+_ENDS = {"goal": "goal", "max-steps": "out of steps", "breakdown": "breakdown"}
+
+
+def run_page(summary: dict[str, Any], facts: dict[str, str], episodes: Sequence[Event]) -> str:
+    title = f"{summary['problem']} with {summary['planner']}"
+    notes = [*summary["reasons"], *summary["warnings"]]
+    return page({"title": title, "facts": facts, "notes": notes, "views": [_view(title, episodes)]})
+
+
+def bench_page(rows: Sequence[dict[str, Any]], played: Sequence[Sequence[Event]], warnings: list[str]) -> str:
+    views = []
+    for row, episodes in zip(rows, played, strict=True):
+        views.append(
+            view := _view(f"{row['problem']}, {row['planner']}, {row['samples']:,} samples", episodes)
+        )
+        alike = [other for other in rows if other["problem"] == row["problem"]]
+        if len({other["samples"] for other in alike}) > 1:
+            points = defaultdict(list)
+            for other in alike:
+                points[other["planner"]].append(
+                    (other["samples"], other["mean_return"], other["standard_error"])
+                )
+            series = [{"name": planner, "points": sorted(line)} for planner, line in points.items()]
+            view["curves"].insert(
+                0,
+                {"title": "Return against budget", "x": "simulations", "y": "mean return", "series": series},
+            )
+    return page(
+        {"title": "Comparison", "facts": {}, "notes": warnings, "table": as_cells(rows), "views": views}
+    )
+
+
+def _view(name: str, episodes: Sequence[Event]) -> dict[str, Any]:
+    detailed = [episode for episode in episodes if "details" in episode]
+    nodes, starts = _graph(detailed)
+    means = [
+        (n, total / n) for n, total in enumerate(accumulate(episode["return"] for episode in episodes), 1)
+    ]
+    learning = [{"name": "", "points": episode["details"]["curve"]} for episode in detailed[:8]]
+    simulating = sum(episode.get("simulation_seconds", 0) for episode in episodes)
+    times = {
+        "simulating": simulating,
+        "choosing and solving": max(0.0, sum(episode["seconds"] for episode in episodes) - simulating),
+        "executing": sum(episode["details"]["executing"] for episode in detailed),
+    }
+    curves = [
+        {
+            "title": "Learning curves of the first episodes",
+            "x": "simulations",
+            "y": "value that the learner expected",
+            "series": learning,
+        },
+        {
+            "title": "Mean return so far",
+            "x": "episodes",
+            "y": "return",
+            "series": [{"name": "", "points": means}],
+        },
+    ]
+    return {"name": name, "nodes": nodes, "starts": starts, "curves": curves, "times": times, "objects": {}}
+
+
+def _graph(episodes: Sequence[Event]) -> tuple[list[Node], list[int]]:
+    numbers: dict[_Step, int] = {}
+    outcomes: defaultdict[int, Counter[tuple[str, int | str]]] = defaultdict(Counter)
+    starts = []
+    for episode in episodes:
+        states, actions = episode["details"]["states"], episode["details"]["actions"] or ["no action"]
+        states = states if len(states) > 1 else states * 2
+        path = [
+            numbers.setdefault((tuple(s), action), len(numbers))
+            for s, action in zip(states, actions, strict=False)
+        ]
+        starts.append(path[0])
+        targets: list[int | str] = [*path[1:], _ENDS.get(episode["end"], "dead end")]
+        for number, target, (before, after) in zip(path, targets, pairwise(states), strict=True):
+            changes = [atom for atom in after if atom not in before] + [
+                f"not {a}" for a in before if a not in after
+            ]
+            outcomes[number][", ".join(changes) or "no change", target] += 1
+    nodes = [
+        {
+            "action": action,
+            "state": state,
+            "visits": (tries := outcomes[number].total()) / len(episodes),
+            "value": None,
+            "tries": tries,
+            "outcomes": [
+                {
+                    "text": text,
+                    "chance": count / tries,
+                    "count": count,
+                    "range": betaincinv(count + 0.5, tries - count + 0.5, _TAILS).tolist(),
+                    "next": target,
+                }
+                for (text, target), count in outcomes[number].most_common()
+            ],
+        }
+        for (state, action), number in numbers.items()
+    ]
+    return nodes, list(dict.fromkeys(starts))

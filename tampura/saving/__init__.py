@@ -1,0 +1,1 @@
+"""Saved work: counts, sampled values and a policy, in one JSON file."""

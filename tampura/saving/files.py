@@ -1,0 +1,86 @@
+"""The file around saved work: its version, and a checksum that tells damage from a new layout."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from tampura.errors import InputError, input_error
+from tampura.storage import check_writable, write_atomically
+
+FORMAT, VERSION = "tampura-model", 1
+
+
+def check_replaceable(path: Path) -> None:
+    """Only saved work is written over, and none that is newer."""
+    check_writable(path)
+    if not path.is_file() or not (data := path.read_bytes()).strip():
+        return
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError):
+        if FORMAT.encode() in data[:200]:  # damaged
+            return
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise input_error(f"will not write over {path}: it is not a saved model", None, "Name another file.")
+    if _is_newer(document):
+        raise input_error(f"will not write over {path}: a newer release saved it", None, "Name another file.")
+
+
+def write(path: Path, content: dict[str, Any]) -> None:
+    """With a line for each entry, so that two files can be compared."""
+    check_replaceable(path)
+
+    def laid_out(value: Any) -> str:
+        if isinstance(value, list) and value:
+            return "[\n" + ",\n".join(f"  {json.dumps(item, allow_nan=False)}" for item in value) + "\n ]"
+        return json.dumps(value, allow_nan=False)
+
+    document = {"format": FORMAT, "format_version": VERSION, "checksum": _checksum(content)} | content
+    write_atomically(
+        path, "{\n" + ",\n".join(f' "{key}": {laid_out(v)}' for key, v in document.items()) + "\n}\n"
+    )
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise input_error(f"cannot read {path}: {error.strerror}") from None
+    try:
+        document = json.loads(data)
+    except (ValueError, RecursionError) as error:
+        if FORMAT.encode() in data[:400].replace(b"\0", b""):
+            raise damaged(path, f"it is cut short or not valid JSON ({error})") from None
+        document = None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        cause = "it is empty" if not data.strip() else "it is not a model that --save wrote"
+        raise input_error(f"cannot load {path}: {cause}")
+    if _is_newer(document):
+        cause = (
+            f"it has the format version {document['format_version']}, and this release reads up to {VERSION}"
+        )
+        raise input_error(f"cannot load {path}: {cause}", None, "Upgrade tampura.")
+    if document.get("format_version") != VERSION:
+        raise damaged(path, "it has no proper format version")
+    content = {key: v for key, v in document.items() if key not in ("format", "format_version", "checksum")}
+    if document.get("checksum") != _checksum(content):
+        raise damaged(path, "its content does not match its checksum")
+    return content
+
+
+def damaged(path: Path, cause: str) -> InputError:
+    return input_error(f"cannot load {path}: it is damaged: {cause}")
+
+
+def _is_newer(document: dict[str, Any]) -> bool:
+    return isinstance(version := document.get("format_version"), int) and version > VERSION
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """Of the values alone. Other programs write 1.0 as 1, so whole numbers count as the same."""
+    same = json.loads(
+        json.dumps(content), parse_float=lambda text: int(n) if (n := float(text)).is_integer() else n
+    )
+    return hashlib.sha256(json.dumps(same, sort_keys=True, separators=(",", ":")).encode()).hexdigest()

@@ -1,0 +1,56 @@
+"""Short digests, which tell whether what a count or a policy rests on has changed."""
+
+import ast
+import hashlib
+import inspect
+import textwrap
+from collections import defaultdict
+
+from tampura.binding.matching import Functions
+from tampura.language.model import Problem
+
+
+def of_problem(problem: Problem) -> str:
+    """Of all that a policy rests on but the start. Comments, layout and order do not count."""
+    domain = problem.domain
+    static = [atom for atom in problem.init if atom.predicate not in domain.changing]
+    parts = (
+        *domain.actions,
+        *domain.axioms,
+        *domain.streams,
+        *static,
+        *problem.objects.items(),
+        problem.goal,
+    )
+    return _digest(*sorted(map(repr, parts)))
+
+
+def of_actions(problem: Problem, functions: Functions) -> dict[str, dict[str, str]]:
+    """For each name: the certain effects, and the code that simulates it."""
+    effects: defaultdict[str, list[str]] = defaultdict(list)
+    for action in problem.domain.actions:
+        effects[action.name].append(repr((action.parameters, action.effect)))
+    code = functions.controllers | functions.by_kind["step"]
+    return {
+        name.lower(): {
+            "effect": _digest(*parts),
+            "controller": _code(code[name].function) if name in code else "",
+        }
+        for name, parts in effects.items()
+    }
+
+
+def _code(function: object) -> str:
+    """Of the function's own text, without comments, docstrings or layout. Empty if that cannot be had."""
+    try:
+        tree = ast.parse(textwrap.dedent(inspect.getsource(function)))  # type: ignore[arg-type]
+    except (OSError, TypeError, SyntaxError):
+        return ""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.FunctionDef) and ast.get_docstring(node) is not None:
+            del node.body[0]
+    return _digest("".join(ast.unparse(tree).split()))
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\n".join(texts).encode(errors="replace")).hexdigest()[:16]

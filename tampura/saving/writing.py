@@ -1,0 +1,128 @@
+"""Take what planning has gained, and save it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from tampura.binding.bound import BoundProblem
+from tampura.binding.streams import Sample
+from tampura.errors import counted
+from tampura.grounding.atoms import atoms_of, written
+from tampura.grounding.formulas import Change
+from tampura.grounding.task import Task
+from tampura.language.model import Problem
+from tampura.learning.model import Model, Table
+from tampura.mdp.rulebook import FAILED, REACHED, UNPLANNED, Rulebook
+from tampura.saving import files, fingerprints
+from tampura.saving.values import Codec, Unfit
+
+ENDS = {REACHED: "goal", FAILED: "dead end", UNPLANNED: "unplanned"}
+
+
+@dataclass(frozen=True)
+class Work:
+    """It holds no belief and no binding, so that a result stays small."""
+
+    problem: Problem
+    task: Task | None
+    actions: dict[str, dict[str, str]]
+    module: str
+    samples: list[Sample]
+    tables: list[Table]
+    simulations: int
+    policy: Rulebook
+
+    @classmethod
+    def of(cls, bound: BoundProblem, model: Model | None, policy: Rulebook) -> Self:
+        return cls(
+            bound.problem,
+            model.task if model else policy.task,
+            fingerprints.of_actions(bound.problem, bound.functions),
+            bound.functions.module,
+            list(bound.streams.samples),
+            [table for table in model.tables if table.tries] if model else [],
+            bound.simulator.earlier + bound.simulator.count,
+            policy,
+        )
+
+    def save(self, path: Path) -> list[str]:
+        """Returns a warning for each kind of value that had to be left out."""
+        samples, lost, kinds = self._samples()
+        tables = [table for table in self.tables if lost.isdisjoint(table.operator.arguments)]
+        is_whole = all(lost.isdisjoint(operator.arguments) for operator in self.policy.operators())
+        policy = self.policy if is_whole else Rulebook()
+        files.write(
+            path,
+            {
+                "problem": self.problem.name,
+                "domain": self.problem.domain.name,
+                "fingerprint": fingerprints.of_problem(self.problem),
+                "actions": self.actions,
+                "simulations": self.simulations,
+                "samples": samples,
+                "tables": list(map(self._table, tables)),
+                "starts": [
+                    {"state": self._names(state), "chance": float(chance), "next": ENDS.get(target, target)}
+                    for state, chance, target in (policy.starts if policy.rules else ())
+                ],
+                "policy": self._rules(policy),
+            },
+        )
+        gone = counted(len(self.tables) - len(tables), "table") + ("" if is_whole else " and the policy")
+        hint = "Give such values as numbers, arrays, containers or dataclasses."
+        return [
+            f"warning: {path} lacks the values that hold {kind}, and so {gone}\n    {hint}" for kind in kinds
+        ]
+
+    def _samples(self) -> tuple[list[dict[str, Any]], set[str], list[str]]:
+        codec, saved, lost, kinds = Codec(self.module), [], set[str](), dict[str, None]()
+        for sample in self.samples:
+            try:
+                values = list(map(codec.write, sample.values))
+            except (Unfit, RecursionError) as error:
+                values, kinds[str(error) if isinstance(error, Unfit) else "themselves"] = [], None
+            if not values or not lost.isdisjoint(sample.inputs):
+                lost.update(name for name in sample.names if name not in self.problem.objects)
+                continue
+            outputs = [
+                {"name": name, "value": value} for name, value in zip(sample.names, values, strict=True)
+            ]
+            call = {"stream": sample.stream, "inputs": list(sample.inputs), "run": sample.run}
+            saved.append(call | {"outputs": outputs, "certified": sorted(map(written, sample.facts))})
+        return saved, lost, list(kinds)
+
+    def _table(self, table: Table) -> dict[str, Any]:
+        operator, outcomes = table.operator, zip(table.outcomes, table.counts, strict=True)
+        return {
+            "action": str(operator),
+            "conditions": {
+                self._names(1 << a)[0]: bool(table.context >> a & 1) for a in atoms_of(table.mask)
+            },
+            "reported": [self._names(1 << atom)[0] for atom in operator.reported],
+            "traits": list(operator.traits),
+            "outcomes": [self._change(change) | {"count": float(n)} for change, n in outcomes if n],
+            "faults": float(table.faults),
+        }
+
+    def _rules(self, policy: Rulebook) -> list[dict[str, Any]]:
+        return [
+            {
+                "state": self._names(rule.state),
+                "ignores": self._names(rule.state & ~rule.reads),
+                "absent": self._names(rule.reads & ~rule.state),
+                "action": str(rule.operator),
+                "tries": rule.tries,
+                "outcomes": [
+                    self._change(b.change)
+                    | {"chance": float(b.chance), "count": b.seen, "next": ENDS.get(b.target, b.target)}
+                    for b in rule.branches
+                ],
+            }
+            for rule in policy.rules
+        ]
+
+    def _change(self, change: Change) -> dict[str, Any]:
+        return {"true": self._names(change[0]), "false": self._names(change[1] & ~change[0])}
+
+    def _names(self, atoms: int) -> list[str]:
+        return self.task.atoms.names(atoms) if self.task else []

@@ -1,0 +1,61 @@
+import pytest
+
+from faults import FAULTS, findings, planted
+from samples import CUPS_DOMAIN, text_of
+
+LINES = {
+    "unmet-effect": {"(maybe (holding ?c ?g))", "(maybe (hand-free))"},
+    "undeclared-change": {"(maybe (material-known ?c))"},
+    "broken-oneof": {"(maybe (holding ?c ?g) (hand-free))"},
+    "changed-belief": {"belief = copy.deepcopy(belief)"},
+    "false-certificate": {"if not grasp_for(belief, c, g): continue"},
+    "missing-condition": {"(glass ?c)"},
+}
+
+
+@pytest.mark.parametrize("kind", LINES)
+def test_a_fault_in_cups_is_found_with_its_line_and_nothing_else_is(kind, tmp_path):
+    found = findings(planted("cups", kind, tmp_path), seed=0, samples=1500)
+    assert {(one.kind, one.action) for one in found} == {(kind, FAULTS["cups"][kind][0])}
+    assert {one.line for one in found} == LINES[kind]
+
+
+@pytest.mark.parametrize("kind", LINES)
+def test_a_fault_in_a_robot_task_is_found(kind, tmp_path):
+    found = findings(planted("pose-uncertainty", kind, tmp_path), seed=0, samples=1000)
+    assert (kind, FAULTS["pose-uncertainty"][kind][0]) in [(one.kind, one.action) for one in found]
+
+
+@pytest.mark.parametrize("problem", ["cups", "hazard/icy", "tiger", "puck"])
+def test_a_sound_domain_passes(command, problem):
+    done = command("check", "--simulate", problem, "--samples", 600, "--json")
+    assert (done.returncode, done.document["findings"], done.document["simulations"]) == (0, [], 600)
+
+
+def test_writing_the_lines_that_it_gives_mends_the_domain(command):
+    planted("cups", None, command.folder)
+    domain = command.folder / "domain.pddl"
+    domain.write_text(CUPS_DOMAIN.replace("(and (material-known ?c) (glass ?c))", "(and )"))
+    done = command("check", "--simulate", "problem.pddl", "--json")
+    assert done.returncode == 2
+    assert "domain.pddl:" in str(done.document["findings"][0]["file"]) + ":"
+    lines = " ".join(finding["write"] for finding in done.document["findings"])
+    domain.write_text(domain.read_text().replace("(and )", f"(and {lines})"))
+    assert command("check", "--simulate", "problem.pddl").returncode == 0
+
+
+def test_other_objects_get_a_forall_and_an_idle_action_a_warning(command, write):
+    domain = """(:types pin) (:predicates (down ?p - pin) (never))
+      (:action hit :parameters (?p - pin) :ueffects (maybe (down ?p))) (:action idle :precondition (never) :ueffects (maybe (never)))"""
+    write("pins.pddl", text_of(domain, goal="(and (down a) (down b))", objects="a b - pin"))
+    write("pins.py", """import tampura
+bindings = tampura.Bindings()
+bindings.initial_belief(lambda problem: "")
+bindings.predicate("down")(lambda belief, pin: pin in belief)
+bindings.predicate("never")(lambda belief: False)
+bindings.controller("hit")(lambda belief, pin: "ab")
+bindings.controller("idle")(lambda belief: belief)
+""")  # fmt: skip
+    done = command("check", "--simulate", "pins.pddl", "--samples", 50)
+    assert "Add to :ueffects: (forall (?other1 - pin) (maybe (down ?other1)))" in done.stderr
+    assert "'idle' never applied" in done.stderr

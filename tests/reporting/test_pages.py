@@ -1,0 +1,172 @@
+import os
+import shutil
+
+import pydot
+import pytest
+from playwright.sync_api import sync_playwright
+
+import tampura
+from samples import flag_bindings, problem_of
+
+NASTY = '</script><img/src=x/onerror=window.hacked=1>&amp"\\N'
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if not program and not os.environ.get("CI"):
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", "--disable-quic"])
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a file or a text. The page must raise nothing, and ask for nothing but itself."""
+    page, faults = browser.new_page(viewport={"width": 1280, "height": 900}), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    page.on("request", lambda request: request.url.endswith(".html") or faults.append(request.url))
+
+    def open_page(text=None):
+        if text:
+            (tmp_path / "page.html").write_text(text, "utf-8")
+        page.goto((tmp_path / "page.html").as_uri())
+        return page
+
+    yield open_page
+    page.close()
+    assert faults == []
+
+
+def test_a_policys_page_has_its_counts_intervals_failures_curve_and_times(visit, command):
+    done = command(
+        "solve", "hazard", "--samples", 300, "--report", "page.html", "--save", "model.json", "--json"
+    )
+    page, actions = visit(), [rule["action"] for rule in done.document["policy"]]
+    assert sorted(page.locator(".node text").all_text_contents()) == sorted(actions)
+    page.click("#fit")
+    page.locator(".node", has_text=actions[1]).click()
+    details = page.inner_text("#details")
+    assert details.startswith(actions[1])
+    assert all(part in details for part in ("% to ", "seen ", "(dead)"))
+    chances = [
+        float(text.strip("%").split()[-1])
+        for text in page.locator("#failures td:first-child").all_inner_texts()
+    ]
+    assert chances == sorted(chances, reverse=True)
+    assert sum(chances) == pytest.approx(100 * done.document["dead_end_risk"], abs=3)
+    assert len(page.get_attribute("polyline", "points").split()) > 10
+    assert "simulating" in page.text_content("#times")
+
+
+def test_the_graph_zooms_and_pans(visit):
+    page = visit(tampura.solve("cups", samples=200).to_html())
+    before = page.locator("#node-0").bounding_box()
+    page.click("#zoom-in")
+    assert page.locator("#node-0").bounding_box()["width"] == pytest.approx(1.4 * before["width"], rel=0.02)
+    box = page.locator("#graph").bounding_box()
+    page.mouse.move(box["x"] + 20, box["y"] + 20)
+    page.mouse.wheel(0, 200)
+    page.wait_for_function(
+        "w => document.getElementById('node-0').getBoundingClientRect().width < w", arg=before["width"]
+    )
+    before = page.locator("#node-0").bounding_box()
+    page.mouse.down()
+    page.mouse.move(box["x"] + 120, box["y"] + 20, steps=4)
+    assert page.locator("#node-0").bounding_box()["x"] == pytest.approx(before["x"] + 100, abs=2)
+
+
+def test_thousands_of_states_start_with_the_likeliest_and_can_all_be_found(visit):
+    coins = " ".join(f"c{n}" for n in range(12))
+    domain = f"""(:constants {coins}) (:predicates (heads ?c) (tossed)) (:action turn :parameters (?c) :precondition (tossed) :effect (heads ?c))
+      (:action toss :precondition (not (tossed)) :effect (and (tossed) (forall (?c) (probabilistic 0.5 (heads ?c)))))"""
+    page = visit(tampura.solve(problem_of(domain, goal="(forall (?c) (heads ?c))")).to_html())
+    assert page.inner_text("#shown") == "The 150 likeliest of 4,096"
+    page.fill("#search", "turn c11")
+    page.locator("#details button").last.click()
+    assert "(turn " in page.text_content(".chosen")
+    for _ in range(3):
+        page.click("#more")
+    assert page.locator(".node").count() == 4096
+
+
+def nasty_result():
+    domain = "(:types key) (:predicates (done) (cut ?k - key)) (:stream cut :outputs (?k - key) :certified (cut ?k)) (:action open :parameters (?o ?k - key) :precondition (and (cut ?k) (= ?o ?k)) :ueffects (maybe (done)))"
+    bindings = flag_bindings("done")
+    bindings.stream("cut")(lambda: [NASTY])
+    bindings.controller("open")(lambda belief, one, other: {("done",)})
+    result = tampura.solve(problem_of(domain), bindings=bindings, samples=20)
+    operator = result.policy._book.rules[0].operator
+    operator.arguments = (NASTY, operator.arguments[1])  # as another library's problem may name an object
+    return result
+
+
+def test_names_and_values_stay_text_also_in_a_notebook(visit):
+    result = nasty_result()
+    page = visit(result.to_html())
+    assert page.inner_text("#details h3") == f"(open {NASTY} key-1)"
+    assert "key-1 = '</script><img" in page.inner_text("#details")
+    assert (page.locator("img").count(), page.evaluate("window.hacked")) == (0, None)
+    assert (
+        visit(result._repr_html_()).frame_locator("iframe").locator("#details h3").inner_text()
+        == f"(open {NASTY} key-1)"
+    )
+
+
+def test_dot_has_every_rule_and_outcome_and_keeps_names_as_text():
+    result = tampura.solve("hazard", samples=100)
+    (graph,) = pydot.graph_from_dot_data(result.policy.to_dot())
+    labels = [node.get("label").strip('"') for node in graph.get_nodes() if node.get("label")]
+    assert sorted(labels) == sorted(rule["action"] for rule in result.policy.rules())
+    assert sum(edge.get_destination() == '"goal"' for edge in graph.get_edges()) == 1
+    (graph,) = pydot.graph_from_dot_data(nasty_result().policy.to_dot())
+    assert len(graph.get_edges()) == 3
+
+
+def test_a_runs_page_counts_what_happened(visit, command):
+    done = command(
+        "run",
+        "hazard",
+        "--samples",
+        100,
+        "--episodes",
+        12,
+        "--report",
+        "page.html",
+        "--trace",
+        "t.jsonl",
+        "--json",
+    )
+    page = visit()
+    chances = [float(text.strip("%")) for text in page.locator("#failures td:first-child").all_inner_texts()]
+    assert sum(chances) == pytest.approx(100 * (1 - done.document["success_rate"]), abs=0.6)
+    assert "details" not in (command.folder / "t.jsonl").read_text()
+    assert "Learning curves" in page.inner_text("#charts")
+
+
+def test_a_comparisons_page_has_its_table_and_a_view_of_each_row(visit, command):
+    command(
+        "bench",
+        "hazard",
+        "--planner",
+        "tampura,contingent-lao",
+        "--samples",
+        "0,60",
+        "--episodes",
+        3,
+        "--report",
+        "page.html",
+    )
+    page = visit()
+    assert page.locator("#summary tbody tr").count() == page.locator("#views option").count() == 4
+    assert page.inner_text("#details h3") == "no action"
+    page.select_option("#views", index=3)
+    assert page.inner_text("#details h3").startswith("(walk c0-0")
+    assert "Return against budget" in page.inner_text("#charts")
+
+
+def test_a_result_without_a_policy_gives_its_reasons(visit):
+    assert "Nothing achieves" in visit(
+        tampura.solve(problem_of("(:predicates (done))")).to_html()
+    ).inner_text("#summary")
