@@ -25,7 +25,7 @@ from tampura.language.model import Action
 
 _AUDIT_SEEDS = 10
 _STREAM_RESULTS = 3
-_LONGEST_WALK = 60
+_LONGEST_WALK, _MOST_IDLE = 60, 8  # steps, and steps in a row that change nothing
 _PROGRESS = 4  # how much likelier a walk is to take a step that has changed the state before
 
 
@@ -79,15 +79,18 @@ class _Walks:
         steps = 0
         while self.bound.functions.controllers and self.runs.total() < samples and steps < 10 * samples:
             snapshot: Snapshot | None = starts[self._draw(list(chances))]
+            idle = 0
             for _ in range(_LONGEST_WALK):
                 steps += 1
                 if (
                     snapshot is None
+                    or idle > _MOST_IDLE
                     or self.runs.total() >= samples
                     or not (operator := self._choose(snapshot))
                 ):
                     break
-                snapshot = self._step(snapshot, operator)
+                before, snapshot = snapshot, self._step(snapshot, operator)
+                idle = idle + 1 if snapshot and snapshot.state == before.state else 0
                 progress(self.runs.total())
 
     def _choose(self, snapshot: Snapshot) -> Operator | None:

@@ -27,7 +27,7 @@ _SCOUTING_EDGES = 40_000
 _WIDE_STATE = 24  # operators
 _PLANS_FROM_START = 2
 _PLANS_FROM_FRINGE = 3
-_MOST_VENTURES = 32
+_MOST_VENTURES, _VENTURE_SHARE = 32, 0.3
 
 
 class Growth:
@@ -42,6 +42,7 @@ class Growth:
         self._atoms = 0
         self._posterior: Posterior | None = None
         self._ventures, self._ventured = _MOST_VENTURES, list(experience.landmarks)
+        self._venture_samples = _VENTURE_SHARE * experience.remaining
 
     def outlook(self) -> Outlook:
         """The envelope, brought up to date and solved."""
@@ -67,9 +68,14 @@ class Growth:
 
     def venture(self) -> None:
         """Go down the ways that plans and policies shun for want of evidence."""
-        while self._ventures and self._experience.remaining:
-            self._ventures -= 1
-            if not (plan := venture(self._experience, self._proposals)):
+        experience = self._experience
+        while self._ventures and self._venture_samples > 0 and experience.remaining:
+            spent, plan = experience.spent, venture(experience, self._proposals)
+            self._ventures, self._venture_samples = (
+                self._ventures - 1,
+                self._venture_samples - experience.spent + spent,
+            )
+            if not plan:
                 return
             self._ventured += [step.state for step in plan]
 

@@ -43,8 +43,8 @@ class Proposals:
         discounts = np.array([experience.discounts[operator] for operator in self._determinization.origins])
         return -np.log(discounts * np.clip(odds, _LEAST_CHANCE, 1.0))  # type: ignore[no-any-return]
 
-    def plan(self, start: State, costs: Floats, *, optimal: bool) -> list[Step] | None:
-        numbers = self._searcher.plan(start, costs, optimal=optimal)
+    def plan(self, start: State, costs: Floats, *, optimal: bool, alike: int = 1) -> list[Step] | None:
+        numbers = self._searcher.plan(start, costs, optimal=optimal, alike=alike)
         return None if numbers is None else self._determinization.steps(start, numbers)
 
     def good_plan(self, start: State, costs: Floats) -> list[Step]:
@@ -55,7 +55,7 @@ class Proposals:
         """The cheapest plan, then others: each makes the steps that it uses dearer for the next."""
         plans: list[list[Step]] = []
         costs = costs.copy()
-        while len(plans) < count and (plan := self.plan(start, costs, optimal=True)):
+        while len(plans) < count and (plan := self.plan(start, costs, optimal=True, alike=count)):
             plans.append(plan)
             costs[[step.number for step in plan]] *= _REUSE_FACTOR
         return plans

@@ -106,7 +106,7 @@ def _graph(episodes: Sequence[Event]) -> tuple[list[Node], list[int]]:
                     "text": text,
                     "chance": count / tries,
                     "count": count,
-                    "range": betaincinv(count + 0.5, tries - count + 0.5, _TAILS).tolist(),
+                    "range": _jeffreys(count, tries),
                     "next": target,
                 }
                 for (text, target), count in outcomes[number].most_common()
@@ -115,3 +115,8 @@ def _graph(episodes: Sequence[Event]) -> tuple[list[Node], list[int]]:
         for (state, action), number in numbers.items()
     ]
     return nodes, list(dict.fromkeys(starts))
+
+
+def _jeffreys(count: int, tries: int) -> list[float]:
+    low, high = betaincinv(count + 0.5, tries - count + 0.5, _TAILS).tolist()
+    return [low, high if count < tries else 1.0]

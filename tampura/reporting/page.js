@@ -141,7 +141,7 @@ function choose(number) {
   replace("details",
     html("h3", {}, node.action),
     Object.entries(view.objects).filter(([name]) => words.includes(name)).map(([name, value]) => html("p", {}, `${name} = ${value}`)),
-    html("p", {}, `Taken ${rounded(node.visits)} times an episode.`, node.value === null ? "" : ` Value from here: ${rounded(node.value)}.`),
+    html("p", {}, `Uses in an episode: ${rounded(node.visits)}.`, node.value === null ? "" : ` Value from here: ${rounded(node.value)}.`),
     html("ul", {}, node.outcomes.map(outcome)),
     html("p", { class: "hint" }, `In the state: ${node.state.join(" ") || "no atom is true"}`));
 }
@@ -210,7 +210,7 @@ function open(number) {
   view = data.views[number];
   showLikeliest(FIRST_SHOWN);
   fit();
-  if (camera.scale < 0.7) look(0, 230 / 0.8, 0.8);
+  if (camera.scale < 0.5) look(0, 230 / 0.8, 0.8);
   if (view.starts.length) choose(view.starts[0]);
   else replace("details", "There is no action to show.");
   drawFailures();

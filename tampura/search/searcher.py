@@ -50,19 +50,22 @@ class Searcher:
         self._is_tractable = True
 
     def plan(
-        self, start: State, costs: Sequence[float] | NDArray[np.float64], *, optimal: bool
+        self, start: State, costs: Sequence[float] | NDArray[np.float64], *, optimal: bool, alike: int = 1
     ) -> list[int] | None:
-        """The numbers of a plan's operators. None if there is no plan."""
+        """The numbers of a plan's operators. None if there is no plan.
+
+        Where so many queries are `alike`, the states expanded in this process serve them all.
+        """
         if self._task.goal.holds(start):
             return []
         if not self._task.operators or () in self._task.goal.clauses:
             return None
         given = np.asarray(costs, dtype=float)
-        plan = self._plan(start, whole_costs(given), optimal)
+        plan = self._plan(start, whole_costs(given), optimal, alike)
         # A very dear operator makes the scale too coarse. No better plan has one dearer than this plan.
         while plan and optimal and given.max() > _COARSE * (total := given[plan].sum()) > 0:
             given = np.minimum(given, 2 * total)
-            plan = self._plan(start, whole_costs(given), optimal)
+            plan = self._plan(start, whole_costs(given), optimal, alike)
         return plan
 
     def good_plan(self, start: State, costs: NDArray[np.float64], most_edges: int) -> list[int] | None:
@@ -74,11 +77,11 @@ class Searcher:
                 self._is_tractable = False
         return self.plan(start, costs, optimal=False)
 
-    def _plan(self, start: State, whole: list[int], optimal: bool) -> list[int] | None:
+    def _plan(self, start: State, whole: list[int], optimal: bool, alike: int) -> list[int] | None:
         if self._is_small:
             try:
                 quick = _QUICK_EDGES + _QUICK_EDGES_PER_OPERATOR * len(whole)
-                return self._best_first.plan(start, whole, most_edges=quick)
+                return self._best_first.plan(start, whole, most_edges=alike * quick)
             except TooLarge:
                 self._is_small = False
         if self._method != "builtin" and downward.binary():
