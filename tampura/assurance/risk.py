@@ -45,6 +45,8 @@ class RiskBound:
     def with_learned_odds(self, experience: Experience) -> Answer | None:
         """What a failed attempt shows goes into the counts, so that the next one is a better guess."""
         while len(self.attempts) < _ATTEMPTS and (answer := self._next_to_try()):
+            if not answer.policy.rules and risk_of(answer.policy) <= self.most:  # the goal holds at the start
+                return answer
             self.attempts.append(rollouts := Rollouts(experience, answer.policy, self.gamma))
             try:
                 if self._shows_bound(rollouts):

@@ -10,6 +10,7 @@ from tampura.assurance.intervals import Interval, Intervals
 from tampura.binding.calls import generator
 from tampura.learning.experience import Experience
 from tampura.mdp.rulebook import Rulebook
+from tampura.planning.objectives import Costs
 
 _ROLLOUT_SEEDS = 9
 _BATCH = 100
@@ -22,6 +23,7 @@ class Rollouts:
         self.policy, self._experience, self._gamma = policy, experience, gamma
         self.lengths: list[int | None] = []
         """The steps of each rollout to the goal. None if it did not get there."""
+        self.cost, self._costs = 0.0, Costs(experience.bound.problem)
         self._rng = generator(experience.bound.seed, _ROLLOUT_SEEDS, experience.bound.simulator.count)
         usual = math.log(
             max(policy.worth(_NEARLY_ONE)[0], 1e-300) / max(policy.worth(1.0)[0], 1e-300), _NEARLY_ONE
@@ -75,6 +77,7 @@ class Rollouts:
         starts, chances = zip(*bound.start_beliefs, strict=True)
         running = [starts[self._draw(chances)] for _ in range(count)]
         lengths: list[int | None] = []
+        cost = 0.0
         for steps in range(self._most_steps):
             bound.budget.check()
             lengths += [steps for snapshot in running if task.goal.holds(snapshot.state)]
@@ -82,6 +85,7 @@ class Rollouts:
             if not (jobs := [(snapshot, rule.operator) for snapshot, rule in rules if rule]):
                 break
             running = []
+            cost += sum(self._costs(operator, snapshot.state) for snapshot, operator in jobs)
             for simulation in bound.simulator.run(task, jobs):
                 if is_counted:
                     self._experience.model.record(simulation)
@@ -89,6 +93,7 @@ class Rollouts:
                     self._draw([one.weight for one in simulation.transitions])
                 ].end:
                     running.append(end)
+        self.cost += cost
         return lengths + [None] * (count - len(lengths))
 
     def _draw(self, weights: Sequence[float]) -> int:

@@ -57,6 +57,9 @@ def audit(bind: Callable[[], BoundProblem], samples: int, progress: Callable[[in
         for action in bound.problem.domain.actions
         if action.name in bound.functions.controllers and not walks.runs[id(action)]
     ]
+    if not bound.functions.controllers:
+        hint = "If the domain has bindings, name their file with --bindings."
+        warnings.append(Mistake("there are no controllers to run", None, hint, "warning"))
     return Verdict(findings, warnings, walks.runs.total())
 
 

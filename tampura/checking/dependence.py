@@ -17,6 +17,7 @@ from tampura.grounding.atoms import Fact, State, atoms_of, mask_of
 from tampura.grounding.task import Operator, Task
 
 FALSE_ALARM = 0.005  # the chance of any, in a whole audit
+_ALONE = 20  # simulations
 _LEAST_SCORE = 2.0  # standard deviations; a smaller excess cannot be significant
 
 _Cells = list[tuple[int, int, int, int]]
@@ -79,13 +80,19 @@ def _pairs(
             for place, effect in enumerate(operator.uncertain):
                 for atom in atoms_of(_varying(starts)) if _varying(ends) >> effect & 1 else ():
                     others = tuple(t for t in task.atoms.facts[atom][1:] if t not in operator.arguments)
-                    pair = pairs[patterns[atom], (place, others)]
                     has, got = (
                         [state >> atom & 1 for state in starts],
                         [state >> effect & 1 for state in ends],
                     )
-                    pair.cells.append((len(group), sum(has), sum(got), int(np.dot(has, got))))
-                    pair.examples.append((operator, atom, effect))
+                    cell = len(group), sum(has), sum(got), int(np.dot(has, got))
+                    # Operators are also tested one by one, since opposite effects would cancel.
+                    for scope in (
+                        ((), operator.arguments) if operator.arguments and len(group) >= _ALONE else ((),)
+                    ):
+                        pairs[patterns[atom], (place, others, scope)].cells.append(cell)
+                        pairs[patterns[atom], (place, others, scope)].examples.append(
+                            (operator, atom, effect)
+                        )
     return pairs
 
 

@@ -3,7 +3,7 @@
 import copy
 import dataclasses
 import pickle
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -56,15 +56,13 @@ def _differences(old: Any, new: Any, path: str, depth: int) -> Iterator[str]:
         is_same = old.shape == new.shape and old.tobytes() == new.tobytes()
     elif (parts := _parts(old)) is not None:
         others = _parts(new) or {}
-        if is_same := len(parts) == len(others):
+        if is_same := list(parts) == list(others):
             for (key, part), other in zip(parts.items(), others.values(), strict=True):
                 yield from _differences(part, other, path + key, depth + 1)
     elif isinstance(old, set | frozenset):
         is_same = old == new or sorted(map(_frozen, old)) == sorted(map(_frozen, new))
     else:
-        is_same = not isinstance(old, int | float | str | bytes | bytearray | np.generic) or repr(
-            old
-        ) == repr(new)
+        is_same = callable(old) or _frozen(old) == _frozen(pickle.loads(_frozen(new)))
     if not is_same:
         yield f"{path.lstrip('.') or 'it'} went from {brief(old)} to {brief(new)}"
 
@@ -75,7 +73,7 @@ def _parts(value: Any) -> dict[str, Any] | None:
             f"[{key!r}]" if isinstance(key, str | int | tuple) else f"[key {n}]": part
             for n, (key, part) in enumerate(value.items())
         }
-    if isinstance(value, list | tuple | np.ndarray):
+    if isinstance(value, list | tuple | deque | np.ndarray):
         return {f"[{number}]": part for number, part in enumerate(value)}
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {f".{field.name}": getattr(value, field.name, None) for field in dataclasses.fields(value)}

@@ -20,6 +20,10 @@ REACHED, FAILED, UNPLANNED = -1, -2, -3
 """Where a branch leads, if not to a rule: to the goal, to a dead end, or to a state never expanded."""
 
 
+_MOST_STATES = 50_000
+_MOST_PATIENT = 1 - 1e-6  # were all rules worth the same, following the best might go in circles
+
+
 class Branch(NamedTuple):
     change: Change
     chance: float
@@ -49,7 +53,8 @@ class Rulebook:
     rules: list[Rule] = field(default_factory=list)
     starts: list[tuple[State, float, int]] = field(default_factory=list)
 
-    def states(self, most: int) -> dict[State, Rule] | None:
+    @cached_property
+    def states(self) -> dict[State, Rule] | None:
         """The rule of each whole state that it can reach. None if there are too many."""
         assert self.task is not None
         found = {state: self.rules[target] for state, _, target in self.starts if target >= 0}
@@ -60,16 +65,18 @@ class Rulebook:
                 if branch.target >= 0 and (after := self.task.apply(state, branch.change)) not in found:
                     found[after] = self.rules[branch.target]
                     waiting.append(after)
-            if len(found) > most:
+            if len(found) > _MOST_STATES:
                 return None
         return found
 
     def rule_for(self, state: State) -> Rule | None:
-        if self.task is None:
+        """The state's own rule, which may be slower and safer than others. Else the best that fits."""
+        if self.task is None or self.task.goal.holds(state):
             return None
+        if self.states and state in self.states:
+            return self.states[state]
         matches = (rules.get(state & reads) for reads, rules in self._index.items())
-        best = max((rule for rule in matches if rule), key=lambda rule: rule.value, default=None)
-        return None if self.task.goal.holds(state) else best
+        return max((rule for rule in matches if rule), key=lambda rule: rule.value, default=None)
 
     @cached_property
     def _index(self) -> dict[int, dict[State, Rule]]:
@@ -156,7 +163,7 @@ def assemble(task: Task, rules: list[Rule], starts: list[tuple[State, float, int
     policy = Rulebook(task, rules, starts)
     reads = {operator: task.supported(operator.reads()) for operator in dict.fromkeys(policy.operators())}
     earlier: list[list[tuple[Rule, int]]] = [[] for _ in rules]
-    for rule, value in zip(rules, policy.worth(gamma)[1], strict=True):
+    for rule, value in zip(rules, policy.worth(min(gamma, _MOST_PATIENT))[1], strict=True):
         rule.value, rule.reads = value, reads[rule.operator]
         for (add, delete), _, target, _ in rule.branches:
             if target == REACHED:

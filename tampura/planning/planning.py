@@ -93,7 +93,10 @@ class Planning:
         return Status.UNSOLVABLE if is_proof else Status.NOT_FOUND, reasons
 
     def work(self, policy: Rulebook) -> Work:
-        return Work.of(self.bound, self.experience.model if self.experience else None, policy)
+        """Finding no policy does not cost the one that was loaded."""
+        model, kept = self.experience.model if self.experience else None, self.saved_policy or policy
+        work = Work.of(self.bound, model, policy if policy.rules else kept)
+        return replace(work, is_partial=bool(self._loader and not self._loader.is_done))
 
     def _gather(self) -> Experience:
         if self.experience is None:

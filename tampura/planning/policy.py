@@ -8,8 +8,6 @@ from tampura.grounding.atoms import mask_of, written
 from tampura.mdp.rulebook import Rulebook
 from tampura.mdp.tree import tree_lines
 
-MOST_LISTED_STATES = 50_000
-
 
 class Policy:
     """Which action to take in each state. `str()` draws it as a tree, and it is false if it is empty."""
@@ -51,7 +49,7 @@ class Policy:
         """
         if self._book.task is None:
             return []
-        names, states = self._book.task.atoms.names, self._book.states(MOST_LISTED_STATES)
+        names, states = self._book.task.atoms.names, self._book.states
         if states is not None:
             return [{"state": names(state), "action": str(rule.operator)} for state, rule in states.items()]
         return [

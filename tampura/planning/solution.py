@@ -55,6 +55,7 @@ class Solution:
         intervals, warnings = self._intervals(), planning.warnings
         if policy.rules and self._rollouts and (last := self._rollouts[-1]).lengths:
             value, goal_probability = statistics.fmean(last.returns), 1 - last.risk
+            expected_cost = expected_cost and last.cost / len(last.lengths)
             intervals = last.intervals(self._demands.confidence)
         if self._demands.precision and intervals and policy.rules and bound.budget.reached:
             warnings.append("warning: planning was stopped before the intervals were as narrow as asked")
@@ -92,13 +93,11 @@ class Solution:
 
     def _saved_answer(self) -> Answer | None:
         """With nothing to be learned, a loaded policy for this start stands as it is."""
-        saved = self._planning.saved_policy
-        if (
-            saved
-            and not self._planning.settings.samples
-            and {s for s, _, _ in saved.starts} == {*self._bound.starts}
-        ):
-            return Answer(saved, float("inf"), is_optimal=False)
+        planning = self._planning
+        if (saved := planning.saved_policy) and planning.is_learned and not planning.settings.samples:
+            starts = {state: round(chance, 9) for state, chance, _ in saved.starts}
+            if starts == {state: round(chance, 9) for state, chance in self._bound.starts.items()}:
+                return Answer(saved, float("inf"), is_optimal=False)
         return None
 
     def _find_within(self, most: float, progress: Callable[[int], None]) -> None:
@@ -135,8 +134,9 @@ class Solution:
             f"The lowest risk found is {risk.lowest:.3g}",
         )
         if not planning.is_learned:
-            is_proof = status is Status.NOT_FOUND and not self._bound.problem.domain.streams
-            return Status.UNSOLVABLE if is_proof else status, [f"No policy has {bound}. {lowest}."]
+            if status is Status.NOT_FOUND and not (planning.experience or self._bound.problem.domain.streams):
+                return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
+            return status, [f"No policy was found with {bound}. {lowest}."]
         best = min((one for one in risk.attempts if one.lengths), key=lambda one: one.risk, default=None)
         evidence = f", in {counted(len(best.lengths), 'rollout')}" if best else ", by the counts"
         return status, [

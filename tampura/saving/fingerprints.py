@@ -34,13 +34,13 @@ def of_actions(problem: Problem, functions: Functions) -> dict[str, dict[str, st
     return {
         name.lower(): {
             "effect": _digest(*parts),
-            "controller": _code(code[name].function) if name in code else "",
+            "controller": of_code(code[name].function) if name in code else "",
         }
         for name, parts in effects.items()
     }
 
 
-def _code(function: object) -> str:
+def of_code(function: object) -> str:
     """Of the function's own text, without comments, docstrings or layout. Empty if that cannot be had."""
     try:
         tree = ast.parse(textwrap.dedent(inspect.getsource(function)))  # type: ignore[arg-type]

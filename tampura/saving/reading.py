@@ -25,6 +25,7 @@ class Loader:
         self._dropped: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._actions = fingerprints.of_actions(bound.problem, bound.functions)
         self.warnings: list[str] = []
+        self.is_done = False
 
     def restore(self, model: Model | None, gamma: float) -> Rulebook | None:
         """Restore the samples and the counts. Returns the policy, if nothing under it has changed."""
@@ -34,6 +35,8 @@ class Loader:
             self._index()
             if model:
                 self._restore_tables(model)
+            for table in () if model else self._content["tables"]:
+                self._drop(table, "this problem's odds are not learned")
             policy = self._policy(gamma)
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
             raise files.damaged(self._path, f"{type(error).__name__}: {error}") from None
@@ -42,6 +45,7 @@ class Loader:
             self.warnings.append(
                 f"warning: {self._path}: dropped {counted(names.total(), what)}, as {why}: {shown}"
             )
+        self.is_done = True
         return policy
 
     def _restore_samples(self) -> None:
@@ -81,8 +85,7 @@ class Loader:
                     operator, [facts[n] for n in self._numbers(table["reported"])]
                 )
             else:
-                tries = round(table["faults"] + sum(outcome["count"] for outcome in table["outcomes"]))
-                self._dropped["count", max(faults) or "two actions have the name"][table["action"]] += tries
+                self._drop(table, max(faults) or "two actions have the name")
         model.follow(self._bound.task, lambda snapshot: snapshot.state)
         for operator, table in kept:
             known = self._mask(table["conditions"])
@@ -91,6 +94,10 @@ class Loader:
                 model.inherit(operator, known, context, self._change(outcome), float(outcome["count"]))
             if table["faults"]:
                 model.inherit(operator, known, context, None, float(table["faults"]))
+
+    def _drop(self, table: dict[str, Any], cause: str) -> None:
+        tries = round(table["faults"] + sum(outcome["count"] for outcome in table["outcomes"]))
+        self._dropped["count", cause][table["action"]] += tries
 
     def _fault(self, operator: Operator, table: dict[str, Any]) -> str:
         """Why the table's counts do not hold for the operator. Empty if they do."""
@@ -114,15 +121,24 @@ class Loader:
         return "it broke a declaration that may have been mended" if table["faults"] and is_edited else ""
 
     def _policy(self, gamma: float) -> Rulebook | None:
-        content, task = self._content, self._bound.task
+        content = self._content
         if not content["policy"]:
             return None
+        used = (
+            operator for rule in content["policy"] for operator in self._operators[rule["action"].lower()]
+        )
+        if promised := self._bound.task.assumptions(used):  # tests are not saved, but run again
+            self._bound.streams.keep(promised)
+            self._index()
+        task = self._bound.task
         rules = []
         if not self._dropped and content["fingerprint"] == fingerprints.of_problem(task.problem):
             for rule in content["policy"]:
                 state = self._mask(rule["state"])
                 fitting = [
-                    op for op in self._operators[rule["action"].lower()] if op.precondition.holds(state)
+                    op
+                    for op in self._operators[rule["action"].lower()]
+                    if op.precondition.holds(state) and not op.assumes
                 ]
                 branches = [
                     Branch(

@@ -5,10 +5,12 @@ import dataclasses
 import enum
 import math
 import sys
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
+
+from tampura.saving.fingerprints import of_code
 
 _COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _OWN_MODULE = "(bindings)"
@@ -69,8 +71,15 @@ class Codec:
             raise Unfit(f"a {kind.__qualname__}")
         if isinstance(value, enum.Enum):
             return {"class": name, "member": value.name}
-        fields = _fields(kind) if _fields(kind) is not None else vars(value)
-        return {"class": name, "fields": {field: self.write(getattr(value, field)) for field in fields or ()}}
+        stored = (
+            key
+            for key in getattr(value, "__dict__", ())
+            if not isinstance(getattr(kind, key, None), cached_property)
+        )
+        parts = {
+            key: self.write(getattr(value, key)) for key in dict.fromkeys([*(_fields(kind) or ()), *stored])
+        }
+        return {"class": name, "layout": _layout(kind), "fields": parts}
 
     def _read_instance(self, data: dict[str, Any]) -> Any:
         kind = self._class(data["class"])
@@ -81,7 +90,7 @@ class Codec:
                 raise Unfit(f"the members of {kind.__qualname__} have changed")
             return kind[data["member"]]
         fields, wanted = {name: self.read(item) for name, item in data["fields"].items()}, _fields(kind)
-        if wanted is not None and set(wanted) != set(fields):
+        if data["layout"] != _layout(kind):
             raise Unfit(f"the fields of {kind.__qualname__} have changed")
         if issubclass(kind, tuple):
             return tuple.__new__(kind, [fields[name] for name in wanted or ()])
@@ -101,10 +110,20 @@ class Codec:
             base.__module__ == self._own_module and "__slots__" not in vars(base)
             for base in kind.__mro__[:-1]
         )
-        return kind if is_plain or issubclass(kind, enum.Enum) or _fields(kind) is not None else None
+        return (
+            kind
+            if (is_plain and kind is not object) or issubclass(kind, enum.Enum) or _fields(kind) is not None
+            else None
+        )
 
 
 def _fields(kind: type) -> list[str] | None:
     if dataclasses.is_dataclass(kind):
         return [field.name for field in dataclasses.fields(kind)]
     return list(kind._fields) if issubclass(kind, tuple) and hasattr(kind, "_fields") else None
+
+
+def _layout(kind: type) -> list[str] | str:
+    """What decides which attributes an instance has."""
+    fields = _fields(kind)
+    return of_code(getattr(kind, "__init__")) if fields is None else sorted(fields)  # noqa: B009 (mypy)

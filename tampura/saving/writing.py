@@ -31,6 +31,8 @@ class Work:
     tables: list[Table]
     simulations: int
     policy: Rulebook
+    is_partial: bool = False
+    """Whether a limit cut the loading of earlier work short."""
 
     @classmethod
     def of(cls, bound: BoundProblem, model: Model | None, policy: Rulebook) -> Self:
@@ -47,6 +49,8 @@ class Work:
 
     def save(self, path: Path) -> list[str]:
         """Returns a warning for each kind of value that had to be left out."""
+        if self.is_partial:
+            return [f"warning: {path} was not written, as planning was stopped before loading was done"]
         samples, lost, kinds = self._samples()
         tables = [table for table in self.tables if lost.isdisjoint(table.operator.arguments)]
         is_whole = all(lost.isdisjoint(operator.arguments) for operator in self.policy.operators())

@@ -120,3 +120,43 @@ def test_the_command_says_that_there_is_none_and_how_near_it_came(command):
 def test_a_figure_out_of_range_is_named(option):
     with pytest.raises(tampura.InputError, match=next(iter(option)).replace("_", ".")):
         tampura.solve("cups", **option)
+
+
+KEY = """(:predicates (key) (s1) (s2) (done) (dead))
+  (:action fast :precondition (not (dead)) :effect (probabilistic 0.9 (done) 0.1 (dead)))
+  (:action w1 :precondition (and (key) (not (dead))) :effect (s1))
+  (:action w2 :precondition (and (s1) (not (dead))) :effect (s2))
+  (:action w3 :precondition (and (s2) (not (dead))) :effect (done))"""
+
+
+def test_a_state_keeps_its_safe_rule_although_a_faster_one_fits_too(tmp_path):
+    problem = problem_of(KEY, "(probabilistic 0.9 (key))")
+    result = tampura.solve(problem, gamma=0.9, max_risk=0.02)
+    assert (result.policy.action(["(key)"]), result.policy.action([])) == ("(w1)", "(fast)")
+    result.save(tmp_path / "safe.json")
+    assert tampura.run(problem, gamma=0.9, load=tmp_path / "safe.json", episodes=30)["mean_steps"] > 2.4
+
+
+def test_without_a_discount_the_policy_does_not_go_in_circles():
+    domain = "(:predicates (s) (done) (dead)) (:action prep :effect (s)) (:action go :precondition (and (s) (not (dead))) :ueffects (oneof (done) (dead)))"
+    bindings = flag_bindings("done", "dead")
+    bindings.controller("go")(lambda belief, rng: {("done" if rng.random() < 0.9 else "dead",)})
+    assert (
+        tampura.solve(problem_of(domain), bindings=bindings, samples=30, gamma=1, precision=0.2).value > 0.7
+    )
+
+
+def test_rollouts_give_the_expected_cost_too():
+    bindings = flag_bindings("done")
+    bindings.controller("go")(lambda belief, rng: {("done",)} if rng.random() < 0.2 else belief)
+    problem = problem_of("(:predicates (done)) (:action go :ueffects (maybe (done)))")
+    result = tampura.solve(problem, bindings=bindings, samples=10, seed=1, objective="cost", precision=0.01)
+    assert result.expected_cost == pytest.approx(5, abs=0.5)
+
+
+def test_a_goal_that_holds_at_the_start_is_within_any_bound():
+    bindings = flag_bindings("done")
+    bindings.initial_belief(lambda problem: {("done",)})
+    bindings.controller("go")(lambda belief: belief)
+    problem = problem_of("(:predicates (done)) (:action go :ueffects (maybe (done)))")
+    assert tampura.solve(problem, bindings=bindings, samples=10, max_risk=0).status == "solved"

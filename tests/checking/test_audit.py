@@ -1,7 +1,11 @@
+from collections import deque
+
+import numpy as np
 import pytest
 
 from faults import FAULTS, findings, planted
 from samples import CUPS_DOMAIN, text_of
+from tampura.checking.mutation import Watch
 
 LINES = {
     "unmet-effect": {"(maybe (holding ?c ?g))", "(maybe (hand-free))"},
@@ -59,3 +63,41 @@ bindings.controller("idle")(lambda belief: belief)
     done = command("check", "--simulate", "pins.pddl", "--samples", 50)
     assert "Add to :ueffects: (forall (?other1 - pin) (maybe (down ?other1)))" in done.stderr
     assert "'idle' never applied" in done.stderr
+
+
+def test_a_condition_that_helps_one_operator_and_harms_another_is_found(command, write):
+    domain = """(:predicates (wet) (done) (dead)) (:constants a b) (:action mop :precondition (not (wet)) :effect (wet))
+      (:action go :parameters (?x) :precondition (not (dead)) :ueffects (oneof (done) (dead)))"""
+    write("d.pddl", text_of(domain))
+    write("d.py", """import tampura
+bindings = tampura.Bindings()
+bindings.initial_belief(lambda problem: frozenset())
+for name in ("wet", "done", "dead"):
+    bindings.predicate(name)(lambda belief, name=name: name in belief)
+bindings.controller("mop")(lambda belief: belief | {"wet"})
+bindings.controller("go")(lambda belief, x: belief | {"done" if ("wet" in belief) == (x == "a") else "dead"})
+""")  # fmt: skip
+    assert [
+        one["write"]
+        for one in command("check", "--simulate", "d.pddl", "--samples", 400, "--json").document["findings"]
+    ] == ["(wet)"]
+
+
+class Slotted:
+    __slots__ = ("x",)
+
+
+@pytest.mark.parametrize(
+    ("value", "change"),
+    [
+        ({"log": deque([1])}, lambda value: value["log"].append(2)),
+        ({"a": 1}, lambda value: value.update(b=value.pop("a"))),
+        (Slotted(), lambda value: setattr(value, "x", 1)),
+        ([np.zeros(3)], lambda value: value[0].fill(1)),
+    ],
+)
+def test_a_change_deep_in_a_belief_is_seen(value, change):
+    before = Watch(np.random.default_rng(0)).before("go", value)
+    assert not before.difference(value)
+    change(value)
+    assert "went from" in before.difference(value)

@@ -58,7 +58,9 @@ def test_each_row_is_a_run(command, tmp_path):
         )
     assert json.loads((tmp_path / "a.json").read_text()) == done.document
     with (tmp_path / "a.csv").open(newline="") as file:
-        assert list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC)) == done.document["rows"]
+        assert list(csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC)) == [
+            row | {"confirmed_rate": ""} for row in done.document["rows"]
+        ]
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.csv", "a.json", "a.png"]
 
 

@@ -52,7 +52,7 @@ def test_it_picks_and_places(stage):
     robot, scene = stage(cube("a", 0.5, 0.2))
     scene = control.pick(robot, scene, "a", MIDDLE)
     assert scene.held == "a"
-    assert truth(robot, scene, "a").position[2] == pytest.approx(0.12, abs=0.003)
+    assert robot.height_of("a") == pytest.approx(0.12, abs=0.003)
     scene = control.place(robot, scene, spot := CUBE.standing(0.4, -0.3, 0.5))
     assert scene.held is None
     assert truth(robot, scene, "a").distance(spot) < 0.003

@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import tampura
-from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM
+from samples import CUPS_BINDINGS, CUPS_DOMAIN, CUPS_PROBLEM, flag_bindings, problem_of
 from tampura.saving import files
 from tampura.saving.values import Codec, Unfit
 
@@ -279,3 +279,40 @@ def test_loading_makes_no_other_class_and_imports_nothing(name):
     with pytest.raises(Unfit):
         Codec(__name__).read({"class": name, "fields": {}})
     assert "antigravity" not in sys.modules
+
+
+@dataclasses.dataclass
+class Derived:
+    size: int
+
+    def __post_init__(self):
+        self.double = 2 * self.size
+
+
+def test_an_attribute_that_is_no_field_comes_back_and_a_bare_object_is_unfit():
+    assert there_and_back(Derived(2)).double == 4
+    with pytest.raises(Unfit):
+        there_and_back(object())
+
+
+def test_resuming_in_place_loses_nothing_when_it_is_stopped_or_finds_no_policy(cups, command):
+    before = (command.folder / "model.json").read_text()
+    resume = ("solve", "problem.pddl", "--load", "model.json", "--save", "model.json")
+    assert "was not written" in command(*resume, "--time-limit", 1e-4).stderr
+    assert (command.folder / "model.json").read_text() == before
+    assert command(*resume, "--max-risk", 0, "--samples", 10).returncode == 1
+    assert json.loads((command.folder / "model.json").read_text())["policy"] == json.loads(before)["policy"]
+
+
+def test_a_loaded_policy_must_pass_its_test_streams_again(tmp_path):
+    domain = """(:predicates (done) (ok ?x)) (:constants a) (:stream check :inputs (?x) :certified (ok ?x))
+      (:action go :parameters (?x) :precondition (ok ?x) :ueffects (maybe (done)))"""
+    bindings = flag_bindings("done")
+    bindings.controller("go")(lambda belief, x: {("done",)})
+    bindings.stream("check")(lambda x: True)
+    tampura.solve(problem_of(domain), bindings=bindings, samples=20).save(tmp_path / "m.json")
+    assert tampura.solve(problem_of(domain), bindings=bindings, samples=0, load=tmp_path / "m.json").policy
+    bindings.stream("check")(lambda x: False)
+    assert not tampura.solve(
+        problem_of(domain), bindings=bindings, samples=0, load=tmp_path / "m.json"
+    ).policy
