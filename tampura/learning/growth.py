@@ -13,7 +13,7 @@ from tampura.learning.model import Table
 from tampura.learning.narrowing import Narrowing, agenda
 from tampura.learning.posterior import Posterior
 from tampura.learning.proposals import Proposals
-from tampura.learning.ventures import venture
+from tampura.learning.ventures import Ventures
 from tampura.mdp.graph import DEAD_END, Graph
 from tampura.mdp.lao import lao_star
 from tampura.mdp.process import STOP, Floats
@@ -27,7 +27,6 @@ _SCOUTING_EDGES = 40_000
 _WIDE_STATE = 24  # operators
 _PLANS_FROM_START = 2
 _PLANS_FROM_FRINGE = 3
-_MOST_VENTURES, _VENTURE_SHARE = 32, 0.3
 
 
 class Growth:
@@ -41,8 +40,8 @@ class Growth:
         self._hopeless: set[State] = set()
         self._atoms = 0
         self._posterior: Posterior | None = None
-        self._ventures, self._ventured = _MOST_VENTURES, list(experience.landmarks)
-        self._venture_samples = _VENTURE_SHARE * experience.remaining
+        self._ventures = Ventures(experience, self._proposals)
+        self._joining = list(experience.landmarks)
 
     def outlook(self) -> Outlook:
         """The envelope, brought up to date and solved."""
@@ -53,9 +52,9 @@ class Growth:
                 pool := self._experience.pool.states, self._envelope.graph.nodes(pool), strict=True
             ):
                 self._envelope.locate(state, node)
-        if self._ventured:
-            self._envelope.include(self._ventured)
-            self._ventured = []
+        if self._joining:
+            self._envelope.include(self._joining)
+            self._joining = []
         outlook = self._envelope.outlook()
         self._posterior = outlook.posterior
         if not self._is_whole and self._extend(outlook):
@@ -68,16 +67,7 @@ class Growth:
 
     def venture(self) -> None:
         """Go down the ways that plans and policies shun for want of evidence."""
-        experience = self._experience
-        while self._ventures and self._venture_samples > 0 and experience.remaining:
-            spent, plan = experience.spent, venture(experience, self._proposals)
-            self._ventures, self._venture_samples = (
-                self._ventures - 1,
-                self._venture_samples - experience.spent + spent,
-            )
-            if not plan:
-                return
-            self._ventured += [step.state for step in plan]
+        self._joining += self._ventures.make()
 
     def scout(self, dynamics: Dynamics) -> None:
         """Take in the states of LAO*'s policy. It may gather information, which no determinized plan does."""

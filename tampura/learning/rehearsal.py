@@ -4,7 +4,6 @@ The odds of an abstract state were learned from the beliefs that simulations hap
 real belief may differ from those in ways that the atoms do not show.
 """
 
-from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
@@ -38,12 +37,10 @@ class Rehearsals:
         ((start, _),) = bound.start_beliefs
         simulations = list(bound.simulator.run(task, [(start, operator)] * count))
         places = {branch.change: place for place, branch in enumerate(rule.branches)}
-        seen: Counter[int] = Counter()
-        value = 0.0
+        counts, value = np.zeros(len(places) + 1), 0.0
         for change, end, weight in (one for simulation in simulations for one in simulation.transitions):
-            seen[places.get(change, len(places)) if end else len(places)] += weight  # type: ignore[assignment]
+            counts[places.get(change, -1) if end else -1] += weight
             value += weight * experience.gamma * value_of(end.state) if end else 0.0
-        counts = np.array([seen[place] for place in range(len(places) + 1)], dtype=float)
         chances = [branch.chance for branch in rule.branches]
         expected = np.maximum([*chances, 1 - sum(chances)], _LEAST_CHANCE)
 
@@ -53,9 +50,8 @@ class Rehearsals:
 
         stalls = [not t.end or t.end.state == start.state for s in simulations for t in s.transitions]
         self._stalls = self._stalls + 1 if all(stalls) else 0
-        if has_stalled := all(stalls) and (
-            float(expected @ (counts > 0)) ** count < 0.5 or self._stalls > _PATIENCE
-        ):
+        is_surprising = float(expected @ (counts > 0)) ** count < 0.5
+        if has_stalled := all(stalls) and (is_surprising or self._stalls > _PATIENCE):
             self._stalls = 0
         is_worse = has_stalled or (value < count * rule.value - 1e-9 and contradicts(_FIRM))
         if has_stalled or (is_worse and contradicts(min((rule.tries or 0) + 2, _FIRMEST_COUNTS))):

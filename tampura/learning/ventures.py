@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 
+from tampura.grounding.atoms import State
 from tampura.learning.experience import Experience
 from tampura.learning.model import Table
 from tampura.learning.posterior import Posterior
@@ -16,11 +17,32 @@ from tampura.mdp.process import Floats
 from tampura.search.determinization import Step
 
 _HOPE = 0.95  # below 1, so that no plan wishes for what it does not need
+_MOST_PLANS, _SHARE = 32, 0.3  # of the simulations
 _TRIES = 3
 _ENOUGH_TABLES = 8  # of a family, tried without ever showing an outcome
 
 
-def venture(experience: Experience, proposals: Proposals) -> list[Step]:
+class Ventures:
+    """Those of one planning call."""
+
+    def __init__(self, experience: Experience, proposals: Proposals) -> None:
+        self._experience, self._proposals = experience, proposals
+        self._plans_left, self._samples_left = _MOST_PLANS, _SHARE * experience.remaining
+
+    def make(self) -> list[State]:
+        """Returns the states along their plans."""
+        experience, states = self._experience, list[State]()
+        while self._plans_left and self._samples_left > 0 and experience.remaining:
+            spent, plan = experience.spent, _venture(experience, self._proposals)
+            self._plans_left -= 1
+            self._samples_left -= experience.spent - spent
+            if not plan:
+                break
+            states += [step.state for step in plan]
+        return states
+
+
+def _venture(experience: Experience, proposals: Proposals) -> list[Step]:
     """Simulate along a plan that may hope for outcomes never seen. It is empty if it needs no such hope."""
     model, pool = experience.model, experience.pool
     tried = Counter(table.family for table in model.tables if table.tries)
