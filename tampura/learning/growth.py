@@ -66,8 +66,12 @@ class Growth:
         return outlook
 
     def venture(self) -> None:
-        """Go down the ways that plans and policies shun for want of evidence."""
-        self._joining += self._ventures.make()
+        """Go down the ways that plans and policies shun for want of evidence.
+
+        Where work goes one goal at a time, whole plans would spread the simulations too thin.
+        """
+        if not self.narrowing:
+            self._joining += self._ventures.make()
 
     def scout(self, dynamics: Dynamics) -> None:
         """Take in the states of LAO*'s policy. It may gather information, which no determinized plan does."""
