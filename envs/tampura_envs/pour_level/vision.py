@@ -1,0 +1,301 @@
+"""The level in a glass, from a camera's picture of it.
+
+The liquid is found as in section V-B of the pouring paper: crop, blur, threshold in HSV, take the largest
+blob. Its bounding box would count the ellipses of the surface and the floor as depth, so the aspect ratio is
+taken between the centres of those ellipses.
+"""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Picture = NDArray[np.uint8]
+Array = NDArray[Any]
+Region = tuple[int, int, int, int]
+"""Left, top, width and height, in pixels."""
+
+_SEARCH_SIZE, _GLASS_WIDTH = 320, 120  # larger pictures, and wider glasses, are shrunk to these
+_SMALLEST = 16  # pixels of liquid, each way
+_HUE_RANGE = 30  # degrees either way
+_WALL_CONTRAST, _WALL_SIGNAL = 0.008, 4  # a share of the brightness a pixel, and a multiple of the noise
+
+
+@dataclass(frozen=True)
+class _Liquid:
+    """The liquid's outline in a crop. `top` and `bottom` are the rows of its ellipses' centres."""
+
+    top: float
+    bottom: float
+    left: Array
+    """The line that gives the side's column from a row, for `np.polyval`."""
+    right: Array
+
+    @property
+    def width(self) -> float:
+        return float(np.polyval(self.right - self.left, self.top))
+
+    @property
+    def aspect(self) -> float:
+        # Over the width at the surface, this stays proportional to the depth when the camera looks down.
+        return (self.bottom - self.top) / self.width
+
+
+class Gauge:
+    """Reads the level of a dyed liquid in a straight, upright, transparent glass, from a fixed camera.
+
+    `full` is an RGB picture of the full glass. `region` must hold the liquid wherever the glass is set down.
+    Without it, the largest strongly coloured patch clear of the picture's edges is taken for the liquid.
+    """
+
+    def __init__(self, full: Picture, region: Region | None = None) -> None:
+        _check(full, "the full picture")
+        self._size = full.shape[:2]
+        left, top, width, height = _checked(region, full)
+        self.hue, (x, y, across, down) = _find_dye(full[top : top + height, left : left + width])
+        """The liquid's hue, in degrees."""
+        margin = round(0.6 * across)
+        right, bottom = left + min(x + across + margin, width), top + min(y + down + margin, height)
+        left, top = left + max(x - margin, 0), top + max(y - margin, 0)
+        self.region: Region = (left, top, right - left, bottom - top)
+        """The part of each picture that is read: the liquid and a margin, within the region given."""
+        self._scale = min(_GLASS_WIDTH / across, 1)
+
+        crop = self._crop(full)
+        self._white = _border(crop).mean(axis=0) + 0.02
+        tint = self._tint(crop)
+        row, column = (round(self._scale * (min(at, margin) + n / 2)) for at, n in ((y, down), (x, across)))
+        reach = round(self._scale * min(across, down) / 3)
+        dyed = np.median(tint[row - reach : row + reach, column - reach : column + reach])
+        self._threshold = float(dyed + max(np.quantile(_border(tint), 0.8), 0)) / 2
+        self._gap = 0.4 * self._scale * across
+        box = _largest_blob(tint > self._threshold, self._gap)
+        if box is None or not _clear_of_edges(box, tint):
+            raise ValueError("the liquid in the full picture does not stand out from what is around it")
+        self._full = _outline(tint, box)
+        if not self._full.aspect > 0.1:
+            raise ValueError("the coloured patch in the full picture is not shaped like liquid in a glass")
+
+    def level(self, image: Picture) -> float | None:
+        """The level in percent of full: 0.0 for an empty glass, and None if there is no glass."""
+        _check(image, "the picture")
+        if image.shape[:2] != self._size:
+            raise ValueError(
+                f"the picture's size is {image.shape[1]}×{image.shape[0]},"
+                f" but the full picture's is {self._size[1]}×{self._size[0]}"
+            )
+        crop = self._crop(image)
+        gains = self._white / (_border(crop).mean(axis=0) + 0.02)  # undo the light's colour and strength
+        tint = self._tint(crop * gains)
+        dyed = tint > self._threshold
+        box = _largest_blob(dyed, self._gap)
+        if box is not None:
+            if 0.75 < box[2] / self._full.width < 1.3 and _clear_of_edges(box, tint):
+                return max(100 * _outline(tint, box).aspect / self._full.aspect, 0.0)
+            if dyed.sum() > 0.1 * self._full.width * (self._full.bottom - self._full.top):
+                raise ValueError(
+                    "the liquid's colour is in the picture, but not in the glass's shape: the glass is"
+                    f" partly hidden, or too far from its place in the region {self.region}"
+                )
+        return 0.0 if _has_walls(crop, self._full) else None
+
+    def _crop(self, image: Picture) -> Array:
+        left, top, width, height = self.region
+        crop = _shrink(image[top : top + height, left : left + width], self._scale)
+        return cv2.GaussianBlur(crop.astype(np.float32) / 255, (0, 0), 0.8)
+
+    def _tint(self, crop: Array) -> Array:
+        """Saturation, faded out away from the liquid's hue."""
+        hue, saturation = _hue_and_saturation(crop)
+        return saturation * np.clip(2 - _hue_gap(hue, self.hue) / _HUE_RANGE, 0, 1)
+
+
+def read_picture(path: str | os.PathLike[str]) -> Picture:
+    """A picture file as upright 8-bit RGB, with white behind whatever is transparent."""
+    try:
+        data = np.frombuffer(Path(path).read_bytes(), np.uint8)  # imread fails on some non-ASCII paths
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from error
+    try:
+        upright = cv2.imdecode(data, cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH)
+        stored = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
+    except cv2.error:
+        upright = stored = None
+    if upright is None or stored is None or upright.dtype not in (np.uint8, np.uint16):
+        raise ValueError(f"cannot read {path}: it is not a PNG or JPEG picture, or it is damaged")
+    white = 255 if upright.dtype == np.uint8 else 65535
+    colours: Array = upright
+    if stored.shape[2:] == (4,) and stored[..., 3].min() < white:
+        # OpenCV keeps the alpha channel or follows the EXIF orientation, never both.
+        turns = [np.rot90(side, turn) for side in (stored, stored[::-1]) for turn in range(4)]
+        turned = next((turn for turn in turns if np.array_equal(turn[..., :3], upright)), stored)
+        alpha = turned[..., 3:] / np.float32(white)
+        colours = alpha * turned[..., :3] + (1 - alpha) * white
+    return np.rint(colours[..., ::-1] * np.float32(255 / white)).astype(np.uint8)
+
+
+def _check(image: Picture, name: str) -> None:
+    if not isinstance(image, np.ndarray) or image.dtype != np.uint8:
+        raise ValueError(f"{name} must be a uint8 array, not {getattr(image, 'dtype', type(image).__name__)}")
+    if image.ndim != 2 and (image.ndim != 3 or image.shape[2] not in (1, 3) or not image.size):
+        raise ValueError(f"{name} must be RGB, of shape (height, width, 3), not {image.shape}")
+    if image.ndim == 2 or (image == image[..., :1]).all():
+        raise ValueError(f"{name} is grey, so no coloured liquid can show in it")
+
+
+def _checked(region: Region | None, image: Picture) -> Region:
+    rows, columns = image.shape[:2]
+    if region is None:
+        return 0, 0, columns, rows
+    if len(region) != 4 or not all(isinstance(n, int | np.integer) for n in region) or min(region[2:]) < 1:
+        raise ValueError(f"a region is left, top, and a positive width and height, in pixels, not {region}")
+    left, top, width, height = map(int, region)
+    if left < 0 or top < 0 or left + width > columns or top + height > rows:
+        raise ValueError(f"the region {region} reaches outside the picture, which is {columns}×{rows}")
+    return left, top, width, height
+
+
+def _find_dye(image: Picture) -> tuple[float, Region]:
+    """The liquid's hue and box. Tables and walls can be coloured too, but they run out of the picture."""
+    scale = min(_SEARCH_SIZE / max(image.shape), 1)
+    small = cv2.GaussianBlur(_shrink(image, scale).astype(np.float32) / 255, (0, 0), 1.5)
+    hue, saturation = _hue_and_saturation(small)
+    best, found = 0.0, None
+    for centre in range(0, 360, _HUE_RANGE):
+        near = _hue_gap(hue, centre) < _HUE_RANGE
+        for least in (0.2, 0.3, 0.4, 0.5, 0.65):
+            mask = near & (saturation > least)
+            if mask.sum() < (_SMALLEST * scale) ** 2:
+                continue
+            _, labels, stats, _ = cv2.connectedComponentsWithStats(_join(mask, max(small.shape) / 10))
+            for label in 1 + np.flatnonzero(stats[1:, 2:4].min(axis=1) >= max(_SMALLEST * scale, 8)):
+                *box, area = stats[label].tolist()
+                score = least * area**2 / (box[2] * box[3])  # strong, large, and filling its box
+                if score > best and _clear_of_edges(tuple(box), mask):
+                    best, found = score, (hue[mask & (labels == label)], box)
+    if found is None:
+        raise ValueError(
+            "no coloured liquid in the full picture: expected a patch of one strong colour, at least"
+            f" {_SMALLEST} pixels each way, clear of the edges of the picture or region"
+        )
+    left, top, width, height = (round(n / scale) for n in found[1])
+    mean = np.angle(np.exp(1j * np.radians(found[0])).mean(), deg=True)
+    return float(mean % 360), (left, top, width, height)
+
+
+def _join(mask: Array, gap: float) -> Array:
+    """Fill sideways gaps, since highlights cut the liquid into upright strips."""
+    half = max(round(gap / 2), 1)
+    padded = np.pad(mask.astype(np.uint8), ((0, 0), (half + 1, half + 1)))
+    joined = cv2.morphologyEx(padded, cv2.MORPH_CLOSE, np.ones((1, 2 * half + 1), np.uint8))
+    return joined[:, half + 1 : -half - 1]
+
+
+def _largest_blob(mask: Array, gap: float) -> Region | None:
+    count, _, stats, _ = cv2.connectedComponentsWithStats(_join(mask, gap))
+    if count == 1:
+        return None
+    left, top, width, height, _ = stats[1 + stats[1:, 4].argmax()].tolist()
+    return left, top, width, height
+
+
+def _outline(tint: Array, box: Region) -> _Liquid:
+    left, top, width, height = box
+    down, across = np.gradient(tint)
+    sides = np.array([0, left - 0.5]), np.array([0, left + width - 0.5])
+    rows = range(max(top - 3, 0), min(top + height + 3, len(tint)))
+    for _ in range(2):  # the sides lean, which moves the arcs' ends
+        surface, floor = _arc(down, rows, *sides), _arc(-down, rows, *sides)
+        straight = np.arange(max(round(surface) + 3, top), min(round(floor) - 2, top + height))
+        if len(straight) < width / 5:
+            break
+        reach = max(width // 8, 3)
+        sides = _side(across, straight, left, reach), _side(-across, straight, left + width - 1, reach)
+    return _Liquid(surface, floor, *sides)
+
+
+def _arc(edges: Array, rows: range, left: Array, right: Array) -> float:
+    """The row of the centre of the half ellipse, from side to side, that has the strongest edge.
+
+    The near and the far half share their centre, so it does not matter which of them shows better.
+    """
+    offsets = np.linspace(-0.92, 0.92, 47)
+    bulge = np.sqrt(1 - offsets**2)
+    centres = np.array(rows)
+    starts, ends = np.polyval(left, centres)[:, None], np.polyval(right, centres)[:, None]
+    columns = np.rint(starts + (ends - starts) * (offsets + 1) / 2).astype(int).clip(0, edges.shape[1] - 1)
+    drops = np.arange(-0.3, 0.35, 0.01)[:, None, None] * (ends - starts).mean() * bulge
+    arcs = np.rint(centres[:, None] + drops).astype(int).clip(0, len(edges) - 1)
+    drop, centre = np.unravel_index(edges[arcs, columns].sum(axis=2).argmax(), arcs.shape[:2])
+    found, strengths = _peaks(edges.T[columns[centre]], arcs[drop, centre], 3)
+    exact = (2 * columns[centre] - starts[centre] - ends[centre]) / (ends[centre] - starts[centre])
+    terms = np.column_stack([np.ones_like(exact), exact, np.sqrt(np.maximum(1 - exact**2, 0))])
+    return float(_fit(terms, found, strengths)[0])
+
+
+def _side(edges: Array, rows: Array, column: int, reach: int) -> Array:
+    found, strengths = _peaks(edges[rows], np.full(len(rows), column), reach)
+    return _fit(np.column_stack([rows, np.ones(len(rows))]), found, strengths)
+
+
+def _peaks(profiles: Array, guesses: Array, reach: int) -> tuple[Array, Array]:
+    """Where each profile peaks near its guess, to a fraction of a pixel, and how high."""
+    each = np.arange(len(profiles))
+    near = (guesses[:, None] + np.arange(-reach, reach + 1)).clip(1, profiles.shape[1] - 2)
+    at = near[each, profiles[each[:, None], near].argmax(axis=1)]
+    before, peak, after = (profiles[each, at + step] for step in (-1, 0, 1))
+    shift = (after - before) / np.maximum(4 * peak - 2 * before - 2 * after, 1e-6)
+    return at + shift.clip(-0.5, 0.5), np.maximum(peak, 1e-6)
+
+
+def _fit(terms: Array, values: Array, strengths: Array) -> Array:
+    """Least squares that gives up on weak edges and on those far from the rest."""
+    weights = strengths
+    for _ in range(6):
+        solution = np.linalg.lstsq(terms * weights[:, None], values * weights, rcond=None)[0]
+        weights = strengths / np.hypot(1, (terms @ solution - values) / 0.4)
+    return solution
+
+
+def _has_walls(crop: Array, full: _Liquid) -> bool:
+    """Whether two edges, as far apart as the glass's sides and leaning like them, run its whole height."""
+    edges = np.gradient(np.log(crop.mean(axis=2) + 0.05), axis=1)
+    rows = np.arange(max(round(full.top), 0), min(round(full.bottom), len(crop)))
+    shifts = np.arange(-round(0.6 * full.width), round(0.6 * full.width) + 1)
+    noise = 1.5 * np.median(np.abs(edges)) * np.sqrt(4 * 3 / len(rows))  # of a median over a part of the rows
+    seen = []
+    for side in (full.left, full.right):
+        columns = np.rint(np.polyval(side, rows)).astype(int)[:, None] + shifts
+        along = edges[rows[:, None], columns.clip(0, edges.shape[1] - 1)]
+        parts = np.abs([np.median(part, axis=0) for part in np.array_split(along, min(3, len(rows)))])
+        strong = parts > max(_WALL_CONTRAST, _WALL_SIGNAL * noise)
+        seen.append(shifts[cv2.dilate(strong.astype(np.uint8), np.ones((1, 3), np.uint8)).all(axis=0)])
+    return bool((np.abs(seen[0][:, None] - seen[1]) < 0.1 * full.width).any())
+
+
+def _hue_and_saturation(colours: Array) -> tuple[Array, Array]:
+    hue, saturation, value = cv2.split(cv2.cvtColor(colours, cv2.COLOR_RGB2HSV))
+    return hue, saturation * np.minimum(value / 0.15, 1)  # in the dark, noise looks saturated
+
+
+def _hue_gap(hue: Array, other: float) -> Array:
+    gap = np.abs(hue - other)
+    return np.minimum(gap, 360 - gap)
+
+
+def _shrink(image: Picture, scale: float) -> Array:
+    size = max(round(image.shape[1] * scale), 1), max(round(image.shape[0] * scale), 1)
+    return cv2.resize(image, size, interpolation=cv2.INTER_AREA)
+
+
+def _border(image: Array) -> Array:
+    return np.concatenate([image[0], image[-1], image[:, 0], image[:, -1]])
+
+
+def _clear_of_edges(box: Region, image: Array) -> bool:
+    left, top, width, height = box
+    return left > 0 and top > 0 and left + width < image.shape[1] and top + height < image.shape[0]
