@@ -5,6 +5,7 @@ blob. Its bounding box would count the ellipses of the surface and the floor as 
 taken between the centres of those ellipses.
 """
 
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ Region = tuple[int, int, int, int]
 
 _SEARCH_SIZE, _GLASS_WIDTH = 320, 120  # larger pictures, and wider glasses, are shrunk to these
 _SMALLEST = 16  # pixels of liquid, each way
+_TOP_ROWS = np.arange(12)
 _HUE_RANGE = 30  # degrees either way
 _WALL_CONTRAST, _WALL_SIGNAL = 0.008, 4  # a share of the brightness a pixel, and a multiple of the noise
 
@@ -71,17 +73,25 @@ class Gauge:
         row, column = (round(self._scale * (min(at, margin) + n / 2)) for at, n in ((y, down), (x, across)))
         reach = round(self._scale * min(across, down) / 3)
         dyed = np.median(tint[row - reach : row + reach, column - reach : column + reach])
-        self._threshold = float(dyed + max(np.quantile(_border(tint), 0.8), 0)) / 2
+        self._threshold = float(dyed + tint.min()) / 2
         self._gap = 0.4 * self._scale * across
-        box = _largest_blob(tint > self._threshold, self._gap)
+        box = _largest_blob(tint - self._threshold, self._gap)
         if box is None or not _clear_of_edges(box, tint):
             raise ValueError("the liquid in the full picture does not stand out from what is around it")
         self._full = _outline(tint, box)
         if not self._full.aspect > 0.1:
             raise ValueError("the coloured patch in the full picture is not shaped like liquid in a glass")
+        above = _walls(crop, self._full, _TOP_ROWS, parts=1)
+        # A tall glass, or a tight region, leaves no background to see above the rim.
+        self._rim_inside = self._full.top > 0.4 * self._full.width and not any(
+            max(map(abs, pair)) <= 2 for pair in above
+        )
 
     def level(self, image: Picture) -> float | None:
-        """The level in percent of full: 0.0 for an empty glass, and None if there is no glass."""
+        """The level in percent of full: 0.0 for an empty glass, and None if there is no glass.
+
+        Raises ValueError, and does not guess, if much liquid shows but is cut off or of the wrong width.
+        """
         _check(image, "the picture")
         if image.shape[:2] != self._size:
             raise ValueError(
@@ -91,17 +101,25 @@ class Gauge:
         crop = self._crop(image)
         gains = self._white / (_border(crop).mean(axis=0) + 0.02)  # undo the light's colour and strength
         tint = self._tint(crop * gains)
-        dyed = tint > self._threshold
-        box = _largest_blob(dyed, self._gap)
-        if box is not None:
-            if 0.75 < box[2] / self._full.width < 1.3 and _clear_of_edges(box, tint):
-                return max(100 * _outline(tint, box).aspect / self._full.aspect, 0.0)
-            if dyed.sum() > 0.1 * self._full.width * (self._full.bottom - self._full.top):
-                raise ValueError(
-                    "the liquid's colour is in the picture, but not in the glass's shape: the glass is"
-                    f" partly hidden, or too far from its place in the region {self.region}"
-                )
-        return 0.0 if _has_walls(crop, self._full) else None
+        full = self._full
+        # A shallow film is paler than the full glass, so it gets a second look.
+        for threshold in (self._threshold, (self._threshold + tint.min()) / 2):
+            box = _largest_blob(tint - threshold, self._gap)
+            if box is not None and 0.75 < box[2] / full.width < 1.3 and _clear_of_edges(box, tint):
+                return max(100 * _outline(tint, box).aspect / full.aspect, 0.0)
+        if (tint > self._threshold).sum() > 0.1 * full.aspect * full.width**2:
+            raise ValueError(
+                "the liquid's colour is in the picture, but not in the glass's shape: the glass is"
+                f" partly hidden, or too far from its place in the region {self.region}"
+            )
+        return 0.0 if self._has_glass(crop) else None
+
+    def _has_glass(self, crop: Array) -> bool:
+        rows = np.arange(max(round(self._full.top), 0), min(round(self._full.bottom), len(crop)))
+        walls = _walls(crop, self._full, rows, parts=3)
+        # Lines that carry on above the rim belong to the background.
+        above = _walls(crop, self._full, _TOP_ROWS, parts=1) if self._rim_inside else set()
+        return any(all(math.dist(pair, other) > 3 for other in above) for pair in walls)
 
     def _crop(self, image: Picture) -> Array:
         left, top, width, height = self.region
@@ -109,9 +127,13 @@ class Gauge:
         return cv2.GaussianBlur(crop.astype(np.float32) / 255, (0, 0), 0.8)
 
     def _tint(self, crop: Array) -> Array:
-        """Saturation, faded out away from the liquid's hue."""
+        """Saturation, faded out away from the liquid's hue, and never below the background's.
+
+        Without that floor, the far edge of a table with the liquid's hue can pass for the surface.
+        """
         hue, saturation = _hue_and_saturation(crop)
-        return saturation * np.clip(2 - _hue_gap(hue, self.hue) / _HUE_RANGE, 0, 1)
+        tint = saturation * np.clip(2 - _hue_gap(hue, self.hue) / _HUE_RANGE, 0, 1)
+        return np.maximum(tint, np.quantile(_border(tint), 0.85))
 
 
 def read_picture(path: str | os.PathLike[str]) -> Picture:
@@ -195,26 +217,31 @@ def _join(mask: Array, gap: float) -> Array:
     return joined[:, half + 1 : -half - 1]
 
 
-def _largest_blob(mask: Array, gap: float) -> Region | None:
-    count, _, stats, _ = cv2.connectedComponentsWithStats(_join(mask, gap))
+def _largest_blob(excess: Array, gap: float) -> Region | None:
+    """The box of the largest blob above zero, less the faint stain that the liquid casts beside itself."""
+    count, labels, stats, _ = cv2.connectedComponentsWithStats(_join(excess > 0, gap))
     if count == 1:
         return None
-    left, top, width, height, _ = stats[1 + stats[1:, 4].argmax()].tolist()
-    return left, top, width, height
+    blob = labels == 1 + stats[1:, 4].argmax()
+    amounts = (blob * np.maximum(excess, 0)).sum(axis=0)
+    columns = np.flatnonzero(amounts > 0.15 * np.quantile(amounts[amounts > 0], 0.8))
+    rows = np.flatnonzero(blob[:, columns].any(axis=1))
+    return int(columns[0]), int(rows[0]), int(np.ptp(columns)) + 1, int(np.ptp(rows)) + 1
 
 
 def _outline(tint: Array, box: Region) -> _Liquid:
     left, top, width, height = box
     down, across = np.gradient(tint)
-    sides = np.array([0, left - 0.5]), np.array([0, left + width - 0.5])
     rows = range(max(top - 3, 0), min(top + height + 3, len(tint)))
-    for _ in range(2):  # the sides lean, which moves the arcs' ends
-        surface, floor = _arc(down, rows, *sides), _arc(-down, rows, *sides)
-        straight = np.arange(max(round(surface) + 3, top), min(round(floor) - 2, top + height))
-        if len(straight) < width / 5:
+    sides = np.array([0, left - 0.5]), np.array([0, left + width - 0.5])
+    surface, floor = _arc(down, rows, *sides), _arc(-down, rows, *sides)
+    inwards = np.arange(-width // 5, width // 3)
+    for _ in range(2):  # the sides run between the arcs, and the arcs between the sides
+        straight = np.arange(max(round(surface) + 2, top), min(round(floor) - 1, top + height))
+        if len(straight) < width / 10:
             break
-        reach = max(width // 8, 3)
-        sides = _side(across, straight, left, reach), _side(-across, straight, left + width - 1, reach)
+        sides = _side(across, straight, left + inwards), _side(-across, straight, left + width - 1 - inwards)
+        surface, floor = _arc(down, rows, *sides), _arc(-down, rows, *sides)
     return _Liquid(surface, floor, *sides)
 
 
@@ -237,8 +264,14 @@ def _arc(edges: Array, rows: range, left: Array, right: Array) -> float:
     return float(_fit(terms, found, strengths)[0])
 
 
-def _side(edges: Array, rows: Array, column: int, reach: int) -> Array:
-    found, strengths = _peaks(edges[rows], np.full(len(rows), column), reach)
+def _side(edges: Array, rows: Array, columns: Array) -> Array:
+    """The first straight edge met along `columns`. A highlight further in may well be stronger."""
+    leans = np.linspace(-0.15, 0.15, 21)[:, None] * (rows - rows.mean())
+    lines = np.rint(columns[:, None, None] + leans).astype(int).clip(0, edges.shape[1] - 1)
+    totals = edges[rows, lines].sum(axis=2)
+    best = totals.max(axis=1)
+    first = ((best >= 0.3 * best.max()) & (best >= np.append(best[1:], 0))).argmax()
+    found, strengths = _peaks(edges[rows], lines[first, totals[first].argmax()], 2)
     return _fit(np.column_stack([rows, np.ones(len(rows))]), found, strengths)
 
 
@@ -261,20 +294,22 @@ def _fit(terms: Array, values: Array, strengths: Array) -> Array:
     return solution
 
 
-def _has_walls(crop: Array, full: _Liquid) -> bool:
-    """Whether two edges, as far apart as the glass's sides and leaning like them, run its whole height."""
+def _walls(crop: Array, full: _Liquid, rows: Array, parts: int) -> set[tuple[int, int]]:
+    """Pairs of edges, spaced and leaning like the full glass's sides, that show in every part of the rows.
+
+    Each edge is given by its shift from that side.
+    """
     edges = np.gradient(np.log(crop.mean(axis=2) + 0.05), axis=1)
-    rows = np.arange(max(round(full.top), 0), min(round(full.bottom), len(crop)))
     shifts = np.arange(-round(0.6 * full.width), round(0.6 * full.width) + 1)
-    noise = 1.5 * np.median(np.abs(edges)) * np.sqrt(4 * 3 / len(rows))  # of a median over a part of the rows
+    noise = 3 * np.median(np.abs(edges)) * np.sqrt(parts / len(rows))  # of the median along a part
     seen = []
     for side in (full.left, full.right):
         columns = np.rint(np.polyval(side, rows)).astype(int)[:, None] + shifts
         along = edges[rows[:, None], columns.clip(0, edges.shape[1] - 1)]
-        parts = np.abs([np.median(part, axis=0) for part in np.array_split(along, min(3, len(rows)))])
-        strong = parts > max(_WALL_CONTRAST, _WALL_SIGNAL * noise)
-        seen.append(shifts[cv2.dilate(strong.astype(np.uint8), np.ones((1, 3), np.uint8)).all(axis=0)])
-    return bool((np.abs(seen[0][:, None] - seen[1]) < 0.1 * full.width).any())
+        contrast = np.abs([np.median(part, axis=0) for part in np.array_split(along, min(parts, len(rows)))])
+        strong = (contrast > max(_WALL_CONTRAST, _WALL_SIGNAL * noise)).astype(np.uint8)
+        seen.append(shifts[cv2.dilate(strong, np.ones((1, 3), np.uint8)).all(axis=0)].tolist())
+    return {(left, right) for left in seen[0] for right in seen[1] if abs(left - right) < 0.1 * full.width}
 
 
 def _hue_and_saturation(colours: Array) -> tuple[Array, Array]:
