@@ -9,9 +9,12 @@ from tampura.cli.init import init
 from tampura.cli.listing import list_built_ins
 from tampura.cli.run import run
 from tampura.cli.solve import solve
+from tampura.cli.tasks import GroupWithTasks
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.group(
+    cls=GroupWithTasks, context_settings={"help_option_names": ["-h", "--help"], "show_default": True}
+)
 @click.version_option(package_name="tampura")
 def main() -> None:
     """Plan under uncertainty, from PDDL and your own simulators.

@@ -1,0 +1,75 @@
+"""Commands that built-in tasks add, through the private entry-point group `tampura.commands`.
+
+A task may not import the console, so its commands print nothing. Each returns its JSON document, its
+text, and whether it found an answer. It raises `click.ClickException` for bad input, and gets
+`require_extra` as click's context object.
+"""
+
+import sys
+from collections.abc import Callable
+from copy import copy
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import click
+
+from tampura.cli.console import NO_POLICY, json_option, print_json, reporting_errors, say
+from tampura.errors import input_error, require_extra
+
+ENTRY_POINTS = "tampura.commands"
+
+
+class GroupWithTasks(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted({*self.commands, *_entry_points()})
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in self.commands:
+            for name, target in _entry_points().items():  # all, so that click can suggest one after a typo
+                module, _, attribute = target.partition(":")
+                self.add_command(_adopted(getattr(import_module(module), attribute)), name)
+        return self.commands.get(cmd_name)
+
+
+def _entry_points() -> dict[str, str]:
+    """Read from our own metadata: `importlib.metadata` would make `--help` a tenth slower."""
+    from configparser import ConfigParser
+
+    listings = (
+        file for folder in sys.path for file in Path(folder).glob("tampura[-.]*-info/entry_points.txt")
+    )
+    for listing in listings:
+        groups = ConfigParser(delimiters="=", interpolation=None)
+        groups.read(listing, "utf-8")
+        if ENTRY_POINTS in groups:
+            return dict(groups[ENTRY_POINTS])
+    return {}
+
+
+def _adopted(original: click.Command) -> click.Command:
+    command = copy(original)
+    if isinstance(command, click.Group):
+        command.commands = {name: _adopted(inner) for name, inner in command.commands.items()}
+        return command
+    assert command.callback
+    command.callback, command.params = _reporting(command.callback), list(command.params)
+    return json_option(command)
+
+
+def _reporting(callback: Callable[..., tuple[dict[str, Any], str, bool]]) -> Callable[..., None]:
+    def run(as_json: bool, **options: Any) -> None:
+        click.get_current_context().obj = require_extra
+        with reporting_errors(as_json):
+            try:
+                document, text, is_answered = callback(**options)
+            except click.ClickException as error:
+                message, _, suggestion = error.message.partition("\n")
+                raise input_error(message, None, suggestion) from None
+        if as_json:
+            print_json(document)
+        else:
+            say(text)
+        sys.exit(0 if is_answered else NO_POLICY)
+
+    return run
