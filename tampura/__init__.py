@@ -12,6 +12,11 @@ if TYPE_CHECKING:
     from tampura.acting.running import run
     from tampura.binding.bindings import Bindings, Outcome
     from tampura.binding.particles import Particles
+    from tampura.dynamics.examples import read_examples
+    from tampura.dynamics.gaussian import GaussianProcess
+    from tampura.dynamics.paper import PaperGaussianProcess
+    from tampura.dynamics.prediction import Prediction
+    from tampura.dynamics.validation import Validation, cross_validate
     from tampura.errors import BindingError, InputError
     from tampura.language.lookup import load
     from tampura.language.model import Problem
@@ -24,17 +29,23 @@ __all__ = [
     "Agent",
     "BindingError",
     "Bindings",
+    "GaussianProcess",
     "InputError",
     "Model",
     "Outcome",
+    "PaperGaussianProcess",
     "Particles",
     "Planner",
     "Policy",
+    "Prediction",
     "Problem",
     "Result",
     "Situation",
     "Status",
+    "Validation",
+    "cross_validate",
     "load",
+    "read_examples",
     "run",
     "solve",
 ]
@@ -44,17 +55,23 @@ _HOMES = {
     "Agent": "acting.agent",
     "BindingError": "errors",
     "Bindings": "binding.bindings",
+    "GaussianProcess": "dynamics.gaussian",
     "InputError": "errors",
     "Model": "acting.interface",
     "Outcome": "binding.bindings",
+    "PaperGaussianProcess": "dynamics.paper",
     "Particles": "binding.particles",
     "Planner": "acting.interface",
     "Policy": "planning.policy",
+    "Prediction": "dynamics.prediction",
     "Problem": "language.model",
     "Result": "planning.result",
     "Situation": "acting.interface",
     "Status": "planning.result",
+    "Validation": "dynamics.validation",
+    "cross_validate": "dynamics.validation",
     "load": "language.lookup",
+    "read_examples": "dynamics.examples",
     "run": "acting.running",
     "solve": "planning.solve",
 }

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Self, Unpack
 
 from tampura.acting.interface import Action, Model, Planner, Situation
-from tampura.acting.registry import planner_class
+from tampura.acting.registry import planner_class, with_planner
 from tampura.acting.replanner import Replanner
 from tampura.binding.abstraction import Snapshot
 from tampura.binding.calls import generator
@@ -42,6 +42,7 @@ class Agent:
         problem = problem if isinstance(problem, Problem) else load(problem)
         planner_class(settings.planner)
         found = find_bindings(problem.domain, bindings)
+        settings = with_planner(settings, problem, found)
         self._begin(Planning(problem, found, settings, acts=True))
         self._workers = self._bound.simulator.workers = settings.hire([(problem, found)])
 

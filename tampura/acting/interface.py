@@ -9,8 +9,10 @@ import numpy as np
 from tampura.binding.abstraction import Snapshot
 from tampura.binding.bound import BoundProblem
 from tampura.binding.calls import generator
+from tampura.binding.matching import Functions
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
+from tampura.language.model import Domain
 from tampura.planning.planning import Planning
 
 _PLANNER_SEEDS = 5
@@ -124,3 +126,8 @@ class Planner(ABC):
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:  # noqa: B027 (optional)
         """Learn from what an action really did."""
+
+    @staticmethod
+    def _objection(domain: Domain, functions: Functions) -> str:
+        """What it needs and the domain lacks, if anything."""
+        return ""

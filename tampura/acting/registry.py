@@ -1,26 +1,56 @@
 """Find a planner by its name."""
 
-from importlib.metadata import entry_points
+import sys
+from dataclasses import replace
+from functools import cache
+from importlib.metadata import EntryPoints, entry_points
 
 from tampura.acting.interface import Planner
 from tampura.acting.replanner import Replanner
+from tampura.binding.discovery import Found
+from tampura.binding.matching import match
 from tampura.errors import BindingError, describe_exception, input_error, suggest_extras
+from tampura.language.model import Problem
 from tampura.planning.learned import METHODS
-from tampura.planning.settings import require_among
+from tampura.planning.settings import Settings, require_among
 
 ENTRY_POINTS = "tampura.planners"
 
 
 def planner_names() -> list[str]:
-    return list(dict.fromkeys([*METHODS, *sorted(entry.name for entry in entry_points(group=ENTRY_POINTS))]))
+    return list(dict.fromkeys([*METHODS, *sorted(_installed(*sys.path).names)]))
 
 
-def planner_class(planner: str | type) -> type[Planner]:
+@cache
+def _installed(*folders: str) -> EntryPoints:
+    """Looking through the folders takes longer than many a decision."""
+    return entry_points(group=ENTRY_POINTS)
+
+
+def suits(planner: str | None, problem: Problem, found: Found) -> bool:
+    return not planner_class(planner)._objection(problem.domain, match(problem.domain, found))
+
+
+def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings:
+    """The settings with a planner that can act in this domain: the one asked for, or the default."""
+    functions = match(problem.domain, found)
+    if settings.planner is None:
+        learns_counts = settings.load or settings.learner == "paper"
+        is_predicted = functions.dynamics and not learns_counts and suits("predictive", problem, found)
+        return replace(settings, planner="predictive" if is_predicted else "tampura")
+    if objection := planner_class(settings.planner)._objection(problem.domain, functions):
+        hint = "Leave the planner out, to get one that suits the domain."
+        raise input_error(f"the planner {settings.planner_name} {objection}", None, hint)
+    return settings
+
+
+def planner_class(planner: str | type | None) -> type[Planner]:
+    planner = planner or "tampura"
     if isinstance(planner, str):
         if planner in METHODS:
             return Replanner
         require_among("planner", planner, planner_names())
-        entry = entry_points(group=ENTRY_POINTS)[planner]
+        entry = _installed(*sys.path)[planner]
         try:
             planner = entry.load()
         except Exception as error:

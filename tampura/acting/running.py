@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from tampura.acting.episodes import Event, Game, described, or_lost, summarise
 from tampura.acting.recording import Recording
-from tampura.acting.registry import planner_class
+from tampura.acting.registry import planner_class, with_planner
 from tampura.acting.worlds import Audience
 from tampura.binding.discovery import BindingsSource, find_bindings
 from tampura.binding.matching import match
@@ -45,6 +45,7 @@ def run(
     planner_class(settings.planner)
     problem = problem if isinstance(problem, Problem) else load(problem)
     found = find_bindings(problem.domain, bindings)
+    settings = with_planner(settings, problem, found)
     world = match(problem.domain, found).world
     recording = Recording(Path(record)) if record else None
     audience = Audience(gui, recording.add if recording else None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,8 @@ from tampura.binding.calls import Binding
 from tampura.binding.objects import Objects
 from tampura.grounding.atoms import Fact, State
 from tampura.grounding.task import Task
+
+_Test = tuple[int, Callable[..., Any], list[Any], Fact]
 
 
 @dataclass(eq=False, slots=True)
@@ -29,7 +32,7 @@ class Abstraction:
         self._functions: dict[str, Callable[..., Any]] = {
             name: test.bound_to(rng) for name, test in tests.items()
         }
-        self._tests: list[tuple[int, Callable[..., Any], list[Any], Fact]] = []
+        self._tests: list[_Test] = []
         self._unsampled: list[int] = []
         self._atoms_seen = 0
         self._certified = 0
@@ -48,8 +51,15 @@ class Abstraction:
 
     def read(self, belief: Any, first: int = 0) -> int:
         """The atoms whose tests pass, from the test numbered `first` on."""
+        return self._run(self._tests[first:] if first else self._tests, belief)
+
+    def reader(self, atoms: int) -> Callable[[Any], int]:
+        """Like `read`, for these atoms alone."""
+        return partial(self._run, [test for test in self._tests if atoms >> test[0] & 1])
+
+    def _run(self, tests: list[_Test], belief: Any) -> int:
         state = 0
-        for atom, function, arguments, fact in self._tests[first:] if first else self._tests:
+        for atom, function, arguments, fact in tests:
             try:
                 if function(belief, *arguments):
                     state |= 1 << atom

@@ -78,6 +78,14 @@ class Bindings:
         return self._bind("controller", name)
 
     @overload
+    def dynamics(self, name: str) -> Callable[[Function], Function]: ...
+    @overload
+    def dynamics(self, name: Function) -> Function: ...
+    def dynamics(self, name: Any) -> Any:
+        """`function(belief, states, *arguments)` returns a `Prediction`. All but the belief are batches."""
+        return self._bind("dynamics", name)
+
+    @overload
     def step(self, name: str) -> Callable[[Function], Function]: ...
     @overload
     def step(self, name: Function) -> Function: ...

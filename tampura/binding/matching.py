@@ -7,6 +7,7 @@ from functools import partial
 
 from tampura.binding.calls import Binding
 from tampura.binding.discovery import Found
+from tampura.binding.dynamics import simulate
 from tampura.binding.particles import ParticleFilter
 from tampura.errors import InputError, Mistake, counted, did_you_mean
 from tampura.language.model import Action, Domain, Signature, atoms_in
@@ -15,10 +16,16 @@ _NOUNS = {
     "predicate": "predicate",
     "stream": "stream",
     "controller": "action",
+    "dynamics": "action",
     "step": "action",
     "likelihood": "action",
 }
-_FIRST_PARAMETERS = {"stream": [], "step": ["state"], "likelihood": ["state", "observation"]}
+_FIRST_PARAMETERS = {
+    "stream": [],
+    "dynamics": ["belief", "states"],
+    "step": ["state"],
+    "likelihood": ["state", "observation"],
+}
 _NAMELESS = {"initial_belief": "problem", "initial_state": "problem", "world": "problem", "terminal": "state"}
 
 
@@ -48,12 +55,16 @@ class Functions:
     def controllers(self) -> dict[str, Binding]:
         return self.by_kind["controller"]
 
+    @property
+    def dynamics(self) -> dict[str, Binding]:
+        return self.by_kind["dynamics"]
+
 
 def match(domain: Domain, found: Found) -> Functions:
     declared: dict[str, Sequence[Signature]] = {
         "predicate": list(domain.predicates.values()),
         "stream": [stream for stream in domain.streams if stream.kind != "rule"],
-        **dict.fromkeys(("controller", "step", "likelihood"), domain.actions),
+        **dict.fromkeys(("controller", "dynamics", "step", "likelihood"), domain.actions),
     }
     functions, mistakes, meant = Functions(), [], set()
     nameless: dict[str, Binding] = {}
@@ -81,11 +92,20 @@ def match(domain: Domain, found: Found) -> Functions:
             mistakes.append(Mistake(f"the domain has no {_NOUNS[kind]} '{name}'", binding.position, hint))
             meant.add(python_name(name) if others else hint.split("'")[1] if "'" in hint else "")
     functions.initial_belief, functions.world = nameless.get("initial_belief"), nameless.get("world")
+    mistakes += _supply_controllers(functions)
     mistakes += _supply_particles(functions, nameless, found)
     mistakes += _missing(domain, functions, meant)
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return functions
+
+
+def _supply_controllers(functions: Functions) -> Iterator[Mistake]:
+    for name, dynamics in functions.dynamics.items():
+        if name in functions.controllers:
+            hint = "Remove one. What really happens belongs in a world."
+            yield Mistake(f"'{name}' has both dynamics and a controller", dynamics.position, hint)
+        functions.controllers[name] = Binding("dynamics", name, partial(simulate, dynamics))
 
 
 def _supply_particles(functions: Functions, nameless: dict[str, Binding], found: Found) -> Iterator[Mistake]:

@@ -28,9 +28,9 @@ from tampura.errors import require_extra
     "--planners",
     "planners",
     multiple=True,
-    default=["tampura"],
+    default=["default"],
     metavar="NAMES",
-    help="Separated by commas, or `all`.",
+    help="Separated by commas, or `all` that suit the domain.",
 )
 @click.option(
     "--samples",
@@ -144,14 +144,14 @@ def _cells(
 ) -> list[tuple[str, Any]]:
     """Every game to play, checked before the first one starts."""
     from tampura.acting.episodes import Game
-    from tampura.acting.registry import planner_class, planner_names
+    from tampura.acting.registry import planner_class, planner_names, suits, with_planner
     from tampura.binding.discovery import find_bindings
-    from tampura.binding.matching import match
     from tampura.language.lookup import load
     from tampura.planning.settings import Settings, require_count
 
     require_count("max_steps", max_steps, 1)
-    names = planner_names() if _listed(planners) == ["all"] else _listed(planners)
+    wants_all = _listed(planners) == ["all"]
+    names = planner_names() if wants_all else [None if n == "default" else n for n in _listed(planners)]
     budgets: list[Any] = [int(number) if number.isdecimal() else number for number in _listed(samples)]
     domain, streams, bindings = (options.pop(name) for name in ("domain", "streams", "bindings"))
     for name in names:
@@ -161,10 +161,9 @@ def _cells(
     for title in dict.fromkeys(problems):
         problem = load(title, domain, streams)
         found = find_bindings(problem.domain, bindings, imported)
-        match(problem.domain, found)
-        for settings in (
-            Settings(planner=name, samples=budget, **options) for name in names for budget in budgets
-        ):
+        fitting = [name for name in names if not wants_all or suits(name, problem, found)]
+        wishes = (Settings(planner=name, samples=budget, **options) for name in fitting for budget in budgets)
+        for settings in dict.fromkeys(with_planner(wish, problem, found) for wish in wishes):
             cells.append((title, Game(problem, found, settings, max_steps, is_detailed=is_detailed)))
     return cells
 

@@ -42,7 +42,11 @@ report_option = click.option(
 )
 
 planner_options = _together(
-    click.option("--planner", default="tampura", metavar="NAME", help="One from `tampura list`."),
+    click.option(
+        "--planner",
+        metavar="NAME",
+        help="One from `tampura list`.  [default: tampura, or predictive to act on learned dynamics]",
+    ),
     click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
 )
 

@@ -62,7 +62,9 @@ def _step(event: dict[str, Any]) -> str:
     changes = [atom for atom in event["next_state"] if atom not in event["state"]]
     changes += [f"not {atom}" for atom in event["state"] if atom not in event["next_state"]]
     seen = "" if event.get("observation") is None else f" saw {event['observation']}"
-    return f"{event['step']:>3}. {event['action']}{seen} → {', '.join(changes) or 'no change'}"
+    numbers = [f"{value:.4g}" for value in event["arguments"] if isinstance(value, float)]
+    values = f" with {', '.join(numbers)}" if numbers else ""
+    return f"{event['step']:>3}. {event['action']}{values}{seen} → {', '.join(changes) or 'no change'}"
 
 
 def _report(summary: dict[str, Any]) -> str:

@@ -22,7 +22,7 @@ LearnerName = Literal["default", "paper"]
 class Options(TypedDict, total=False):
     """The keywords of the public functions. `Settings` has their defaults."""
 
-    planner: str | type
+    planner: str | type | None
     samples: int
     gamma: float
     seed: int
@@ -42,7 +42,7 @@ class Options(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    planner: str | type = "tampura"
+    planner: str | type | None = None
     samples: int = 1000
     gamma: float = 0.98
     seed: int = 0
@@ -76,7 +76,7 @@ class Settings:
         if self.search == "fast-downward" and downward.binary() is None:
             hint = "Run `pip install up-fast-downward`, or leave the search to `auto`."
             raise input_error("Fast Downward is not installed", None, hint)
-        if self.learner == "paper" and self.planner not in ("tampura", "bayes-lao"):
+        if self.learner == "paper" and self.planner not in (None, "tampura", "bayes-lao"):
             raise input_error(
                 f"the planner {self.planner_name} has a learner of its own", None, "Leave the learner out."
             )
@@ -87,8 +87,8 @@ class Settings:
 
     @property
     def planner_name(self) -> str:
-        if self.planner == "tampura" and self.learner == "paper":
-            return "bayes-lao"
+        if self.planner is None or self.planner == "tampura":
+            return "bayes-lao" if self.learner == "paper" else "tampura"
         return self.planner if isinstance(self.planner, str) else self.planner.__name__
 
     def hire(self, work: Iterable[tuple[Problem, Found]], *, isolate: bool = True) -> Workers | None:

@@ -30,7 +30,7 @@ def of_actions(problem: Problem, functions: Functions) -> dict[str, dict[str, st
     effects: defaultdict[str, list[str]] = defaultdict(list)
     for action in problem.domain.actions:
         effects[action.name].append(repr((action.parameters, action.effect)))
-    code = functions.controllers | functions.by_kind["step"]
+    code = functions.controllers | functions.dynamics | functions.by_kind["step"]
     return {
         name.lower(): {
             "effect": _digest(*parts),

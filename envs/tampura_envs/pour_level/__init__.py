@@ -1,0 +1,1 @@
+"""Pour to a level from a handful of examples (Faroni et al.)."""

@@ -1,0 +1,76 @@
+"""An episode's bottle, glass and sensor."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+from tampura_envs.pour_level.beliefs import TOLERANCE, Array, Experience, Glass
+from tampura_envs.pour_level.outflow import BOTTLES, VISCOSITIES, pour
+
+SETTINGS = np.array(list(product((1.5, 1.75, 2.0, 2.25), np.arange(1, 21) / 10)))
+_TARGETS, _SENSOR_NOISE = (20, 80), 0.5
+
+
+class World:
+    """The examples are random pours of the same bottle. A smaller set is a part of a larger one."""
+
+    def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
+        bottle, liquid = _only(problem, "holds")
+        self._source = BOTTLES[bottle], VISCOSITIES[liquid]
+        self._target, self._level = rng.uniform(*_TARGETS), 0.0
+        self._rng, examples, scene = rng.spawn(3)
+        self._noisy = lambda level: level + self._rng.normal(0, _SENSOR_NOISE)
+        self._sense = _camera(scene) if problem.facts("camera") else self._noisy
+        (name,) = _only(problem, "examples")
+        if not (name[1:].isdecimal() and int(name[1:]) >= 2):
+            raise ValueError(f"the number of examples is written n2, n3 and so on, not {name}")
+        pours = self.demonstrations(int(name[1:]), examples)
+        self._experience = Experience(pours, "paper" if problem.facts("paper-gp") else "default")
+
+    def demonstrations(self, count: int, rng: Generator) -> Array:
+        """As measured. Those that overflow the glass are left out."""
+        pours = np.empty((0, 4))
+        while len(pours) < count:
+            levels, settings = rng.uniform(0, 100, 40), rng.choice(SETTINGS, 40)
+            batch = np.column_stack([levels, settings, pour(*self._source, levels, settings, rng)])
+            batch[:, [0, 3]] += rng.normal(0, _SENSOR_NOISE, (40, 2))
+            pours = np.vstack([pours, batch[batch[:, 3] <= 100]])
+        return pours[:count]
+
+    def initial_belief(self) -> Glass:
+        return Glass(self._sense(self._level), self._target, self._experience)
+
+    def execute(self, action: tampura.Action, belief: Glass) -> Glass:
+        angle, duration = action.arguments
+        (self._level,) = pour(
+            *self._source, np.array([self._level]), np.array([[angle, duration]]), self._rng
+        )
+        return belief.after(angle, duration, float(self._sense(self._level)))
+
+    @property
+    def succeeded(self) -> bool:
+        return bool(abs(self._level - self._target) <= TOLERANCE)
+
+
+def _only(problem: tampura.Problem, predicate: str) -> tuple[str, ...]:
+    if len(facts := problem.facts(predicate)) != 1:
+        raise ValueError(f"the problem's :init needs one ({predicate} …), and has {len(facts)}")
+    return facts[0]
+
+
+def _camera(rng: Generator) -> Callable[[float], float]:
+    from tampura_envs.pour_level.rendering import Camera
+    from tampura_envs.pour_level.vision import Gauge
+
+    camera = Camera(rng)
+    gauge = Gauge(camera.picture(100))
+
+    def sense(level: float) -> float:
+        if (reading := gauge.level(camera.picture(min(level, 100)))) is None:
+            raise RuntimeError("the camera sees no glass")
+        return reading
+
+    return sense

@@ -1,0 +1,89 @@
+"""A ball on a sloping green: learned dynamics in two dimensions, with continuous actions.
+
+Lengths are in metres. A stroke is the ball's first velocity. The flag is at the origin, near the pond.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+import tampura
+
+Array = NDArray[np.float64]
+
+bindings = tampura.Bindings()
+
+_LOW, _HIGH, _NEAR = (-3.5, -1.5), (0.5, 1.5), 0.25
+_PRACTICE, _HARDEST = 20, 1.8
+_GRAVITY, _ROLLING, _TICK = 9.81, 0.07, 0.02
+
+
+class Ball(NamedTuple):
+    state: Array
+    model: tampura.GaussianProcess
+
+
+@bindings.predicate
+def at_flag(ball: Ball) -> bool:
+    return math.hypot(*ball.state.tolist()) <= _NEAR
+
+
+@bindings.predicate
+def lost(ball: Ball) -> bool:
+    x, y = ball.state.tolist()
+    return not (_LOW[0] <= x <= _HIGH[0] and _LOW[1] <= y <= _HIGH[1])
+
+
+@bindings.predicate
+def on_green(ball: Ball) -> bool:
+    return not (at_flag(ball) or lost(ball))
+
+
+@bindings.stream
+def sample_stroke(rng: Generator) -> Iterator[Array]:
+    while True:
+        heading = rng.uniform(0, math.tau)
+        yield rng.uniform(0, _HARDEST) * np.array([math.cos(heading), math.sin(heading)])
+
+
+@bindings.dynamics
+def putt(ball: Ball, places: Array, strokes: Array) -> tampura.Prediction:
+    return ball.model(places, strokes)
+
+
+@bindings.world
+class World:
+    """The green leans one way and has a mound, both drawn from the seed. Practice is on the same green."""
+
+    def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
+        self._rng, self._lean, self._mound = rng, rng.uniform(-0.012, 0.012, 2), rng.uniform(_LOW, _HIGH)
+        self._place = rng.uniform((-3, -1), (-2, 1))
+
+    def initial_belief(self) -> Ball:
+        places, sampler = self._rng.uniform(_LOW, _HIGH, (_PRACTICE, 2)), sample_stroke(self._rng)
+        strokes = np.array([next(sampler) for _ in places])
+        return Ball(self._place, tampura.GaussianProcess(places, strokes, self._roll(places, strokes)))
+
+    def execute(self, action: tampura.Action, ball: Ball) -> Ball:
+        (self._place,) = self._roll(self._place[None], np.array(action.arguments))
+        return ball._replace(state=self._place)
+
+    def _roll(self, places: Array, strokes: Array) -> Array:
+        """No slope is steep enough to start a ball that has stopped."""
+        velocities = strokes + 0.02 * np.hypot(*strokes.T)[:, None] * self._rng.normal(size=strokes.shape)
+        while (rolls := (speeds := np.hypot(*velocities.T)[:, None]) > 2 * _GRAVITY * _ROLLING * _TICK).any():
+            away = places - self._mound
+            downhill = self._lean + 0.06 * away * np.exp(-(away**2).sum(axis=1, keepdims=True))
+            pull = _GRAVITY * (downhill - _ROLLING * velocities / np.maximum(speeds, 1e-9))
+            velocities = (velocities + pull * _TICK) * rolls
+            places = places + velocities * _TICK
+        return places
+
+
+@bindings.initial_belief
+def start(problem: tampura.Problem, rng: Generator) -> Ball:
+    return World(problem, rng).initial_belief()

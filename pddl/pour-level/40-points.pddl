@@ -1,0 +1,5 @@
+; Pour to a level from 40 examples.
+(define (problem pour-from-40-points) (:domain pour-level)
+  (:objects n40 - count)
+  (:init (examples n40) (holds wine-bottle water) (stepped))
+  (:goal (within)))

@@ -1,0 +1,5 @@
+; Pour to a level, with any angle and duration.
+(define (problem pour-continuously) (:domain pour-level)
+  (:objects n10 - count)
+  (:init (examples n10) (holds wine-bottle water) (continuous))
+  (:goal (within)))
