@@ -36,3 +36,9 @@ def remembered(name: str, key: str, measure: Callable[[], Any]) -> Any:
         with path.open("a") as file:
             file.write(f"\n{json.dumps([key, known[key]])}\n")
     return known[key]
+
+
+def table(heading: list[str], rows: list[list[str]]) -> None:
+    for row in (heading, ["---"] * len(heading), *rows):
+        print(f"| {' | '.join(row)} |")
+    print()

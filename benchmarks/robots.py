@@ -5,7 +5,7 @@ It resumes where it was killed. Give different tasks to two runs to use two core
 
 import argparse
 
-from measuring import RESULTS, remembered, run
+from measuring import RESULTS, remembered, run, table
 
 TASKS = ("class-uncertainty", "pose-uncertainty", "find-die", "puck", "slam-reach", "slam-collect")
 PLANNERS = (
@@ -39,12 +39,6 @@ def cell(task, planner, episodes):
         return printed["rows"][0] | {"megabytes": printed["megabytes"]}
 
     return remembered("robots", f"{task} {planner} {episodes}", measure)
-
-
-def table(heading, rows):
-    for row in (heading, ["---"] * len(heading), *rows):
-        print(f"| {' | '.join(row)} |")
-    print()
 
 
 def main():

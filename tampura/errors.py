@@ -68,9 +68,9 @@ class Mistake:
 class InputError(Exception):
     """A file, a binding's signature or an option is wrong. The text lists every mistake found."""
 
-    def __init__(self, *mistakes: Mistake) -> None:
+    def __init__(self, *mistakes: Mistake | str) -> None:
         super().__init__(*mistakes)
-        self.mistakes = mistakes
+        self.mistakes = tuple(Mistake(one) if isinstance(one, str) else one for one in mistakes)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.mistakes))

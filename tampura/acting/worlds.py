@@ -14,7 +14,7 @@ from tampura.binding.bindings import Outcome
 from tampura.binding.bound import BoundProblem
 from tampura.binding.calls import Binding, generator
 from tampura.binding.controlling import Failure, within
-from tampura.errors import BindingError, describe_exception, input_error
+from tampura.errors import BindingError, InputError, describe_exception, input_error
 
 _WORLD_SEEDS = 7
 
@@ -137,5 +137,7 @@ def _has_display() -> bool:
 def _guarded(doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
+    except InputError:
+        raise
     except (Exception, SystemExit) as error:
         raise BindingError(f"{doing} {describe_exception(error)}") from error

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from tampura.errors import BindingError, Position, Source, describe_exception
+from tampura.errors import BindingError, InputError, Position, Source, describe_exception
 
 _OFFERED = {"stream": ("belief",), "world": ("gui", "record")}
 
@@ -37,6 +37,8 @@ class Binding:
         keywords = {name: extras[name]() for name in self.extras}
         try:
             return self.function(*arguments, **keywords)
+        except InputError:
+            raise
         except (Exception, SystemExit) as error:
             raise self.failure(call(), error) from error
 

@@ -128,7 +128,9 @@ class _Regression:
     def predict(self, points: _Points) -> Array:
         """The means and the variances."""
         size = max(16, _CHUNK // self._whitened.size)
-        firsts = range(0, max(1, points.size), size)
+        if points.size <= size:
+            return self._moments(points)
+        firsts = range(0, points.size, size)
         return np.hstack([self._moments(points.part(slice(first, first + size))) for first in firsts])
 
     def _moments(self, points: _Points) -> Array:
@@ -164,7 +166,7 @@ def _log_likelihoods(scores: Array, points: _Points, outputs: Array) -> Array:
     bordered[:, -1, :-1] = bordered[:, :-1, -1] = outputs
     factors = np.linalg.cholesky(bordered)
     volumes = np.log(np.einsum("knn->kn", factors)[:, :-1]).sum(axis=1)
-    return np.asarray(-0.5 * (factors[:, -1, :-1] ** 2).sum(axis=1) - volumes)
+    return -0.5 * (factors[:, -1, :-1] ** 2).sum(axis=1) - volumes
 
 
 def _sizes(values: Array) -> Array:

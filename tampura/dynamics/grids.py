@@ -70,10 +70,8 @@ def _explore(forecaster: Forecaster, rng: Generator) -> tuple[Array, State, Arra
     layer = [(forecaster.start, forecaster.choices(forecaster.start, forecaster.tracked))]
     seen, goal = [forecaster.start], None
     for _ in range(_LAYERS):
-        moves = [
-            (*layer[origin], rng.integers(len(layer[origin][1].tracked)))
-            for origin in rng.integers(len(layer), size=_DRAWS)
-        ]
+        origins = (layer[place] for place in rng.integers(len(layer), size=_DRAWS).tolist())
+        moves = [(vector, choices, int(rng.random() * len(choices.tracked))) for vector, choices in origins]
         operators = np.array([choices.operators[pick] for _, choices, pick in moves])
         ends = rng.normal(*forecaster.predict(np.array([vector for vector, _, _ in moves]), operators))
         reached = []

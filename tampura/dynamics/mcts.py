@@ -13,7 +13,8 @@ from tampura.dynamics.prediction import Array, Prediction
 
 _EXPLORATION, _DEEPEST = math.sqrt(2), 10
 _STEEPNESS, _TEMPERATURE, _INFLATION = 10.0, 0.1, 1.2  # the paper's h, τ and w
-_WIDENING_FACTOR, _WIDENING_EXPONENT, _CANDIDATES = 3.0, 0.5, 32
+_WIDENING_FACTOR, _WIDENING_EXPONENT = 3.0, 0.5
+_CANDIDATES_AT_ROOT, _CANDIDATES = 256, 20  # few nodes are visited often enough to try all their children
 _ROLLOUTS_AT_ONCE = 40
 
 
@@ -27,12 +28,12 @@ class _Node:
     visits: int = 0
     unexpanded: Numbers | None = None
     """The choices that it has not considered yet. None before its first expansion."""
-    taken: Numbers = field(default_factory=lambda: np.empty(0, np.intp))
-    ends: Array = field(default_factory=lambda: np.empty(0))
-    doubts: Array = field(default_factory=lambda: np.empty(0))
-    trust: Array = field(default_factory=lambda: np.empty(0))
-    counts: Array = field(default_factory=lambda: np.empty(0))
-    totals: Array = field(default_factory=lambda: np.empty(0))
+    taken: list[int] = field(default_factory=list)
+    ends: list[Array] = field(default_factory=list)
+    doubts: list[float] = field(default_factory=list)
+    trust: Array = field(init=False)
+    counts: Array = field(init=False)
+    totals: Array = field(init=False)
     children: list["_Node"] = field(default_factory=list)
 
     @property
@@ -74,7 +75,7 @@ class MCTS(DynamicsPlanner):
         most_visited = np.lexsort((root.totals, root.counts))[-1]
         return forecaster.action(root.choices.operators[root.taken[most_visited]])
 
-    def _propagate(self, vectors: Array, prediction: Prediction) -> Array:
+    def _propagate(self, prediction: Prediction) -> Array:
         return prediction.mean
 
     def _kept(self, doubts: Array) -> NDArray[np.bool_]:
@@ -123,21 +124,22 @@ class MCTS(DynamicsPlanner):
     def _expand(self, node: _Node) -> None:
         if node.unexpanded is None:
             node.unexpanded = self.model.rng.permutation(len(node.choices.operators))
-        count = len(node.unexpanded) if self._forecaster.is_discrete else _CANDIDATES
+            node.counts, node.totals = np.zeros((2, len(node.unexpanded)))
+        count = _CANDIDATES if node.depth else _CANDIDATES_AT_ROOT
         fresh, node.unexpanded = node.unexpanded[:count], node.unexpanded[count:]
-        vectors = np.tile(node.vector, (len(fresh), 1))
+        vectors = node.vector[None].repeat(len(fresh), axis=0)
         prediction = self._forecaster.predict(vectors, node.choices.operators[fresh])
         if self._unit is None:  # the paper's constants are for percentages
             reach = (np.abs(prediction.mean - vectors) + prediction.deviation).max(axis=0)
             self._unit = np.where(reach > 0, reach, 1) / 100
+            self._drift = np.sign((prediction.mean - vectors).sum(axis=0))
         doubts = ((prediction.deviation / self._unit) ** 2).sum(axis=1)
         kept = self._kept(doubts)
         kept[doubts.argmin()] |= not kept.any()
-        ends, zeros = self._propagate(vectors, prediction)[kept], np.zeros(kept.sum())
-        node.taken, node.doubts = np.append(node.taken, fresh[kept]), np.append(node.doubts, doubts[kept])
-        node.ends = np.append(node.ends, ends).reshape(len(node.taken), -1)
-        node.counts, node.totals = np.append(node.counts, zeros), np.append(node.totals, zeros)
-        node.trust = self._trust(node.doubts)
+        node.taken += fresh[kept].tolist()
+        node.doubts += doubts[kept].tolist()
+        node.ends += list(self._propagate(prediction)[kept])
+        node.trust = self._trust(np.array(node.doubts))
 
     def _roll_out(self, waiting: list[tuple[_Path, _Node]]) -> None:
         """Take random actions from each leaf until the end. This empties the list."""
@@ -148,8 +150,7 @@ class MCTS(DynamicsPlanner):
             self._transitions += len(walks)
             picks = self.model.rng.integers([len(one.tracked) for one in choices])
             operators = np.array([one.operators[pick] for one, pick in zip(choices, picks, strict=True)])
-            starts = np.array(vectors)
-            ends, walks = self._propagate(starts, self._forecaster.predict(starts, operators)), []
+            ends, walks = self._propagate(self._forecaster.predict(np.array(vectors), operators)), []
             for path, end, before, pick, depth in zip(paths, ends, choices, picks, depths, strict=True):
                 after = self._forecaster.choices(end, before.tracked[pick])
                 if after.tracked and depth + 1 < _DEEPEST:
@@ -159,10 +160,10 @@ class MCTS(DynamicsPlanner):
 
 
 class InflatedMCTS(MCTS):
-    """It takes each action to go further than predicted, by w deviations."""
+    """It takes each action to go further than predicted, by w deviations, the way that most actions go."""
 
-    def _propagate(self, vectors: Array, prediction: Prediction) -> Array:
-        return prediction.mean + _INFLATION * prediction.deviation * np.sign(prediction.mean - vectors)
+    def _propagate(self, prediction: Prediction) -> Array:
+        return prediction.mean + _INFLATION * prediction.deviation * self._drift
 
 
 class UncertaintyAwareMCTS(MCTS):
@@ -171,11 +172,11 @@ class UncertaintyAwareMCTS(MCTS):
     def _trust(self, doubts: Array) -> Array:
         """Algorithm 2."""
         weights = np.exp((doubts - doubts.max()) / _TEMPERATURE)
-        return np.asarray(1 - weights / weights.sum())
+        return 1 - weights / weights.sum()
 
     def _kept(self, doubts: Array) -> NDArray[np.bool_]:
         """Algorithm 3."""
-        return np.asarray(self.model.rng.random(len(doubts)) < expit(_STEEPNESS * (doubts.mean() - doubts)))
+        return self.model.rng.random(len(doubts)) < expit(_STEEPNESS * (doubts.mean() - doubts))
 
 
 class EarlierUncertaintyAwareMCTS(UncertaintyAwareMCTS):

@@ -1,5 +1,6 @@
 """What a learned model says of an action, and the examples that it learns from."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -26,7 +27,7 @@ class Prediction(NamedTuple):
 def rows(values: ArrayLike) -> Array:
     """With one row for each, whether it is a number or a vector."""
     array = np.asarray(values, float)
-    return array.reshape(len(array), int(np.prod(array.shape[1:])))
+    return array.reshape(len(array), math.prod(array.shape[1:]))
 
 
 def checked_examples(states: ArrayLike, actions: ArrayLike, ends: ArrayLike) -> tuple[Array, Array, Array]:

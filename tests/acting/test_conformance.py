@@ -1,4 +1,7 @@
-"""What every planner must do. A planner that is installed by entry point is tested too."""
+"""What every planner must do. A planner that is installed by entry point is tested too.
+
+Those for learned dynamics have their own, in tests/dynamics/test_planners.py.
+"""
 
 import pytest
 
@@ -6,7 +9,9 @@ import tampura
 from samples import flag_bindings, problem_of
 from tampura.acting.registry import planner_names
 
-pytestmark = pytest.mark.parametrize("planner", planner_names())
+pytestmark = pytest.mark.parametrize(
+    "planner", [name for name in planner_names() if not name.startswith(("mcts", "ua-mcts", "predictive"))]
+)
 
 FETCH = """(:types grip) (:predicates (near) (done) (broken) (grip ?g - grip))
   (:stream sample :outputs (?g - grip) :certified (grip ?g))

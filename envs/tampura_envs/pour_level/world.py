@@ -1,6 +1,7 @@
 """An episode's bottle, glass and sensor."""
 
 from collections.abc import Callable
+from importlib.util import find_spec
 from itertools import product
 
 import numpy as np
@@ -19,16 +20,25 @@ class World:
 
     def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
         bottle, liquid = _only(problem, "holds")
+        if bottle not in BOTTLES or liquid not in VISCOSITIES:
+            raise tampura.InputError(
+                f"the world knows only the domain's bottles and liquids, not {bottle} of {liquid}"
+            )
         self._source = BOTTLES[bottle], VISCOSITIES[liquid]
         self._target, self._level = rng.uniform(*_TARGETS), 0.0
         self._rng, examples, scene = rng.spawn(3)
-        self._noisy = lambda level: level + self._rng.normal(0, _SENSOR_NOISE)
+        for fact, module, extra in (("camera", "cv2", "vision"), ("paper-gp", "sklearn", "gp")):
+            if problem.facts(fact) and find_spec(module) is None:
+                raise tampura.InputError(f"({fact}) needs {module}. Run: pip install 'tampura[{extra}]'")
         self._sense = _camera(scene) if problem.facts("camera") else self._noisy
         (name,) = _only(problem, "examples")
         if not (name[1:].isdecimal() and int(name[1:]) >= 2):
-            raise ValueError(f"the number of examples is written n2, n3 and so on, not {name}")
+            raise tampura.InputError(f"the number of examples is written n2, n3 and so on, not {name}")
         pours = self.demonstrations(int(name[1:]), examples)
         self._experience = Experience(pours, "paper" if problem.facts("paper-gp") else "default")
+
+    def _noisy(self, level: float) -> float:
+        return level + self._rng.normal(0, _SENSOR_NOISE)
 
     def demonstrations(self, count: int, rng: Generator) -> Array:
         """As measured. Those that overflow the glass are left out."""
@@ -57,7 +67,7 @@ class World:
 
 def _only(problem: tampura.Problem, predicate: str) -> tuple[str, ...]:
     if len(facts := problem.facts(predicate)) != 1:
-        raise ValueError(f"the problem's :init needs one ({predicate} …), and has {len(facts)}")
+        raise tampura.InputError(f"the problem's :init needs one ({predicate} …), and has {len(facts)}")
     return facts[0]
 
 
