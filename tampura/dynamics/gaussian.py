@@ -13,8 +13,8 @@ from tampura.dynamics.prediction import Array, Prediction, checked_examples, row
 
 # Log-normal priors, as a median and the deviation of the logarithm. They have no units: inputs are scaled
 # by their range in the examples, and changes and efforts by their root mean square.
-_LENGTH, _VARIATION, _DELAY, _SCATTER, _NOISE = (3.0, 1.3), (0.5, 1.0), (0.1, 0.7), (0.03, 0.7), (0.02, 0.7)
-_FEWEST_CHAINS, _MOST_CHAINS, _CANDIDATES_PER_CHAIN, _MOVES, _STRIDE = 4, 16, 8, 20, 0.4
+_LENGTH, _VARIATION, _DELAY, _SCATTER, _NOISE = (3.0, 1.3), (0.5, 1.0), (0.1, 0.7), (0.05, 0.7), (0.02, 0.7)
+_FEWEST_CHAINS, _MOST_CHAINS, _CANDIDATES_PER_CHAIN, _MOVES, _STRIDE = 4, 32, 16, 12, 0.4
 _MOST_FOR_TUNING = 80
 _CHUNK = 200_000
 
@@ -145,7 +145,7 @@ class _Regression:
 def _posterior_sample(points: _Points, outputs: Array) -> _Kernels:
     """Resample the prior by likelihood, then take Crank–Nicolson steps, which leave the prior as it is."""
     rng = np.random.default_rng(0)
-    chains = min(_MOST_CHAINS, _FEWEST_CHAINS + 100 // points.size)  # more examples leave less doubt
+    chains = min(_MOST_CHAINS, _FEWEST_CHAINS + 140 // points.size)  # more examples leave less doubt
     scores = rng.standard_normal((_CANDIDATES_PER_CHAIN * chains, points.inputs.shape[1] + 4))
     fits = _log_likelihoods(scores, points, outputs)
     odds = np.cumsum(np.exp(fits - fits.max()))
