@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,10 @@ def remembered(name: str, key: str, measure: Callable[[], Any]) -> Any:
     """A result from `results/NAME.jsonl`, measured if it is not there. Delete the file to start afresh."""
     path = RESULTS / f"{name}.jsonl"
     lines = path.read_text().splitlines(keepends=True) if path.exists() else []
-    known = dict(json.loads(line) for line in lines if line.endswith("}]\n"))
+    known = {}
+    for line in lines:
+        with suppress(ValueError):  # blank, or cut short by a kill
+            known.update([json.loads(line)])
     if key not in known:
         known[key] = measure()
         RESULTS.mkdir(exist_ok=True)

@@ -93,7 +93,7 @@ def others(options):
         [
             name,
             *(
-                cell(name, name, planner, options.episodes, samples=options.samples)
+                cell(name, name, planner, options.episodes, samples=options.samples, seed=options.seed)
                 for planner in options.planners
             ),
         ]
@@ -159,6 +159,7 @@ def main():
     parser.add_argument("--sizes", nargs="+", type=int, default=SIZES)
     parser.add_argument("--episodes", type=int, default=200)
     parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0, help="the first, for `others`")
     options = parser.parse_args()
     parts[options.part](options)
 

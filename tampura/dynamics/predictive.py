@@ -17,7 +17,7 @@ _SAMPLES_PER_CELL, _PREDICTIONS_PER_SAMPLE, _FEWEST_ACTIONS = 4, 16, 16
 _MOST_SWEEPS, _TOLERANCE = 200, 1e-4
 # A model's error repeats itself when an action is repeated, but a sweep draws it afresh each time. That
 # overrates long plans of tiny steps. A higher power of the discount makes up for it.
-_IMPATIENCE = 3
+_IMPATIENCE = 2.4
 
 
 class _Moves(NamedTuple):

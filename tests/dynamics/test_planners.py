@@ -75,7 +75,7 @@ def test_only_plain_search_prefers_one_wild_step_to_two_sure_ones(planner, step)
 
 @pytest.mark.parametrize(("deviation", "step"), [(0.2, 10), (0.8, 5)])
 def test_the_default_weighs_a_risk_against_an_extra_action(deviation, step):
-    """An action costs 6%, and the single step overshoots with 0.1% or 7.6%, and falls short as often."""
+    """An action costs 5%, and the single step overshoots with 0.1% or 7.6%, and falls short as often."""
     assert first_move(sliding([(10.0, deviation), (5.0, 0.0)]))[0] == step
 
 
