@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from tampura.planning.policy import Policy
     from tampura.planning.result import Result, Status
     from tampura.planning.solve import solve
+    from tampura.saving.memory import Memory
 
 __all__ = [
     "Action",
@@ -31,6 +32,7 @@ __all__ = [
     "Bindings",
     "GaussianProcess",
     "InputError",
+    "Memory",
     "Model",
     "Outcome",
     "PaperGaussianProcess",
@@ -57,6 +59,7 @@ _HOMES = {
     "Bindings": "binding.bindings",
     "GaussianProcess": "dynamics.gaussian",
     "InputError": "errors",
+    "Memory": "saving.memory",
     "Model": "acting.interface",
     "Outcome": "binding.bindings",
     "PaperGaussianProcess": "dynamics.paper",

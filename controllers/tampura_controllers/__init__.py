@@ -2,11 +2,14 @@
 
 from tampura_controllers.displays import Display, Recorder
 from tampura_controllers.driving import move, move_corner, move_look, move_pick, route
+from tampura_controllers.flow_control import FlowControl
+from tampura_controllers.flow_states import Posture
 from tampura_controllers.hooks import HOOK, HOOK_HANDLE, pull
 from tampura_controllers.imagined import ImaginedRobot
 from tampura_controllers.paddles import PADDLE, PADDLE_GRIP, Stroke, plan_stroke, push
 from tampura_controllers.physical import PhysicalRobot
 from tampura_controllers.physics import Physics
+from tampura_controllers.practice import Practice
 from tampura_controllers.robots import Robot
 from tampura_controllers.rovers import ROVER_RADIUS, ImaginedRover, PhysicalRover, Rover, arena
 from tampura_controllers.scenes import TABLE, Scene
@@ -22,12 +25,15 @@ __all__ = [
     "ROVER_RADIUS",
     "TABLE",
     "Display",
+    "FlowControl",
     "ImaginedRobot",
     "ImaginedRover",
     "Mark",
     "PhysicalRobot",
     "PhysicalRover",
     "Physics",
+    "Posture",
+    "Practice",
     "Recorder",
     "Robot",
     "Rover",

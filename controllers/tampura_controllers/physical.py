@@ -44,13 +44,24 @@ class PhysicalRobot(Robot):
 
     def _travel(self, scene: Scene, goal: Configuration) -> bool:
         path = joint_path(self.arm, self.configuration, goal, scene.obstacles(), scene.in_hand, rng=self.rng)
-        if path is None:
-            return False
+        return path is not None and self.follow(path)
+
+    def follow(self, path: Sequence[Configuration]) -> bool:
+        """Along a path that starts where it is, from rest to rest."""
         times = np.cumsum(np.abs(np.diff(path, axis=0, prepend=[path[0]]) / self.arm.speeds).max(axis=1))
         ticks = _resampled(path, times, _eased(0.15 + times[-1] / _SPEED_SHARE))
         if (done := self._follow(ticks, guarded=False, stoppable=True)) < len(ticks):
             self._follow(ticks[: done + 1][::-1], guarded=False)
         return done == len(ticks)
+
+    def track(self, pose: Pose, seconds: float) -> bool:
+        """One step of a servo loop, to a pose nearby. If that is out of reach, it stands for that long."""
+        goal = self.arm.line(self.configuration, pose)
+        ticks = round(seconds / TICK)
+        self._follow(
+            np.linspace(self.configuration, (goal or [self.configuration])[-1], ticks + 1)[1:], guarded=False
+        )
+        return goal is not None
 
     def slide(self, pose: Pose, *, guarded: bool = True) -> bool:
         if (path := self.arm.line(self.configuration, pose)) is None:

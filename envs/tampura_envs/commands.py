@@ -18,7 +18,7 @@ _pours_argument = click.argument("path", metavar="POURS.csv")
 
 @click.group()
 def pour() -> None:
-    """Fit your own pours, advise the next, and read a level."""
+    """Fit your own pours, advise the next, read a level, or poison a plan."""
 
 
 @pour.command()
@@ -105,6 +105,26 @@ def read_level(require_extra: RequireExtra, image: str, full: str, region: str |
         level = gauge.level(picture)
     text = f"There is no glass in {image}." if level is None else f"{level:.1f}%"
     return {"level": level}, text, level is not None
+
+
+@pour.command()
+@click.argument("path", metavar="MEMORY.json")
+@click.argument("kind", type=click.Choice(["grasp", "location", "regrasp", "path"]))
+@click.pass_obj
+def poison(require_extra: RequireExtra, path: str, kind: str) -> Answer:
+    """Mark the latest plan of a kind as bad.
+
+    MEMORY.json is the memory of a `pour-skills` problem. The like of that plan is not made again.
+    """
+    require_extra("robotics", "pybullet", "poisoning a plan")
+    import tampura
+    from tampura_envs.pour_skills.plans import optimiser
+
+    memory = tampura.Memory(path)
+    with _blaming(f"{path}: "):
+        optimiser(kind, memory).poison()
+    memory.save()
+    return {"poisoned": kind}, f"The latest {kind} is poisoned.", True
 
 
 def _check_levels(level: float, target: float, tolerance: float) -> None:

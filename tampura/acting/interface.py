@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -117,6 +117,9 @@ class Model:
 class Planner(ABC):
     """Subclass this, and name the class in the entry point group `tampura.planners`."""
 
+    domain: ClassVar[str | None] = None
+    """The name of the only domain that it is written for."""
+
     def __init__(self, model: Model) -> None:
         self.model = model
 
@@ -127,7 +130,8 @@ class Planner(ABC):
     def observe(self, before: Situation, action: Action, after: Situation) -> None:  # noqa: B027 (optional)
         """Learn from what an action really did."""
 
-    @staticmethod
-    def _objection(domain: Domain, functions: Functions) -> str:
+    @classmethod
+    def _objection(cls, domain: Domain, functions: Functions) -> str:
         """What it needs and the domain lacks, if anything."""
-        return ""
+        is_foreign = cls.domain is not None and cls.domain.lower() != domain.name.lower()
+        return f"is only for the domain {cls.domain}" if is_foreign else ""

@@ -19,8 +19,8 @@ _MOST_RESULTS = 256
 
 
 class DynamicsPlanner(Planner):
-    @staticmethod
-    def _objection(domain: Domain, functions: Functions) -> str:
+    @classmethod
+    def _objection(cls, domain: Domain, functions: Functions) -> str:
         if not functions.dynamics:
             return "needs an action under @bindings.dynamics"
         for action in domain.actions:

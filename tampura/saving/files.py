@@ -3,15 +3,27 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from tampura.errors import InputError, input_error
 from tampura.storage import check_writable, write_atomically
 
-FORMAT, VERSION = "tampura-model", 1
+VERSION = 1
 
 
-def check_replaceable(path: Path) -> None:
+class Kind(NamedTuple):
+    name: str
+    origin: str
+
+    @property
+    def format(self) -> str:
+        return f"tampura-{self.name}"
+
+
+MODEL, MEMORY = Kind("model", "--save"), Kind("memory", "tampura.Memory")
+
+
+def check_replaceable(path: Path, kind: Kind = MODEL) -> None:
     """Only saved work is written over, and none that is newer."""
     check_writable(path)
     if not path.is_file() or not (data := path.read_bytes()).strip():
@@ -19,31 +31,33 @@ def check_replaceable(path: Path) -> None:
     try:
         document = json.loads(data)
     except (ValueError, RecursionError):
-        if FORMAT.encode() in data[:200]:  # damaged
+        if kind.format.encode() in data[:200]:  # damaged
             return
         document = None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise input_error(f"will not write over {path}: it is not a saved model", None, "Name another file.")
+    if not isinstance(document, dict) or document.get("format") != kind.format:
+        raise input_error(
+            f"will not write over {path}: it is not a saved {kind.name}", None, "Name another file."
+        )
     if _is_newer(document):
         raise input_error(f"will not write over {path}: a newer release saved it", None, "Name another file.")
 
 
-def write(path: Path, content: dict[str, Any]) -> None:
+def write(path: Path, content: dict[str, Any], kind: Kind = MODEL) -> None:
     """With a line for each entry, so that two files can be compared."""
-    check_replaceable(path)
+    check_replaceable(path, kind)
 
     def laid_out(value: Any) -> str:
         if isinstance(value, list) and value:
             return "[\n" + ",\n".join(f"  {json.dumps(item, allow_nan=False)}" for item in value) + "\n ]"
         return json.dumps(value, allow_nan=False)
 
-    document = {"format": FORMAT, "format_version": VERSION, "checksum": _checksum(content)} | content
+    document = {"format": kind.format, "format_version": VERSION, "checksum": _checksum(content)} | content
     write_atomically(
         path, "{\n" + ",\n".join(f' "{key}": {laid_out(v)}' for key, v in document.items()) + "\n}\n"
     )
 
 
-def read(path: Path) -> dict[str, Any]:
+def read(path: Path, kind: Kind = MODEL) -> dict[str, Any]:
     try:
         data = path.read_bytes()
     except OSError as error:
@@ -51,11 +65,11 @@ def read(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(data)
     except (ValueError, RecursionError) as error:
-        if FORMAT.encode() in data[:400].replace(b"\0", b""):
+        if kind.format.encode() in data[:400].replace(b"\0", b""):
             raise damaged(path, f"it is cut short or not valid JSON ({error})") from None
         document = None
-    if not isinstance(document, dict) or document.get("format") != FORMAT:
-        cause = "it is empty" if not data.strip() else "it is not a model that --save wrote"
+    if not isinstance(document, dict) or document.get("format") != kind.format:
+        cause = "it is empty" if not data.strip() else f"it is not a {kind.name} that {kind.origin} wrote"
         raise input_error(f"cannot load {path}: {cause}")
     if _is_newer(document):
         cause = (

@@ -10,7 +10,8 @@ from samples import flag_bindings, problem_of
 from tampura.acting.registry import planner_names
 
 pytestmark = pytest.mark.parametrize(
-    "planner", [name for name in planner_names() if not name.startswith(("mcts", "ua-mcts", "predictive"))]
+    "planner",
+    [name for name in planner_names() if not name.startswith(("mcts", "ua-mcts", "predictive", "pouring"))],
 )
 
 FETCH = """(:types grip) (:predicates (near) (done) (broken) (grip ?g - grip))

@@ -1,0 +1,269 @@
+"""What the source does in each state of flow control."""
+
+import math
+from collections.abc import Callable, Generator, Iterator
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from tampura_controllers.practice import Practice
+
+TICK = 1 / 48
+
+_TURNING = 0.1 * math.pi  # the paper's ω
+_LEANING, _LEVEL, _HURRY = math.pi / 4, math.pi / 2, 1.5
+_LOWERING = 0.02
+_FREQUENCY, _STROKE_A, _STROKE_B = 2.5, 0.08, 0.032
+_TAPS, _TAP_STROKE, _REACHING, _NEAR, _NUDGE = 4.0, 0.008, 1.5, 0.12, 0.012
+_FLOW_MEMORY, _FASTEST = 0.5, 0.25
+_RATE_MEMORY, _LEAD, _GUSH, _EASING, _STEEP = 0.2, 0.6, 0.08, 0.25, 2.1
+
+
+class Posture(NamedTuple):
+    """How to hold the source. Its lip is the point that it turns about."""
+
+    angle: float = 0.0
+    """From upright."""
+    lift: float = 0.0
+    """Of the lip, above the pouring location."""
+    shake: tuple[float, float] = (0.0, 0.0)
+    """Towards the lip's side, and along the container's axis towards the mouth."""
+    way: float = 0.0
+    """Along the spreading pattern."""
+    reach: float = 0.0
+    """The other hand's way to the source: 0 is parked, and 1 is there."""
+    gap: float = _TAP_STROKE
+    """Between its finger and the source, once it is there."""
+
+
+Activity = Generator[Posture | None, None, str]
+
+
+class Hand(Protocol):
+    @property
+    def amount(self) -> float: ...
+
+    def least_lift(self, angle: float) -> float: ...
+
+    def move(self, posture: Posture) -> None: ...
+
+
+class States:
+    """A method for each state of the chart. Each yields once a tick, and returns the event that ends it."""
+
+    def __init__(
+        self,
+        hand: Hand,
+        target: float,
+        rng: np.random.Generator,
+        skill: str | None,
+        practice: Practice,
+        axis: float | None,
+        length: float,
+    ) -> None:
+        self.hand, self.target, self._rng, self._practice = hand, target, rng, practice
+        self._only_skill, self._only_axis, self._length = skill, axis, length
+        self.time, self.amount, self.skill, self.end = 0.0, hand.amount, "", ""
+        self.posture = Posture(lift=hand.least_lift(0), way=self._due)
+        self._has_eased = False
+        self._flowed, self._rate, self._began = -math.inf, 0.0, (0.0, 0.0)
+
+    def sense(self) -> None:
+        self.time += TICK
+        amount = self.hand.amount
+        self._rate += (max(amount - self.amount, 0) - self._rate * TICK) / _RATE_MEMORY
+        if amount > self.amount:
+            self._flowed, self.amount = self.time, amount
+
+    def lean(self) -> Activity:
+        for _ in self._turn(_LEANING, _HURRY / 2):
+            yield self._set(lift=self.hand.least_lift(self.posture.angle))
+        return "leans"
+
+    def straighten(self) -> Activity:
+        """Quickly, since all that flows from now on is too much."""
+        self._score_skill(is_dry=self.end == "dry")
+        while any(self.posture.shake) or self.posture.reach or self.posture.angle:
+            now = self.posture
+            across, along = (_towards(offset, 0, _FASTEST) for offset in now.shake)
+            angle, reach = _towards(now.angle, 0, _HURRY), _towards(now.reach, 0, 1 / _REACHING)
+            lift = max(now.lift, self.hand.least_lift(angle))
+            yield self._set(angle=angle, lift=lift, shake=(across, along), reach=reach, gap=_TAP_STROKE)
+        return "is_upright"
+
+    def lower(self) -> Activity:
+        while (lift := self.posture.lift - _LOWERING * TICK) > self.hand.least_lift(self.posture.angle):
+            yield self._set(lift=lift)
+        return "low"
+
+    def keep_clear(self) -> Activity:
+        while (lift := self.hand.least_lift(self.posture.angle)) >= self.posture.lift - 2 * _LOWERING * TICK:
+            yield self._set(lift=lift)
+        return "room"
+
+    def follow(self) -> Activity:
+        """The speed is in proportion to the flow, averaged over the last half second."""
+        while True:
+            speed = min((self._due - self.posture.way) / _FLOW_MEMORY, _FASTEST)
+            yield self._set(way=self.posture.way + speed * TICK) if speed else None
+
+    def select(self) -> Activity:
+        yield
+        if self.skill and self._only_skill:
+            self.end = "dry"
+            return "stop"
+        self._score_skill(is_dry=True)
+        self.skill = self._only_skill or self._practice._choose_skill(self._rng)
+        self._began = self.time, self.amount
+        return f"use_{self.skill.replace('-', '_')}"
+
+    def go_back(self) -> Activity:
+        yield from self._turn(_LEANING, _TURNING)
+        return "is_back"
+
+    def find_flow(self) -> Activity:
+        yield from self._turn(math.pi, 0.2 * _TURNING, until=self._flows)
+        return "flows" if self._flows() else "dry"
+
+    def pour(self) -> Activity:
+        while not self._is_dry(5):
+            if self._gushes():
+                return "gushes"
+            yield (
+                None
+                if self._flows()
+                else self._set(angle=_towards(self.posture.angle, math.pi, 0.2 * _TURNING))
+            )
+        return "dry"
+
+    def ease_off(self) -> Activity:
+        """Beyond the paper: break off an avalanche that would overshoot."""
+        yield from self._turn(self.posture.angle - _EASING, _HURRY)
+        while self._flows():
+            yield
+        return "settled"
+
+    def turn_over(self) -> Activity:
+        yield from self._turn(math.pi, _TURNING, until=self._gushes)
+        return "is_over" if self.posture.angle == math.pi else "floods"
+
+    def turn_up(self) -> Activity:
+        yield from self._turn(min(self.posture.angle, _STEEP), _HURRY)
+        yield from self.ease_off()
+        return "ebbs"
+
+    def shake_upright(self) -> Activity:
+        started = self.time
+        while not self._is_dry(3, started):
+            if self._gushes():
+                return "floods"
+            yield from self._shake(0.0, _STROKE_A)
+        return "dry"
+
+    def turn_back(self) -> Activity:
+        yield from self._turn(min(self.posture.angle, _LEVEL), _TURNING)
+        return "has_turned"
+
+    def turn_to_flow(self) -> Activity:
+        """Where the mouth is jammed from the start, it shakes at three quarters of the way."""
+        started = self.time
+        yield from self._turn(0.75 * math.pi, 0.5 * _TURNING, until=lambda: self._flowed > started)
+        return "trickles"
+
+    def shake_aslant(self) -> Activity:
+        started = self.time
+        while not self._is_dry(3, started):
+            time, amount = self.time, self.amount
+            axis = self._practice._choose_axis(self._rng) if self._only_axis is None else self._only_axis
+            yield from self._shake(axis, _STROKE_B)
+            yield from self._shake(axis, _STROKE_B)
+            if self._only_axis is None:
+                self._practice._score_axis(axis, self._score_since(time, amount))
+        return "dry"
+
+    def tilt(self) -> Activity:
+        yield from self._turn(_LEVEL, 0.2 * _TURNING, until=self._flows)
+        return "tilted"
+
+    def bring_finger(self) -> Activity:
+        yield from self._reach(1)
+        return "touches"
+
+    def tap(self) -> Activity:
+        """Beyond the paper: near the target it leans back, and comes forward only while taps free nothing."""
+        started = self.time
+        while not self._is_dry(4, started):
+            is_near, amount = self.amount > self.target - _NEAR, self.amount
+            if is_near and not self._has_eased:
+                self._has_eased = True
+                yield from self._turn(self.posture.angle - _EASING / 2, _TURNING)
+            for stroke in _cycle(_TAPS):
+                yield self._set(gap=_TAP_STROKE * (1 - 1.2 * stroke))
+            if is_near:
+                for _ in _cycle(_TAPS):
+                    yield
+                nudge = _NUDGE if self.amount == amount else -_NUDGE
+                yield from self._turn(min(self.posture.angle + nudge, math.pi), _TURNING)
+                started = self.time if self.posture.angle < math.pi else started
+        return "stalls"
+
+    def withdraw(self) -> Activity:
+        yield from self._reach(0)
+        return "withdrawn"
+
+    def creep(self) -> Activity:
+        if self.posture.angle == math.pi:
+            return "dry"
+        started, goal = self.time, min(self.posture.angle + 0.1, math.pi)
+        yield from self._turn(goal, 0.05 * _TURNING, until=lambda: self._flowed > started)
+        return "tilted"
+
+    def _turn(self, goal: float, speed: float, until: Callable[[], bool] = bool) -> Iterator[Posture]:
+        while self.posture.angle != goal and not until():
+            yield self._set(angle=_towards(self.posture.angle, goal, speed))
+
+    def _reach(self, goal: float) -> Iterator[Posture]:
+        while self.posture.reach != goal:
+            yield self._set(reach=_towards(self.posture.reach, goal, 1 / _REACHING))
+
+    def _shake(self, axis: float, stroke: float) -> Iterator[Posture]:
+        """Once to and fro along [sin φ, 0, −cos φ], on whichever side of the start is higher."""
+        stroke *= 1 if math.cos(self.posture.angle - axis) < 0 else -1
+        for share in _cycle(_FREQUENCY):
+            yield self._set(shake=(share * stroke * math.sin(axis), -share * stroke * math.cos(axis)))
+
+    def _set(self, **changes: float | tuple[float, float]) -> Posture:
+        self.posture = self.posture._replace(**changes)  # type: ignore[arg-type]
+        return self.posture
+
+    def _gushes(self) -> bool:
+        """Whether what flows until it has turned back would be too much."""
+        lead = _LEAD + max(0, self.posture.angle - _STEEP) / _HURRY
+        return self._rate > _GUSH and self.amount + lead * self._rate >= self.target
+
+    def _flows(self) -> bool:
+        return self.time - self._flowed < _FLOW_MEMORY
+
+    def _is_dry(self, seconds: float, since: float = -math.inf) -> bool:
+        return self.time - max(self._flowed, since) > seconds
+
+    @property
+    def _due(self) -> float:
+        return self._length * min(1, self.amount / self.target) if self._length else 0.0
+
+    def _score_skill(self, *, is_dry: bool) -> None:
+        if self.skill:
+            self._practice._score_skill(self.skill, self._score_since(*self._began), is_dry=is_dry)
+
+    def _score_since(self, time: float, amount: float) -> float:
+        return 100 * (self.amount - amount) / max(self.time - time, TICK)
+
+
+def _towards(value: float, goal: float, speed: float) -> float:
+    return min(max(goal, value - speed * TICK), value + speed * TICK)
+
+
+def _cycle(frequency: float) -> list[float]:
+    """From 0 smoothly up to 1 and back, a value for each tick."""
+    ticks = round(1 / frequency / TICK)
+    return [(1 - math.cos(math.tau * (tick % ticks) / ticks)) / 2 for tick in range(1, ticks + 1)]

@@ -1,0 +1,76 @@
+"""Learn from practice which skill pours fastest, and along which axis to shake (section 6)."""
+
+import math
+from collections.abc import MutableMapping
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+_FIRST_MEANS = {"tipping": 1.0, "shaking-a": 0.5, "shaking-b": 0.5}
+_RATE, _TEMPERATURE = 0.4, 0.1
+_GENERATION, _FIRST_AXIS, _FIRST_SPREAD = 8, math.pi / 4, 1.0
+
+
+class Practice:
+    """What has been learned of one container and material. It lives in `memory`."""
+
+    def __init__(
+        self, container: str = "", material: str = "", memory: MutableMapping[Any, Any] | None = None
+    ) -> None:
+        moments = {skill: [mean, mean**2 + 1] for skill, mean in _FIRST_MEANS.items()}
+        fresh: dict[str, Any] = {"moments": moments, "ran_dry": {}, "axes": []}
+        record = fresh if memory is None else memory.setdefault(("practice", container, material), fresh)
+        self._moments, self._ran_dry, self._axes = record["moments"], record["ran_dry"], record["axes"]
+        self._search: Any = None
+        self._told = 0
+
+    @property
+    def odds(self) -> dict[str, float]:
+        """Of choosing each skill: Boltzmann's, over the mean score plus its deviation.
+
+        Beyond the paper, once a skill has run dry, the untried ones come first. Else a fair score of the
+        second would keep the third from ever being tried.
+        """
+        means, squares = np.array(list(self._moments.values())).T
+        bounds = means + np.sqrt(np.maximum(squares - means**2, 0))
+        if any(self._ran_dry.values()) and len(self._ran_dry) < len(self._moments):
+            bounds[[skill in self._ran_dry for skill in self._moments]] = -np.inf
+        weights = np.exp((bounds - bounds.max()) / _TEMPERATURE)
+        return dict(zip(self._moments, (weights / weights.sum()).tolist(), strict=True))
+
+    @property
+    def axis(self) -> float:
+        """The best guess at the angle between the shaking and the container's axis."""
+        return float(np.clip(self._searcher().mean[0], 0, math.pi / 2))
+
+    def _choose_skill(self, rng: Generator) -> str:
+        odds = self.odds
+        return str(rng.choice(list(odds), p=list(odds.values())))
+
+    def _score_skill(self, skill: str, score: float, *, is_dry: bool) -> None:
+        if moments := self._moments.get(skill):
+            self._ran_dry[skill] = is_dry or self._ran_dry.get(skill, False)
+            moments[0] += _RATE * (score - moments[0])
+            moments[1] += _RATE * (score**2 - moments[1])
+
+    def _choose_axis(self, rng: Generator) -> float:
+        search = self._searcher()
+        search.reseed_rng(int(rng.integers(2**32)))
+        return float(search.ask()[0])
+
+    def _score_axis(self, axis: float, score: float) -> None:
+        self._axes.append([axis, score])
+
+    def _searcher(self) -> Any:
+        """CMA-ES, told of all whole generations so far. So only the trials need to be saved."""
+        if self._search is None:
+            from cmaes import CMA
+
+            bounds = np.array([[0, math.pi / 2]])
+            self._search = CMA(np.array([_FIRST_AXIS]), _FIRST_SPREAD, bounds, population_size=_GENERATION)
+        while len(trials := self._axes[self._told : self._told + _GENERATION]) == _GENERATION:
+            self._told += _GENERATION
+            if len({score for _, score in trials}) > 1:  # ties would pull towards the first ones drawn
+                self._search.tell([(np.array([axis]), -score) for axis, score in trials])
+        return self._search

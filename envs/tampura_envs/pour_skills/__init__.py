@@ -1,0 +1,1 @@
+"""The whole pouring task, from a library of skills that improves with practice (Yamaguchi et al.)."""

@@ -1,0 +1,114 @@
+"""The bindings of `pour-skills`. A pour is imagined with the fast model, whatever the world uses."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import lru_cache, partial
+from itertools import islice
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+from tampura_controllers import FlowControl, Practice
+from tampura_envs.pour_skills import handling, plans
+from tampura_envs.pour_skills.beliefs import Belief
+from tampura_envs.pour_skills.containers import Container, Material, Outline, Receiver
+from tampura_envs.pour_skills.granules import Granules
+from tampura_envs.pour_skills.hands import FreeHand
+from tampura_envs.pour_skills.kitchens import arm, set_up
+from tampura_envs.pour_skills.plans import Grasp, Location
+from tampura_envs.pour_skills.world import MOVES, World
+
+_PLANS, _POURS = 2, 3  # of each stream, and imagined for each case
+
+bindings = tampura.Bindings()
+bindings.world(World)
+
+
+@bindings.initial_belief
+def start(problem: tampura.Problem, rng: Generator) -> Belief:
+    kitchen = set_up(problem, rng)
+    return Belief(kitchen, kitchen.source, arm().home)
+
+
+for stage in ("hand-free", "poised", "put-away"):
+    bindings.predicate(stage)(lambda belief, stage=stage: belief.stage == stage)
+bindings.predicate("holding")(lambda belief, grasp: belief.stage == "holding" and belief.grasp == grasp)
+bindings.predicate("unreachable")(lambda belief, plan: plan in belief.unreachable)
+bindings.predicate("jammed")(lambda belief, skill: skill in belief.jammed)
+bindings.predicate("spilled")(lambda belief: belief.has_spilled)
+bindings.predicate("reached")(lambda belief: belief.has_reached)
+bindings.predicate("late")(lambda belief: belief.is_late)
+
+
+@bindings.stream
+def plan_grasp(belief: Belief, rng: Generator) -> Iterator[Grasp]:
+    return islice(
+        plans.grasps(belief.kitchen, belief.source, rng), _PLANS if belief.stage == "hand-free" else 0
+    )
+
+
+@bindings.stream
+def plan_location(grasp: Grasp, rng: Generator) -> Iterator[Location]:
+    return islice(plans.locations(grasp, rng), _PLANS)
+
+
+@bindings.stream("plan-another-regrasp")
+@bindings.stream
+def plan_regrasp(grasp: Grasp, rng: Generator) -> Iterator[Grasp]:
+    return islice(plans.regrasps(grasp, rng), 1)
+
+
+def imagined(move: Callable[..., Belief], belief: Belief, *arguments: Grasp | Location) -> Belief:
+    """A move has one outcome in the mind, so it is worked out once."""
+    known, key = belief.kitchen.known, (move, belief.configuration, belief.source, belief.grasp, *arguments)
+    if key not in known:
+        mover = handling.ImaginedMover(belief.configuration)
+        after = move(mover, replace(belief, unreachable=frozenset()), *arguments)
+        known[key] = {
+            name: getattr(after, name) for name in ("stage", "source", "grasp", "location", "unreachable")
+        }
+        known[key]["configuration"] = mover.configuration
+    return replace(belief, **known[key] | {"unreachable": belief.unreachable | known[key]["unreachable"]})
+
+
+for name, move in MOVES.items():
+    bindings.controller(name)(partial(imagined, move))
+
+
+@bindings.controller
+def pour(belief: Belief, skill: str, rng: Generator) -> Belief:
+    kitchen = belief.kitchen
+    if (key := "axis") not in kitchen.known:
+        kitchen.known[key] = round(
+            Practice(kitchen.container.name, kitchen.material.name, kitchen.memory).axis, 1
+        )
+    missing = kitchen.target - belief.amount
+    rounded = max(0.05, round(missing, 1))
+    surface = (kitchen.receiver, kitchen.pattern) if kitchen.pattern else None
+    case = kitchen.container, kitchen.material, kitchen.content, surface, skill, kitchen.known[key], rounded
+    end, amount, lost, seconds = _imagined_pour(*case, kitchen.time_limit, int(rng.integers(_POURS)))
+    amount = missing + amount - rounded if end == "reached" else amount * missing / rounded
+    share = min(1, (kitchen.time_limit - belief.seconds) / seconds)
+    return belief.after(skill, end, share * amount, lost, seconds)
+
+
+@lru_cache(maxsize=10_000)
+def _imagined_pour(
+    container: Container,
+    material: Material,
+    content: float,
+    surface: tuple[Receiver, Outline] | None,
+    skill: str,
+    axis: float,
+    target: float,
+    time_limit: float,
+    seed: int,
+) -> tuple[str, float, float, float]:
+    rng = np.random.default_rng(seed)
+    hand = FreeHand.of(container, material, Granules, rng, content, surface)
+    only = None if skill == "selection" else skill
+    control = FlowControl(
+        hand, target, rng, skill=only, axis=axis, length=hand.spout.length, time_limit=time_limit
+    )
+    return control.run(), hand.amount, hand.flow.spilled, control.history[-1][0]

@@ -1,0 +1,4 @@
+; The whole pouring task, with peas as PyBullet particles.
+(define (problem pour-particles) (:domain pour-skills)
+  (:init (knows tipping) (knows shaking-a) (knows shaking-b) (knows tapping) (knows selection))
+  (:goal (and (reached) (put-away))))

@@ -1,0 +1,4 @@
+; Spread rice over an L shape.
+(define (problem spread-l-shape) (:domain pour-skills)
+  (:init (knows tipping))
+  (:goal (and (reached) (put-away))))
