@@ -64,7 +64,7 @@ class FlowChart(StateChart[Any]):
             use_shaking_a = select.to(shaking_a)
             use_shaking_b = select.to(shaking_b)
             use_tapping = select.to(tapping)
-            dry = tipping.to(select) | shaking_a.to(select) | shaking_b.to(select) | tapping.to(select)
+            dry = select.from_(tipping, shaking_a, shaking_b, tapping)
 
     straighten = State()
     upright = State(final=True)

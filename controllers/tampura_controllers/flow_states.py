@@ -108,7 +108,7 @@ class States:
             yield self._set(way=self.posture.way + speed * TICK) if speed else None
 
     def select(self) -> Activity:
-        yield
+        yield None
         if self.skill and self._only_skill:
             self.end = "dry"
             return "stop"
@@ -140,7 +140,7 @@ class States:
         """Beyond the paper: break off an avalanche that would overshoot."""
         yield from self._turn(self.posture.angle - _EASING, _HURRY)
         while self._flows():
-            yield
+            yield None
         return "settled"
 
     def turn_over(self) -> Activity:
@@ -201,7 +201,7 @@ class States:
                 yield self._set(gap=_TAP_STROKE * (1 - 1.2 * stroke))
             if is_near:
                 for _ in _cycle(_TAPS):
-                    yield
+                    yield None
                 nudge = _NUDGE if self.amount == amount else -_NUDGE
                 yield from self._turn(min(self.posture.angle + nudge, math.pi), _TURNING)
                 started = self.time if self.posture.angle < math.pi else started

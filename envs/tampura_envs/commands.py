@@ -94,7 +94,8 @@ def read_level(require_extra: RequireExtra, image: str, full: str, region: str |
     The exit code is 1 if the picture has no glass.
     """
     require_extra("vision", "cv2", "reading a picture")
-    from tampura_envs.pour_level.vision import Gauge, read_picture
+    from tampura_envs.pour_level.pictures import read_picture
+    from tampura_envs.pour_level.vision import Gauge
 
     box = None if region is None else _box(region)
     with _blaming(""):

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from tampura_envs.pour_level.pictures import read_picture
 from tampura_envs.pour_level.rendering import Camera
-from tampura_envs.pour_level.vision import Gauge, read_picture
+from tampura_envs.pour_level.vision import Gauge
 
 
 def drawn(level, hue=0.6, shift=(0, 0), bulge=0, zoom=1):

@@ -6,9 +6,7 @@ taken between the centres of those ellipses.
 """
 
 import math
-import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import cv2
@@ -134,30 +132,6 @@ class Gauge:
         hue, saturation = _hue_and_saturation(crop)
         tint = saturation * np.clip(2 - _hue_gap(hue, self.hue) / _HUE_RANGE, 0, 1)
         return np.maximum(tint, np.quantile(_border(tint), 0.85))
-
-
-def read_picture(path: str | os.PathLike[str]) -> Picture:
-    """A picture file as upright 8-bit RGB, with white behind whatever is transparent."""
-    try:
-        data = np.frombuffer(Path(path).read_bytes(), np.uint8)  # imread fails on some non-ASCII paths
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from error
-    try:
-        upright = cv2.imdecode(data, cv2.IMREAD_COLOR | cv2.IMREAD_ANYDEPTH)
-        stored = cv2.imdecode(data, cv2.IMREAD_UNCHANGED)
-    except cv2.error:
-        upright = stored = None
-    if upright is None or stored is None or upright.dtype not in (np.uint8, np.uint16):
-        raise ValueError(f"cannot read {path}: it is not a PNG or JPEG picture, or it is damaged")
-    white = 255 if upright.dtype == np.uint8 else 65535
-    colours: Array = upright
-    if stored.shape[2:] == (4,) and stored[..., 3].min() < white:
-        # OpenCV keeps the alpha channel or follows the EXIF orientation, never both.
-        turns = [np.rot90(side, turn) for side in (stored, stored[::-1]) for turn in range(4)]
-        turned = next((turn for turn in turns if np.array_equal(turn[..., :3], upright)), stored)
-        alpha = turned[..., 3:] / np.float32(white)
-        colours = alpha * turned[..., :3] + (1 - alpha) * white
-    return np.rint(colours[..., ::-1] * np.float32(255 / white)).astype(np.uint8)
 
 
 def _check(image: Picture, name: str) -> None:

@@ -46,7 +46,9 @@ class Entries:
             raise tampura.InputError(f"{path}:{error.lineno}:{error.colno}: not JSON: {error.msg}") from None
         entries = cls(values, str(path))
         if (version := values.pop("format_version", VERSION)) != VERSION:
-            raise entries.error(f"it has the format version {version}, and this release reads {VERSION}")
+            raise entries.error(
+                f"it has the format version {json.dumps(version)}, and this release reads {VERSION}"
+            )
         return cls(values, str(path), known)
 
     def error(self, message: str) -> tampura.InputError:
