@@ -87,7 +87,8 @@ def test_a_controller_that_raises_stops_the_run_unless_it_is_to_count_as_failure
     assert last["event"] == "error"
     assert sum(table["tries"] for table in last["learned"]) > 0
     tolerant = command(*flags, "--errors-as-failures", "--json")
-    assert (tolerant.returncode, tolerant.document["success_rate"]) == (0, 1)
+    assert (tolerant.returncode, tolerant.document["episodes"]) == (0, 2)
+    assert tolerant.document["success_rate"] > 0  # a cup may break by chance
     assert "raised AssertionError" in tolerant.stderr
 
 

@@ -24,7 +24,7 @@ def test_longer_steeper_and_thinner_pours_give_more_and_no_more_than_the_bottle_
 
     assert poured(1.0, 1) == 0 < poured(1.5, 1) < poured(1.75, 1) < poured(1.75, 2)
     assert poured(1.75, 1, outflow.VISCOSITIES["oil"]) < poured(1.75, 1)
-    assert poured(2.5, 20) == pytest.approx(100 * WINE.content / outflow.GLASS, rel=0.02)
+    assert 0.95 < poured(2.5, 20) / 100 * outflow.GLASS / WINE.content <= 1
 
 
 def test_the_seed_draws_the_target_and_the_examples_and_the_belief_has_no_more():

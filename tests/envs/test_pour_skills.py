@@ -6,13 +6,14 @@ import pytest
 
 import tampura
 from tampura.binding.calls import generator
-from tampura_controllers import FlowControl, Posture
+from tampura_controllers import TABLE, FlowControl, Physics, Posture
 from tampura_envs.pour_skills import plans
 from tampura_envs.pour_skills.granules import Granules
 from tampura_envs.pour_skills.hands import FreeHand
 from tampura_envs.pour_skills.kitchens import set_up
 from tampura_envs.pour_skills.library import built_in
 from tampura_envs.pour_skills.particles import Particles
+from tampura_streams import Body, Pose, Shape
 
 CONTAINERS, MATERIALS = built_in()
 MUG = {"radius": 0.03, "height": 0.12, "grip": [0.05, 0.08], "mouth": {"radius": 0.028}}
@@ -140,3 +141,15 @@ def test_a_bad_container_is_named_with_the_cause(problem, write, change, message
 def test_a_bad_set_up_is_named_with_the_cause(problem, settings, message):
     with pytest.raises(tampura.InputError, match=message):
         tampura.run(problem(**settings))
+
+
+def test_particles_leave_other_simulations_as_they_were():
+    def tumbled():
+        cube = Body("cube", Shape.box(0.04, 0.04, 0.04), Pose.at(0.5, 0, 0.1, roll=0.5, pitch=0.3))
+        physics = Physics([TABLE, cube])
+        physics.run(1)
+        return physics.body("cube").pose
+
+    before = tumbled()
+    FreeHand.of(CONTAINERS["cup"], MATERIALS["pasta"], Particles, np.random.default_rng(0)).flow.close()
+    assert tumbled() == before

@@ -19,6 +19,7 @@ _SUBSTEPS, _ITERATIONS = 4, 15
 _WALL = 0.008  # outwards, and so thick that no grain passes through
 _HULL_MARGIN = 0.001  # PyBullet's
 _DAMPING = 0.9  # of spin, since real grains are not round
+_CONTACT_RANGE, _USUAL_RANGE = 0.001, 0.02  # with the usual, distant grains cost time
 _KNOCK = 0.001
 _MASS = 1000.0  # the source's, so that no grain moves it
 
@@ -35,7 +36,6 @@ class Particles(Flow):
             numSubSteps=_SUBSTEPS,
             numSolverIterations=_ITERATIONS,
             deterministicOverlappingPairs=False,
-            contactBreakingThreshold=0.001,
         )
         self._source = self._solid(_walls(container.ribs), _MASS, pose)
         if receiver.depth:
@@ -95,7 +95,9 @@ class Particles(Flow):
         client.applyExternalForce(
             self._source, -1, (0, 0, GRAVITY * _MASS), start.position, pybullet.WORLD_FRAME
         )
+        client.setPhysicsEngineParameter(contactBreakingThreshold=_CONTACT_RANGE)
         client.stepSimulation()
+        client.setPhysicsEngineParameter(contactBreakingThreshold=_USUAL_RANGE)  # all clients share this one
 
     def _solid(self, pieces: Iterable[Array], mass: float, pose: Pose) -> int:
         """Only a file can give PyBullet a body of many convex pieces."""
