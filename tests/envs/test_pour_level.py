@@ -82,3 +82,12 @@ def test_a_problem_that_is_set_up_wrongly_is_bad_input(write, old, new, message)
     for call in (tampura.run, tampura.solve):
         with pytest.raises(tampura.InputError, match=message):
             call(path)
+
+
+def test_an_episode_looks_again_when_the_camera_misses_the_glass(monkeypatch):
+    from tampura_envs.pour_level.vision import Gauge
+
+    readings = iter([None, None, 1.5])
+    monkeypatch.setattr(Gauge, "level", lambda gauge, picture: next(readings, None))
+    world = World(tampura.load("pour-level/camera"), np.random.default_rng(0))
+    assert [world.initial_belief().state for _ in range(2)] == [1.5, 1.5]

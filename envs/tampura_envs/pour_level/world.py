@@ -1,6 +1,7 @@
 """An episode's bottle, glass and sensor."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from itertools import product
 
@@ -12,7 +13,7 @@ from tampura_envs.pour_level.beliefs import TOLERANCE, Array, Experience, Glass
 from tampura_envs.pour_level.outflow import BOTTLES, VISCOSITIES, pour
 
 SETTINGS = np.array(list(product((1.5, 1.75, 2.0, 2.25), np.arange(1, 21) / 10)))
-_TARGETS, _SENSOR_NOISE = (20, 80), 0.5
+_TARGETS, _SENSOR_NOISE, _LOOKS = (20, 80), 0.5, 5
 
 
 class World:
@@ -77,10 +78,15 @@ def _camera(rng: Generator) -> Callable[[float], float]:
 
     camera = Camera(rng)
     gauge = Gauge(camera.picture(100))
+    readings = [0.0]
 
     def sense(level: float) -> float:
-        if (reading := gauge.level(camera.picture(min(level, 100)))) is None:
-            raise RuntimeError("the camera sees no glass")
-        return reading
+        """In poor light it looks again, and at worst goes by the last reading."""
+        for _ in range(_LOOKS):
+            with suppress(ValueError):
+                if (reading := gauge.level(camera.picture(min(level, 100)))) is not None:
+                    readings.append(reading)
+                    break
+        return readings[-1]
 
     return sense
