@@ -65,9 +65,8 @@ def test_a_controller_that_raises_stops_the_run_unless_it_is_to_count_as_failure
 ):
     write("domain.pddl", CUPS_DOMAIN)
     write("problem.pddl", CUPS_PROBLEM)
-    write(
-        "domain.py", CUPS_BINDINGS.replace("return 0.75 - abs", "assert grasp > 0.3\n    return 0.75 - abs")
-    )
+    unbreakable = CUPS_BINDINGS.replace('("cup"), 0.3)', '("cup"), 0.0)')  # so that success takes no luck
+    write("domain.py", unbreakable.replace("return 0.75 - abs", "assert grasp > 0.3\n    return 0.75 - abs"))
     flags = [
         "run",
         "problem.pddl",
@@ -87,8 +86,7 @@ def test_a_controller_that_raises_stops_the_run_unless_it_is_to_count_as_failure
     assert last["event"] == "error"
     assert sum(table["tries"] for table in last["learned"]) > 0
     tolerant = command(*flags, "--errors-as-failures", "--json")
-    assert (tolerant.returncode, tolerant.document["episodes"]) == (0, 2)
-    assert tolerant.document["success_rate"] > 0  # a cup may break by chance
+    assert (tolerant.returncode, tolerant.document["success_rate"]) == (0, 1)
     assert "raised AssertionError" in tolerant.stderr
 
 
