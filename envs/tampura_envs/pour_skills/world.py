@@ -34,24 +34,22 @@ MOVES: dict[str, Callable[..., Belief]] = {
 }
 _NOISE = (0.001, 0.001, 0.02)  # of a seen pose, in x, y and yaw
 _UPRIGHT, _ITERATIONS = 0.1, 50
+_TORSION = 0.01  # metres: a pad touches a cylinder along its whole width
 
 
 class Pourer(PhysicalRobot):
     paths: list[Solution]
     """Those that it has followed in this action."""
 
+    def __init__(self, physics: Physics, rng: Generator) -> None:
+        super().__init__(physics, rng, arm=arm())
+        # PyBullet's anchored contacts creep in a long grip, and can glue the source to a finger.
+        for finger in self.arm.fingers:
+            physics.client.changeDynamics(self.id, finger, spinningFriction=_TORSION, frictionAnchor=0)
+
     def go(self, path: Sequence[Point], solution: Solution | None) -> bool:
         self.paths += filter(None, [solution])
         return self.follow(path)
-
-    def release(self) -> None:
-        """After a long grip, PyBullet's anchored contacts can glue the source to a finger. So drop them."""
-        client, source = self.physics.client, self.physics.ids["source"]
-        for collides in (False, True):
-            for finger in self.arm.fingers:
-                client.setCollisionFilterPair(self.id, source, finger, -1, collides)
-            client.performCollisionDetection()
-        super().release()
 
 
 class World:
@@ -65,7 +63,7 @@ class World:
         display = Display(gui, record, eye=(0.75, 1.05, 0.42), target=(0.48, 0.0, 0.2))
         self.physics = physics = Physics([*kitchen.fixtures, kitchen.body(true)], display)
         physics.client.setPhysicsEngineParameter(numSolverIterations=_ITERATIONS)
-        self._robot, self._tapper = Pourer(physics, rng, arm=arm()), Tapper(physics, display.is_watched)
+        self._robot, self._tapper = Pourer(physics, rng), Tapper(physics, display.is_watched)
         kind = Particles if kitchen.has_particles else Granules
         self.flow = kind(kitchen.container, kitchen.material, kitchen.content, kitchen.receiver, true, grains)
         physics.every(FlowControl.TICK, lambda: self.flow.step(physics.body("source").pose))
