@@ -7,6 +7,7 @@ import statistics
 import tempfile
 import time
 from collections import Counter
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +20,7 @@ from tampura_controllers import FlowControl, Practice, physics
 from tampura_envs.pour_skills import plans
 from tampura_envs.pour_skills.bindings import bindings
 from tampura_envs.pour_skills.granules import Granules
-from tampura_envs.pour_skills.hands import CONTENT, FreeHand, cup
+from tampura_envs.pour_skills.hands import FreeHand
 from tampura_envs.pour_skills.kitchens import set_up
 from tampura_envs.pour_skills.library import built_in
 from tampura_envs.pour_skills.particles import Particles
@@ -109,16 +110,25 @@ def accuracy(options):
 
 
 def jam(options):
-    """Each skill until it runs dry, towards a target that is all that the source holds."""
-    rows, bulk = [], built_in().materials[options.source[1]].bulk
-    held = round(CONTENT / bulk) * bulk / cup(0, 0, 0).capacity
+    """Each skill has 90 s to empty the source, and starts again whenever it runs dry."""
+    (containers, materials), (container, material), rows = built_in(), options.source, []
+
+    def shares(skill, seed):
+        rng, left, poured = np.random.default_rng(seed), 90.0, []
+        hand = FreeHand.of(containers[container], materials[material], FLOWS[options.flow], rng)
+        while left > 0 and hand.flow.left:
+            control = FlowControl(hand, 1, rng, skill=skill, axis=math.pi / 4, time_limit=left)
+            control.run()
+            left -= control.history[-1][0]
+            poured.append(1 - hand.flow.left / hand.flow.count)
+        hand.flow.close()
+        return poured[0], poured[-1]
+
     for skill in ("tipping", "shaking-a", "shaking-b"):
-        ends = [
-            kept_pour(options.flow, *options.source, 1, seed, skill=skill, axis=math.pi / 4)
-            for seed in range(options.seeds)
-        ]
-        rows.append([skill, *(f"{amount / held:.0%}" for _, amount, _ in ends)])
-    table(["Skill", *(f"Seed {seed}" for seed in range(options.seeds))], rows)
+        name = f"jam {options.flow} {options.source} {skill}"
+        runs = [remembered("skills", f"{name} {n}", partial(shares, skill, n)) for n in range(options.seeds)]
+        rows.append([skill, *(", ".join(f"{share:.0%}" for share in column) for column in np.transpose(runs))])
+    table(["Skill", "Out when it first runs dry", "Out after 90 s"], rows)
 
 
 def selection(options):

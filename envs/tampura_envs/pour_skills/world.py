@@ -1,9 +1,10 @@
-"""The executed world: a Panda holds the source by friction, and the grains follow the source's true pose."""
+"""The executed world: a Panda holds the source, and the grains follow the source's true pose."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pybullet
 from numpy.random import Generator
 
 import tampura
@@ -43,9 +44,26 @@ class Pourer(PhysicalRobot):
 
     def __init__(self, physics: Physics, rng: Generator) -> None:
         super().__init__(physics, rng, arm=arm())
-        # PyBullet's anchored contacts creep in a long grip, and can glue the source to a finger.
-        for finger in self.arm.fingers:
+        self._bond: int | None = None
+        for finger in self.arm.fingers:  # anchored contacts can glue the source to a finger
             physics.client.changeDynamics(self.id, finger, spinningFriction=_TORSION, frictionAnchor=0)
+
+    def has_slipped(self) -> bool:
+        """A grip that has borne the lift is then fixed: in PyBullet, any grip creeps within a minute."""
+        if super().has_slipped():
+            return True
+        place, turn = self._in_hand("source")
+        bodies = self.id, self.arm.tool, self.physics.ids["source"], -1
+        self._bond = self._client.createConstraint(
+            *bodies, pybullet.JOINT_FIXED, (0, 0, 0), place, (0, 0, 0), turn
+        )
+        return False
+
+    def release(self) -> None:
+        if self._bond is not None:
+            self._client.removeConstraint(self._bond)
+        self._bond = None
+        super().release()
 
     def go(self, path: Sequence[Point], solution: Solution | None) -> bool:
         self.paths += filter(None, [solution])
