@@ -1,16 +1,19 @@
 """The control loop, for a user to drive."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack
 
 from tampura.acting.interface import Action, Model, Planner, Situation
+from tampura.acting.overlap import Meanwhile
 from tampura.acting.registry import planner_class, with_planner
 from tampura.acting.replanner import Replanner
 from tampura.binding.abstraction import Snapshot
 from tampura.binding.calls import generator
 from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.binding.particles import Forecast
 from tampura.budget import Stopped
 from tampura.errors import BindingError, InputError, describe_exception, input_error
 from tampura.grounding.atoms import State
@@ -58,11 +61,12 @@ class Agent:
         self._model = Model(planning)
         self._planner: Planner | None = None
         self._pending: Action | None = None
+        self._meanwhile: Meanwhile | None = None
         self._reasons: list[str] = []
         self._rng = generator(planning.settings.seed, _FILTER_SEEDS)
         self._warnings: dict[str, None] = {}
         self._bound.budget.lift()
-        planning.begin(belief)
+        planning.begin(None if belief is None else self._as_belief(belief))
         self._bound.adopt(self._bound.start_beliefs[0][0].belief)
         self._first = max(self._bound.start_beliefs, key=lambda start: start[1])[0]
         self._arrive(self._first)
@@ -109,7 +113,25 @@ class Agent:
         elif not (isinstance(action, Action) and self._situation._allows(action)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
         self._pending = action
+        if action and bound.functions.overlap:
+            self._meanwhile = Meanwhile(partial(self._look_ahead, action))
         return action
+
+    def _look_ahead(self, action: Action, is_over: Callable[[], bool]) -> Forecast | None:
+        """Move the particles on, and let the planner think about what comes after the action."""
+        particles, forecast = self._bound.functions.particles, None
+        if particles and action.name in particles.steps:
+            with _blaming_the_filter(action):
+                forecast = particles.forecast(
+                    self._situation.belief, action.name, action.arguments, self._rng
+                )
+        if self._planner:
+            self._planner._ponder(is_over)
+        return forecast
+
+    def _catch_up(self, *, at_once: bool = True) -> Forecast | None:
+        meanwhile, self._meanwhile = self._meanwhile, None
+        return meanwhile.finish(at_once=at_once) if meanwhile else None
 
     def observe(self, observation: Any, *, atoms: Iterable[str] | None = None) -> None:
         """Report what the action showed, in a domain whose controllers are steps on hidden state."""
@@ -120,18 +142,18 @@ class Agent:
             )
         if action is None:
             raise input_error("there is no action to report on", None, "Call act() first.")
-        belief = self._situation.belief
+        belief, problem = self._situation.belief, self._bound.problem
+        # Without a time limit, all the simulations are awaited, so that one seed gives one result.
+        forecast = self._catch_up(at_once=self._planning.settings.time_limit is not None)
         if action.name in particles.steps:
-            try:
+            with _blaming_the_filter(action):
                 belief = particles.update(
-                    self._bound.problem, belief, action.name, action.arguments, observation, self._rng
+                    problem, belief, action.name, action.arguments, observation, self._rng, forecast
                 )
-            except Exception as error:
-                raise BindingError(f"the belief update for {action} {describe_exception(error)}") from error
             if belief._recovery:
                 warning = f"no particle fitted {action.name}'s observation; the belief {belief._recovery}"
                 self._warnings[f"warning: {warning}"] = None
-        self.update(belief, atoms=atoms)
+        self._report(belief, atoms, (observation,))
 
     def update(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Report the new belief: after the action, or at any time when the world has changed.
@@ -139,6 +161,10 @@ class Agent:
         Atoms without a test follow the action's effects, unless `atoms` lists the true ones. That is
         how to report the outcome of an action that states its odds.
         """
+        self._report(self._situation.belief if belief is _UNCHANGED else self._as_belief(belief), atoms, ())
+
+    def _report(self, belief: Any, atoms: Iterable[str] | None, observed: tuple[Any, ...]) -> None:
+        self._catch_up()
         before, action = self._situation, self._pending
         state = before._state
         if atoms is not None:
@@ -150,15 +176,28 @@ class Agent:
                     f"{action} has several outcomes", None, "Report the true atoms: update(atoms=...)."
                 )
             state = self._bound.task.apply(state, *changes)
-        self._arrive(self._snapshot(before.belief if belief is _UNCHANGED else belief, state))
+        self._arrive(self._snapshot(belief, state), observed)
         if action and self._planner:
             with self._blaming_the_planner():
                 self._planner.observe(before, action, self._situation)
 
+    def revise(self, affects: Callable[[Any], Any]) -> None:
+        """Report that the steps, rewards or heuristic now differ for the hidden states that pass this test."""
+        if self._bound.functions.particles is None:
+            raise input_error("this domain has no steps to revise", None, "Make a new agent.")
+        self._catch_up()
+        if self._planner and not self._planner._revise(affects):
+            name = self._planning.settings.planner_name
+            raise input_error(
+                f"the planner {name} cannot revise what it has learned", None, "Make a new agent."
+            )
+
     def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Start a new episode, from the initial belief and atoms unless others are given."""
+        self._catch_up()
+        belief = self._first.belief if belief is _UNCHANGED else self._as_belief(belief)
         state = Situation(self._bound, self._first)._state if atoms is None else self._bound.state_of(atoms)
-        self._arrive(self._snapshot(self._first.belief if belief is _UNCHANGED else belief, state))
+        self._arrive(self._snapshot(belief, state))
 
     def save(self, path: FileName) -> list[str]:
         """Write what it has learned, and its latest policy. Returns warnings of what could not be saved."""
@@ -166,7 +205,9 @@ class Agent:
         return self._planning.work(policy or Rulebook()).save(Path(path))
 
     def close(self) -> None:
-        """End its workers."""
+        """End its workers, and any thinking ahead."""
+        with suppress(BindingError):
+            self._catch_up()
         if self._workers:
             self._workers.close()
 
@@ -195,6 +236,18 @@ class Agent:
         read = bound.abstraction.read(belief) & bound.abstraction.tested
         return bound.abstraction.snapshot(belief, task.derive(state & ~bound.abstraction.tested | read))
 
-    def _arrive(self, snapshot: Snapshot) -> None:
-        self._situation = Situation(self._bound, snapshot)
+    def _as_belief(self, belief: Any) -> Any:
+        particles = self._bound.functions.particles
+        return particles.given(belief) if particles else belief
+
+    def _arrive(self, snapshot: Snapshot, observed: tuple[Any, ...] = ()) -> None:
+        self._situation = Situation(self._bound, snapshot, _observed=observed)
         self._pending, self._reasons = None, []
+
+
+@contextmanager
+def _blaming_the_filter(action: Action) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise BindingError(f"the belief update for {action} {describe_exception(error)}") from error

@@ -47,17 +47,21 @@ class Game:
         planning = Planning(self.problem, self.found, replace(self.settings, seed=seed), acts=True)
         planning.bound.simulator.workers = workers
         try:
-            with closing(World(planning.bound, seed, self.audience)) as world:
+            with (
+                closing(World(planning.bound, seed, self.audience)) as world,
+                Agent._of(planning, world.initial_belief()) as agent,
+            ):
                 summary = self._play(
-                    planning, world, lambda event: (emit or events.append)(event | {"seed": seed})
+                    agent, world, lambda event: (emit or events.append)(event | {"seed": seed})
                 )
         except (BindingError, InputError) as error:
             learned = planning.experience.model.to_json() if planning.experience else []
             return Played([*events, _error_event(error, seed, learned)], error)
         return Played([*events, {"event": "episode", "seed": seed} | summary])
 
-    def _play(self, planning: Planning, world: World, emit: Callable[[Event], None]) -> Event:
-        agent, bound = Agent._of(planning, world.initial_belief()), planning.bound
+    def _play(self, agent: Agent, world: World, emit: Callable[[Event], None]) -> Event:
+        planning, bound, gamma = agent._planning, agent._bound, self.settings.gamma
+        earned: float | None = None
         if len(starts := bound.starts) > 1:
             agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
         steps, seconds, simulating, end = 0, 0.0, 0.0, ""
@@ -79,10 +83,13 @@ class Game:
             except Breakdown as fault:
                 end, agent._reasons = "breakdown", [f"E{str(fault)[1:]}."]
                 break
+            if world.reward is not None:
+                report["reward"], earned = world.reward, (earned or 0.0) + gamma**steps * world.reward
             steps += 1
-            details["executing"] += time.perf_counter() - started - thought
-            details["states"].append(agent.situation.atoms)
-            details["actions"].append(str(action))
+            if self.is_detailed:
+                details["executing"] += time.perf_counter() - started - thought
+                details["states"].append(agent.situation.atoms)
+                details["actions"].append(str(action))
             step = {"event": "step", "step": steps, "state": before, "action": str(action)}
             step |= {"arguments": plain(action.arguments), **report, "next_state": agent.situation.atoms}
             emit(step | {"simulations": agent.simulations - simulations, "seconds": thought})
@@ -90,7 +97,7 @@ class Game:
             "end": end or "max-steps",
             "success": end == "goal",
             "confirmed": world.has_succeeded,
-            "return": self.settings.gamma**steps * (end == "goal"),
+            "return": gamma**steps * (end == "goal") if earned is None else earned,
             "steps": steps,
             "simulations": agent.simulations,
             "seconds": seconds,
@@ -101,13 +108,14 @@ class Game:
 
     def _execute(self, agent: Agent, world: World, action: Action) -> Event:
         task, situation = agent._bound.task, agent.situation
+        macro = agent._planner._macro if agent._planner else None
         returned = world.execute(action, situation.belief)
         odds = action._operator.effect.spread(situation._state).odds
         change = list(odds)[world.draw(list(odds.values()))]
         atoms = task.atoms.names(task.apply(situation._state, change)) if len(odds) > 1 else None
         if agent._bound.functions.particles:
             agent.observe(returned, atoms=atoms)
-            return {"observation": plain(returned)}
+            return {"observation": plain(returned)} | ({"macro": macro} if macro else {})
         agent.update(returned, atoms=atoms)
         return {}
 

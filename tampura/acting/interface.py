@@ -1,6 +1,7 @@
 """What a planner is given, and what it must do. It sees beliefs, and never a true state."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -37,6 +38,8 @@ class Situation:
     _bound: BoundProblem = field(repr=False)
     _snapshot: Snapshot
     _has_failed: bool = False
+    _observed: tuple[Any, ...] = ()
+    """The real observation that led here, if one did."""
 
     @property
     def belief(self) -> Any:
@@ -129,6 +132,18 @@ class Planner(ABC):
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:  # noqa: B027 (optional)
         """Learn from what an action really did."""
+
+    def _ponder(self, is_over: Callable[[], bool]) -> None:  # noqa: B027 (optional)
+        """Think ahead, in a thread, while the action that it chose is carried out."""
+
+    def _revise(self, affects: Callable[[Any], Any]) -> bool:
+        """Bring what it keeps up to date with changed steps or rewards. False if it cannot."""
+        return False
+
+    @property
+    def _macro(self) -> str | None:
+        """The macro that its latest action is part of."""
+        return None
 
     @classmethod
     def _objection(cls, domain: Domain, functions: Functions) -> str:

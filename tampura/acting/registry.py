@@ -33,9 +33,11 @@ def suits(planner: str | None, problem: Problem, found: Found) -> bool:
 
 def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings:
     """The settings with a planner that can act in this domain: the one asked for, or the default."""
-    functions = match(problem.domain, found)
+    functions, settings = match(problem.domain, found), settings.discounted_for(found)
     if settings.planner is None:
         learns_counts = settings.load or settings.learner == "paper"
+        if functions.reward and not learns_counts:
+            return replace(settings, planner="abt")
         is_predicted = functions.dynamics and not learns_counts and suits("predictive", problem, found)
         return replace(settings, planner="predictive" if is_predicted else "tampura")
     if objection := planner_class(settings.planner)._objection(problem.domain, functions):

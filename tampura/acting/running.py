@@ -15,7 +15,7 @@ from tampura.binding.matching import match
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planning.result import FORMAT_VERSION
-from tampura.planning.settings import Options, Settings, require_count
+from tampura.planning.settings import Options, Settings, most_steps, require_count
 from tampura.storage import JsonLines, check_format, write_atomically
 
 _MOST_NOTES = 10
@@ -26,7 +26,7 @@ def run(
     *,
     bindings: BindingsSource = None,
     episodes: int = 1,
-    max_steps: int = 200,
+    max_steps: int | None = None,
     trace: FileName | None = None,
     gui: bool = False,
     record: FileName | None = None,
@@ -41,7 +41,6 @@ def run(
     """
     settings = Settings(**options)
     require_count("episodes", episodes, 1)
-    require_count("max_steps", max_steps, 1)
     planner_class(settings.planner)
     problem = problem if isinstance(problem, Problem) else load(problem)
     found = find_bindings(problem.domain, bindings)
@@ -52,7 +51,7 @@ def run(
     audience.check(world)
     if report:
         check_format(Path(report), ".html", ".htm")
-    game = Game(problem, found, settings, max_steps, audience, is_detailed=bool(report))
+    game = Game(problem, found, settings, most_steps(max_steps, found), audience, is_detailed=bool(report))
     seeds = range(settings.seed, settings.seed + episodes)
     heading = {"format_version": FORMAT_VERSION, "problem": problem.name, "planner": settings.planner_name}
     finished: list[Event] = []

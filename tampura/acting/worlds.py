@@ -47,6 +47,8 @@ class World:
         self._bound, self._functions, self._rng = bound, bound.functions, generator(seed, _WORLD_SEEDS)
         self._own: Any = None
         self._state: Any = None
+        self.reward: float | None = None
+        """What the latest action earned, in a domain with rewards."""
         problem, particles = bound.problem, bound.functions.particles
         if maker := bound.functions.world:
             wishes = {name: wish for name, wish in audience._asdict().items() if name in maker.extras}
@@ -83,13 +85,17 @@ class World:
         doing, particles = f"executing {action}", self._functions.particles
         if self._own is not None:
             returned = _guarded(doing, lambda: self._own.execute(action, belief))
+            self.reward = None if (reward := self._ask("reward")) is None else float(reward)
             return belief if returned is None and not particles else returned
         if particles:
-            if action.name not in particles.steps:
-                return None
-            self._state, observations = self._simulated(
-                doing, particles.step, self._state, action.name, action.arguments, self._rng
-            )
+            before, observations = self._state[0], [None]
+            if action.name in particles.steps:
+                self._state, observations = self._simulated(
+                    doing, particles.step, self._state, action.name, action.arguments, self._rng
+                )
+            if self._functions.reward:
+                earning = particles.single(self._functions.reward, self._rng, 0, 2)
+                self.reward = _guarded(doing, lambda: float(earning(before, action, self._state[0])))
             return observations[0]
         controller = self._functions.controllers.get(action.name)
         if controller is None:

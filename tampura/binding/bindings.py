@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, overload
 
+from tampura.binding.macros import Macro, States
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -25,12 +27,33 @@ class Bindings:
 
     In a domain with steps, a belief has so many `particles`. With `vectorised`, each step, likelihood
     and terminal test gets an array with a state in each row, and answers for all of them.
+    `exploration` is the tree searches' constant for UCB1. With `overlap`, the steps may run in a thread
+    while an action is carried out. `gamma` and `horizon` are an episode's discount and its most steps,
+    unless others are asked for.
     """
 
-    def __init__(self, *, particles: int = 200, vectorised: bool = False) -> None:
+    def __init__(
+        self,
+        *,
+        particles: int = 200,
+        vectorised: bool = False,
+        exploration: float | None = None,
+        overlap: bool = False,
+        gamma: float | None = None,
+        horizon: int | None = None,
+    ) -> None:
+        if gamma is not None and not 0 < gamma <= 1:
+            raise ValueError(f"gamma must be above 0 and at most 1, not {gamma}")
+        if horizon is not None and not (isinstance(horizon, int) and horizon > 0):
+            raise ValueError(f"the horizon must be a whole number, 1 or more, not {horizon}")
+        if exploration is not None and not 0 < exploration < float("inf"):
+            raise ValueError(f"exploration must be above 0, not {exploration}")
         if particles < 1:
             raise ValueError(f"a belief needs at least one particle, not {particles}")
         self._particles, self._vectorised = particles, vectorised
+        self._exploration, self._overlap = exploration, overlap
+        self._gamma, self._horizon = gamma, horizon
+        self._macros: dict[str, Macro] = {}
         self._functions: dict[tuple[str, str], Callable[..., Any]] = {}
 
     def world(self, function: Function) -> Function:
@@ -47,6 +70,25 @@ class Bindings:
         """`function(state)` says whether nothing can follow a hidden state."""
         self._functions["terminal", ""] = function
         return function
+
+    def reward(self, function: Function) -> Function:
+        """`function(state, action, next_state)` gives what a step earns."""
+        self._functions["reward", ""] = function
+        return function
+
+    def heuristic(self, function: Function) -> Function:
+        """`function(state)` estimates the return from a hidden state on."""
+        self._functions["heuristic", ""] = function
+        return function
+
+    def near(self, function: Function) -> Function:
+        """`function(observation, other)` says whether a tree may take the two for one."""
+        self._functions["near", ""] = function
+        return function
+
+    def macro(self, name: str, states: States) -> None:
+        """A state machine, which starts in its first state. Each has an action, and says what follows."""
+        self._macros[name] = Macro(name, dict(states))
 
     def initial_belief(self, function: Function) -> Function:
         """`function(problem)` returns the belief to plan from."""

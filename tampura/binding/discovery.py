@@ -49,7 +49,7 @@ def find_bindings(
         return in_file(Path(given))
     needy: list[Signature] = [action for action in domain.actions if action.is_uncertain]
     needy += [stream for stream in domain.streams if stream.kind != "rule"]
-    if not needy:
+    if not (needy or domain.hides_state):
         return Found(Bindings())
     beside = domain.path.with_suffix(".py") if domain.path else None
     if beside and beside.is_file():
@@ -63,8 +63,8 @@ def find_bindings(
                 raise BindingError(f"importing {entry.module} {describe_exception(error)}") from error
             return Found(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
     raise input_error(
-        f"'{needy[0].name}' needs Python bindings, and none were found",
-        needy[0].position,
+        f"'{(needy[0] if needy else domain).name}' needs Python bindings, and none were found",
+        needy[0].position if needy else None,
         f"Write them in {beside or 'a file'}, or name their file with --bindings.",
     )
 

@@ -8,6 +8,7 @@ from functools import partial
 from tampura.binding.calls import Binding
 from tampura.binding.discovery import Found
 from tampura.binding.dynamics import simulate
+from tampura.binding.macros import Macro
 from tampura.binding.particles import ParticleFilter
 from tampura.errors import InputError, Mistake, counted, did_you_mean
 from tampura.language.model import Action, Domain, Signature, atoms_in
@@ -26,7 +27,16 @@ _FIRST_PARAMETERS = {
     "step": ["state"],
     "likelihood": ["state", "observation"],
 }
-_NAMELESS = {"initial_belief": "problem", "initial_state": "problem", "world": "problem", "terminal": "state"}
+_NAMELESS = {
+    "initial_belief": ["problem"],
+    "initial_state": ["problem"],
+    "world": ["problem"],
+    "terminal": ["state"],
+    "reward": ["state", "action", "next state"],
+    "heuristic": ["state"],
+    "near": ["observation", "other observation"],
+}
+_FOR_STEPS = ("reward", "heuristic", "near")
 
 
 @dataclass
@@ -36,6 +46,12 @@ class Functions:
     initial_belief: Binding | None = None
     world: Binding | None = None
     particles: ParticleFilter | None = None
+    reward: Binding | None = None
+    heuristic: Binding | None = None
+    near: Binding | None = None
+    macros: Sequence[Macro] = ()
+    exploration: float | None = None
+    overlap: bool = False
     by_kind: dict[str, dict[str, Binding]] = field(default_factory=lambda: {kind: {} for kind in _NOUNS})
 
     @property
@@ -72,11 +88,11 @@ def match(domain: Domain, found: Found) -> Functions:
         binding = Binding(kind, name, function)
         if kind in _NAMELESS:
             nameless[kind] = binding
-            if not binding.accepts(1):
+            if not binding.accepts(len(wanted := _NAMELESS[kind])):
                 message = f"the {kind.replace('_', ' ')} has the wrong parameters"
-                mistakes.append(
-                    Mistake(message, binding.position, f"Give it one parameter, the {_NAMELESS[kind]}.")
-                )
+                count = "one parameter," if len(wanted) == 1 else f"{len(wanted)} parameters:"
+                hint = f"Give it {count} the {', the '.join(wanted)}."
+                mistakes.append(Mistake(message, binding.position, hint))
             continue
         targets = _named(name, declared[kind])
         for target in targets:
@@ -94,6 +110,7 @@ def match(domain: Domain, found: Found) -> Functions:
     functions.initial_belief, functions.world = nameless.get("initial_belief"), nameless.get("world")
     mistakes += _supply_controllers(functions)
     mistakes += _supply_particles(functions, nameless, found)
+    mistakes += _supply_search(domain, functions, nameless, found)
     mistakes += _missing(domain, functions, meant)
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
@@ -133,6 +150,23 @@ def _supply_particles(functions: Functions, nameless: dict[str, Binding], found:
     functions.controllers.update(
         {name: Binding("step", name, partial(particles.simulate, name)) for name in steps}
     )
+
+
+def _supply_search(
+    domain: Domain, functions: Functions, nameless: dict[str, Binding], found: Found
+) -> Iterator[Mistake]:
+    """What the searches over hidden states use."""
+    bindings, hint = found.bindings, "Write the actions under @bindings.step."
+    functions.reward, functions.heuristic, functions.near = map(nameless.get, _FOR_STEPS)
+    functions.macros = list(bindings._macros.values())
+    functions.exploration, functions.overlap = bindings._exploration, bindings._overlap
+    for macro in functions.macros:
+        yield from macro.mistakes(domain)
+    if functions.particles is None:
+        for kind in (kind for kind in _FOR_STEPS if kind in nameless):
+            yield Mistake(f"@bindings.{kind} needs steps on hidden state", nameless[kind].position, hint)
+        for macro in functions.macros:
+            yield Mistake(f"the macro '{macro.name}' needs steps on hidden state", None, hint)
 
 
 def python_name(name: str) -> str:

@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from tampura.binding.bindings import Outcome
 from tampura.binding.calls import Binding, brief
+from tampura.errors import input_error
 from tampura.language.model import Problem
 
 _LEAST_EFFECTIVE_SHARE = 0.5  # resample when fewer of the particles than this carry the weight
 _RECOVERY_FACTOR = 10
+_LONGEST_HISTORY = 100
 
 States = NDArray[Any]
 
@@ -36,6 +38,8 @@ class Particles:
     weights: NDArray[np.float64]
     _history: tuple[_Event, ...] = field(default=(), repr=False)
     _recovery: str = field(default="", repr=False)
+    _origin: "Particles | None" = field(default=None, repr=False)
+    """Where the history starts, if not at the prior."""
 
     def __post_init__(self) -> None:
         self.states.flags.writeable = self.weights.flags.writeable = False
@@ -43,7 +47,16 @@ class Particles:
     def mean(self, values: Callable[[Any], Any] | ArrayLike) -> Any:
         """The expectation of a function of one state, or of an array with a row for each particle."""
         rows = [values(state) for state in self.states] if callable(values) else values
-        return np.tensordot(self.weights, np.asarray(rows, dtype=float), 1)[()]
+        table = np.asarray(rows, dtype=float)
+        return self.weights @ table if table.ndim == 1 else np.tensordot(self.weights, table, 1)[()]
+
+
+class Forecast(NamedTuple):
+    """Particles that have taken a step, and are still to be weighed by an observation."""
+
+    states: States
+    weights: NDArray[np.float64]
+    observations: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +71,40 @@ class ParticleFilter:
     vectorised: bool
 
     def prior(self, problem: Problem, rng: Generator, count: int | None = None) -> Particles:
-        states = [self.initial_state.bound_to(rng)(problem) for _ in range(count or self.count)]
+        return self.belief_of([self.initial_state.bound_to(rng)(problem) for _ in range(count or self.count)])
+
+    def belief_of(self, states: Sequence[Any]) -> Particles:
         return Particles(np.array(states) if self.vectorised else _objects(states), _even(len(states)))
+
+    def given(self, belief: Any) -> Particles:
+        """A belief from outside, which may be a list of states. Recovery goes back to it, not to the prior."""
+        if isinstance(belief, Particles):
+            return belief
+        if not (isinstance(belief, list) and belief):
+            hint = "In a domain with steps, give a list of hidden states."
+            raise input_error(f"{brief(belief)} is not a belief", None, hint)
+        return replace(origin := self.belief_of(belief), _origin=origin)
+
+    def single(self, binding: Binding, rng: Generator, *states: int) -> Callable[..., Any]:
+        """The function as one of single states, which are its arguments with these numbers."""
+        function = binding.bound_to(rng)
+
+        def on_rows(*arguments: Any) -> Any:
+            rows = [np.array([one]) if number in states else one for number, one in enumerate(arguments)]
+            return np.asarray(function(*rows)).item()
+
+        return on_rows if self.vectorised else function
+
+    def stepper(self, action: str, arguments: Sequence[Any], rng: Generator) -> Callable[[Any], Any]:
+        """A function from one state to the next and its observation."""
+        if action not in self.steps:
+            return lambda state: (state, None)
+        if self.vectorised:
+            return lambda state: [rows[0] for rows in self.step(np.array([state]), action, arguments, rng)]
+        function = self.steps[action].function
+        if self.steps[action].extras:
+            return lambda state: function(state, *arguments, rng=rng)
+        return lambda state: function(state, *arguments)
 
     def step(
         self, states: States, action: str, arguments: Sequence[Any], rng: Generator
@@ -77,7 +122,7 @@ class ParticleFilter:
     def are_terminal(self, states: States, rng: Generator) -> NDArray[np.bool_]:
         if self.terminal is None:
             return np.zeros(len(states), dtype=bool)
-        return self._each(self.terminal, states, (), rng).astype(bool)
+        return _one_each("terminal", self._each(self.terminal, states, (), rng), states).astype(bool)
 
     def simulate(self, action: str, belief: Particles, *arguments: Any, rng: Generator) -> list[Outcome]:
         """The belief after an observation that it predicts. The end of an episode is observed too."""
@@ -87,7 +132,7 @@ class ParticleFilter:
         after, observations = self.step(belief.states[weights > 0], action, arguments, rng)
         weights = weights[weights > 0] / weights.sum()
         event = _Event(action, arguments, observations[rng.choice(len(weights), p=weights)])
-        weights = weights * self._fits(after, observations, event, rng)
+        after, weights = self._weighed(Forecast(after, weights, observations), event, rng)
         if not weights.any():
             raise ValueError(f"no particle fits {brief(event.observation)}, which one of them gave")
         ended = weights * self.are_terminal(after, rng)
@@ -107,70 +152,95 @@ class ParticleFilter:
         arguments: Sequence[Any],
         observation: Any,
         rng: Generator,
+        forecast: Forecast | None = None,
     ) -> Particles:
-        """The belief after a real observation.
+        """The belief after a real observation. `forecast` is the step, if it has been taken already.
 
         If no particle fits it, or all are terminal, start again from many more particles: with all
         the observations so far, else with the last alone. Failing that, leave this one out.
         """
-        event = _Event(action, arguments, observation)
+        if len(belief._history) >= _LONGEST_HISTORY:
+            belief = replace(belief, _history=(), _origin=Particles(belief.states, belief.weights))
+        event, origin = _Event(action, arguments, observation), belief._origin
         history = (*belief._history, event)
+        if updated := self._replay(belief, [event], rng, forecast):
+            return replace(updated, _history=history, _origin=origin)
+
+        def start(count: int) -> Particles:
+            if origin is None:
+                return self.prior(problem, rng, count)
+            return self._resampled(origin.states, origin.weights, count, rng)
+
         blind = [past._replace(observation=_UNSEEN) for past in history]
-        if updated := self._replay(belief, [event], rng):
-            return replace(updated, _history=history)
+        redrawn = f"was redrawn from {'an earlier one' if origin else 'the prior'}"
         attempts = {
-            "was redrawn from the prior": history,
-            "was redrawn from the prior, and the earlier observations were dropped": (*blind[:-1], event),
+            redrawn: history,
+            f"{redrawn}, and the earlier observations were dropped": (*blind[:-1], event),
         }
         for recovery, events in attempts.items():
-            if updated := self._replay(self.prior(problem, rng, _RECOVERY_FACTOR * self.count), events, rng):
+            if updated := self._replay(start(_RECOVERY_FACTOR * self.count), events, rng):
                 kept = self._resampled(updated.states, updated.weights, self.count, rng)
-                return replace(kept, _history=events, _recovery=recovery)
-        predicted = self._replay(belief, blind[-1:], rng) or self._replay(
-            self.prior(problem, rng), blind, rng
-        )
+                return Particles(kept.states, kept.weights, events, recovery, origin)
+        kept = self._replay(belief, blind[-1:], rng) or self._replay(start(self.count), blind, rng) or belief
         history = (*belief._history, blind[-1])
-        return replace(predicted or belief, _history=history, _recovery="ignores the observation")
+        return Particles(kept.states, kept.weights, history, "ignores the observation", origin)
 
-    def _replay(self, belief: Particles, events: Sequence[_Event], rng: Generator) -> Particles | None:
-        """None if no particle survives. An action shows that the state before it was not terminal."""
+    def forecast(self, belief: Particles, action: str, arguments: Sequence[Any], rng: Generator) -> Forecast:
+        """An action shows that the state before it was not terminal."""
+        alive = (belief.weights > 0) & ~self.are_terminal(belief.states, rng)
+        after = (
+            self.step(belief.states[alive], action, arguments, rng)
+            if alive.any()
+            else (belief.states[:0], [])
+        )
+        return Forecast(after[0], belief.weights[alive], after[1])
+
+    def _replay(
+        self, belief: Particles, events: Sequence[_Event], rng: Generator, forecast: Forecast | None = None
+    ) -> Particles | None:
+        """None if no particle survives."""
         for event in events:
-            alive = (belief.weights > 0) & ~self.are_terminal(belief.states, rng)
-            if not alive.any():
+            stepped, forecast = forecast or self.forecast(belief, event.action, event.arguments, rng), None
+            if not len(stepped.states):
                 return None
-            after, observations = self.step(belief.states[alive], event.action, event.arguments, rng)
-            weights = belief.weights[alive] * self._fits(after, observations, event, rng)
+            after, weights = self._weighed(stepped, event, rng)
             if not weights.any():
                 return None
             belief = self._resampled(after, weights, len(belief.states), rng)
         return belief
 
-    def _fits(self, states: States, observations: Any, event: _Event, rng: Generator) -> NDArray[np.float64]:
+    def _weighed(
+        self, forecast: Forecast, event: _Event, rng: Generator
+    ) -> tuple[States, NDArray[np.float64]]:
         """Without a likelihood, a particle fits if its own step gave the same observation."""
+        states, weights, observations = forecast
         if event.observation is _UNSEEN:
-            return np.ones(len(states))
+            return states, weights
         if event.action in self.likelihoods:
-            arguments = (event.observation, *event.arguments)
-            fits = self._each(self.likelihoods[event.action], states, arguments, rng).astype(float)
-            if not (np.isfinite(fits) & (fits >= 0)).all():
-                raise ValueError("a likelihood must be a finite number, 0 or more")
-            return fits / (fits.max() or 1.0)  # type: ignore[no-any-return]
+            states, fits = self.likelihood(states, event.action, event.arguments, event.observation, rng)
+            return states, weights * (fits / (fits.max() or 1.0))
         if isinstance(observations, np.ndarray) and observations.shape[1:] == np.shape(event.observation):
-            return (observations == event.observation).reshape(len(states), -1).all(axis=1).astype(float)  # type: ignore[no-any-return]
-        return np.array([_same(own, event.observation) for own in observations], dtype=float)
+            return states, weights * (observations == event.observation).reshape(len(states), -1).all(axis=1)
+        return states, weights * [same(own, event.observation) for own in observations]
 
-    def _each(
-        self, binding: Binding, states: States, arguments: Sequence[Any], rng: Generator
-    ) -> NDArray[Any]:
+    def likelihood(
+        self, states: States, action: str, arguments: Sequence[Any], observation: Any, rng: Generator
+    ) -> tuple[States, NDArray[np.float64]]:
+        """The states, which the binding may replace, and how well each fits."""
+        results = self._each(self.likelihoods[action], states, (observation, *arguments), rng)
+        if self.vectorised and isinstance(results, tuple):
+            results, states = results[0], np.asarray(results[1])
+        elif not self.vectorised and any(isinstance(result, tuple) for result in results):
+            pairs = [r if isinstance(r, tuple) else (r, s) for r, s in zip(results, states, strict=True)]
+            results, states = [fit for fit, _ in pairs], _objects([state for _, state in pairs])
+        fits = _one_each("likelihood", results, states).astype(float)
+        if not (np.isfinite(fits) & (fits >= 0)).all():
+            raise ValueError("a likelihood must be a finite number, 0 or more")
+        return states, fits
+
+    def _each(self, binding: Binding, states: States, arguments: Sequence[Any], rng: Generator) -> Any:
         function = binding.bound_to(rng)
-        results = (
-            function(states, *arguments) if self.vectorised else [function(s, *arguments) for s in states]
-        )
-        if np.shape(results) not in ((), (len(states),)):
-            raise ValueError(
-                f"the {binding.kind} must give one number for each state, not the shape {np.shape(results)}"
-            )
-        return np.broadcast_to(results, len(states))
+        return function(states, *arguments) if self.vectorised else [function(s, *arguments) for s in states]
 
     def _resampled(
         self, states: States, weights: NDArray[np.float64], count: int, rng: Generator
@@ -195,17 +265,23 @@ def _objects(states: Sequence[Any]) -> States:
     return np.fromiter(states, dtype=object, count=len(states))
 
 
+def _one_each(kind: str, results: Any, states: States) -> NDArray[Any]:
+    if np.shape(results) not in ((), (len(states),)):
+        raise ValueError(f"the {kind} must give one number for each state, not the shape {np.shape(results)}")
+    return np.broadcast_to(results, len(states))
+
+
 def _pair(returned: Any) -> tuple[Any, Any]:
     if not isinstance(returned, tuple) or len(returned) != 2:
         raise TypeError(f"a step must return (state, observation), not {brief(returned)}")
     return returned
 
 
-def _same(first: Any, second: Any) -> bool:
+def same(first: Any, second: Any) -> bool:
     if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
         return np.array_equal(first, second)
     if isinstance(first, dict) and isinstance(second, dict):
-        return first.keys() == second.keys() and all(_same(first[key], second[key]) for key in first)
+        return first.keys() == second.keys() and all(same(first[key], second[key]) for key in first)
     if isinstance(first, list | tuple) and isinstance(second, list | tuple):
-        return len(first) == len(second) and all(map(_same, first, second))
+        return len(first) == len(second) and all(map(same, first, second))
     return bool(first == second)

@@ -96,9 +96,10 @@ def bench(
         except KeyboardInterrupt:
             say("Interrupted. The same command resumes.", err=True)
             sys.exit(INTERRUPTED)
+        gammas = {game.settings.gamma for _, game in cells}
         document = {
             "format_version": FORMAT_VERSION,
-            "gamma": options["gamma"],
+            "gamma": gammas.pop() if len(gammas) == 1 else None,
             "rows": rows,
             "warnings": warnings,
         }
@@ -138,7 +139,7 @@ def _cells(
     problems: tuple[str, ...],
     planners: tuple[str, ...],
     samples: tuple[str, ...],
-    max_steps: int,
+    max_steps: int | None,
     is_detailed: bool,
     **options: Any,
 ) -> list[tuple[str, Any]]:
@@ -147,9 +148,8 @@ def _cells(
     from tampura.acting.registry import planner_class, planner_names, suits, with_planner
     from tampura.binding.discovery import find_bindings
     from tampura.language.lookup import load
-    from tampura.planning.settings import Settings, require_count
+    from tampura.planning.settings import Settings, most_steps
 
-    require_count("max_steps", max_steps, 1)
     wants_all = _listed(planners) == ["all"]
     names = planner_names() if wants_all else [None if n == "default" else n for n in _listed(planners)]
     budgets: list[Any] = [int(number) if number.isdecimal() else number for number in _listed(samples)]
@@ -164,7 +164,8 @@ def _cells(
         fitting = [name for name in names if not wants_all or suits(name, problem, found)]
         wishes = (Settings(planner=name, samples=budget, **options) for name in fitting for budget in budgets)
         for settings in dict.fromkeys(with_planner(wish, problem, found) for wish in wishes):
-            cells.append((title, Game(problem, found, settings, max_steps, is_detailed=is_detailed)))
+            game = Game(problem, found, settings, most_steps(max_steps, found), is_detailed=is_detailed)
+            cells.append((title, game))
     return cells
 
 

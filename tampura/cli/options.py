@@ -21,6 +21,12 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
+def _or_usual(context: click.Context, option: click.Parameter, gamma: float | None) -> float:
+    from tampura.planning.settings import USUAL_GAMMA
+
+    return USUAL_GAMMA if gamma is None else gamma
+
+
 file_options = _together(
     click.option("--domain", metavar="FILE", help="The domain, if it is not beside the problem."),
     click.option(
@@ -34,7 +40,7 @@ problem_options = _together(
 )
 
 max_steps_option = click.option(
-    "--max-steps", type=int, default=200, help="An episode fails after so many actions."
+    "--max-steps", type=int, help="An episode ends after so many actions.  [default: by the bindings, or 200]"
 )
 
 report_option = click.option(
@@ -45,7 +51,7 @@ planner_options = _together(
     click.option(
         "--planner",
         metavar="NAME",
-        help="One from `tampura list`.  [default: tampura, or predictive to act on learned dynamics]",
+        help="One from `tampura list`.  [default: tampura; to act, abt with rewards, predictive with dynamics]",
     ),
     click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
 )
@@ -58,7 +64,12 @@ planning_options = _together(
         metavar="MB",
         help="The same for memory.  [default: 80% of what is free]",
     ),
-    click.option("--gamma", type=float, default=0.98, help="The discount for each action."),
+    click.option(
+        "--gamma",
+        type=float,
+        callback=_or_usual,
+        help="The discount for each action.  [default: by the bindings, or 0.98]",
+    ),
     click.option("--seed", type=int, default=0, help="One seed gives one result."),
     click.option(
         "--objective",

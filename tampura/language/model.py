@@ -10,6 +10,7 @@ from typing import Literal
 from tampura.errors import Mistake, Position, did_you_mean
 
 ROOT_TYPE = "object"
+HIDDEN_STATE = ":partial-observability"
 
 Types = tuple[str, ...]
 """One type, or the several of an `either`."""
@@ -177,6 +178,8 @@ class Domain:
     axioms: tuple[Axiom, ...] = ()
     streams: tuple[Stream, ...] = ()
     path: Path | None = field(default=None, compare=False)
+    hides_state: bool = False
+    """Whether it requires :partial-observability."""
 
     @cached_property
     def changing(self) -> frozenset[str]:

@@ -5,6 +5,7 @@ from decimal import Decimal, localcontext
 from fractions import Fraction
 
 from tampura.language.model import (
+    HIDDEN_STATE,
     NOTHING,
     ROOT_TYPE,
     Action,
@@ -190,6 +191,7 @@ class Printer:
             ":rewards" if self._has_rewards else ":action-costs": self._has_costs or self._has_rewards,
             ":non-deterministic" if self._fond else ":probabilistic-effects": Chance in effect_kinds,
             ":uncertain-effects": any(action.is_uncertain for action in domain.actions),
+            HIDDEN_STATE: domain.hides_state,
         }
         return (name for name, is_needed in needs.items() if is_needed)
 

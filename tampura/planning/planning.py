@@ -34,6 +34,7 @@ class Planning:
     """With `acts`, it serves an agent, which learns about controllers even if no effect is uncertain."""
 
     def __init__(self, problem: Problem, found: Found, settings: Settings, *, acts: bool = False) -> None:
+        settings = settings.discounted_for(found)
         self.settings, self.objective = settings, settings.objective or default_objective(problem)
         budget = Budget(settings.time_limit, settings.memory_limit)
         self.bound = bound = BoundProblem(

@@ -1,7 +1,7 @@
 """The options of planning, checked."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,13 @@ from tampura.search import downward
 from tampura.search.searcher import SearchName
 
 LearnerName = Literal["default", "paper"]
+
+
+class _Unasked(float):
+    """A default that the bindings may override."""
+
+
+USUAL_GAMMA, USUAL_MAX_STEPS = _Unasked(0.98), 200
 
 
 class Options(TypedDict, total=False):
@@ -44,7 +51,7 @@ class Options(TypedDict, total=False):
 class Settings:
     planner: str | type | None = None
     samples: int = 1000
-    gamma: float = 0.98
+    gamma: float = USUAL_GAMMA
     seed: int = 0
     time_limit: float | None = None
     memory_limit: float | None = None
@@ -91,6 +98,12 @@ class Settings:
             return "bayes-lao" if self.learner == "paper" else "tampura"
         return self.planner if isinstance(self.planner, str) else self.planner.__name__
 
+    def discounted_for(self, found: Found) -> "Settings":
+        """With the bindings' discount, unless one was asked for."""
+        if not isinstance(self.gamma, _Unasked):
+            return self
+        return replace(self, gamma=found.bindings._gamma or float(self.gamma))
+
     def hire(self, work: Iterable[tuple[Problem, Found]], *, isolate: bool = True) -> Workers | None:
         """The workers asked for. With `isolate`, simulations with a time limit get at least one, to kill."""
         if not (self.cluster or self.workers > 1 or (isolate and self.simulation_timeout)):
@@ -124,6 +137,13 @@ class Demands:
         is_width = precision is None or (isinstance(precision, Real) and 0 < precision <= 1)
         _require(is_width, "precision", precision, "above 0 and at most 1")
         _require(risk is None or (isinstance(risk, Real) and 0 <= risk <= 1), "max_risk", risk, "from 0 to 1")
+
+
+def most_steps(asked: int | None, found: Found) -> int:
+    if asked is None:
+        return found.bindings._horizon or USUAL_MAX_STEPS
+    require_count("max_steps", asked, 1)
+    return asked
 
 
 def require_count(name: str, value: Any, least: int) -> None:

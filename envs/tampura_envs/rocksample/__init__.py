@@ -21,7 +21,7 @@ EMPTY, GOOD, SPOILED = range(3)
 States = NDArray[np.int8]
 
 
-def _coordinates(cell: str) -> list[int]:
+def coordinates(cell: str) -> list[int]:
     return [int(part) for part in cell[1:].split("-")]
 
 
@@ -32,13 +32,13 @@ def _column(rock: str) -> int:
 def _accuracy(states: States, rock: str, cell: str) -> float:
     rocks = (states.shape[1] - 1) // 3
     place = states[0, 1 + rocks :].reshape(rocks, 2)[_column(rock) - 1]
-    return 0.5 + 0.5 * math.exp2(-math.dist(place, _coordinates(cell)) / HALF_EFFICIENCY_DISTANCE)
+    return 0.5 + 0.5 * math.exp2(-math.dist(place, coordinates(cell)) / HALF_EFFICIENCY_DISTANCE)
 
 
 @bindings.initial_state
 def start(problem: tampura.Problem, *, rng: Generator) -> States:
     cells = [cell for _, cell in sorted(problem.facts("lies-at"), key=lambda fact: _column(fact[0]))]
-    places = [number for cell in cells for number in _coordinates(cell)]
+    places = [number for cell in cells for number in coordinates(cell)]
     return np.array([EMPTY, *(rng.random(len(cells)) < 0.5), *places], dtype=np.int8)
 
 

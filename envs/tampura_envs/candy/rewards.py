@@ -1,0 +1,132 @@
+"""The paper's rewards for each stage, and a heuristic that counts the steps to the stage's end."""
+
+from math import atan2, cos, hypot, radians, sin
+
+import tampura
+from tampura_envs.candy.arm import HAND, PALM
+from tampura_envs.candy.scenes import GRIP_HEIGHT, SERVING_PLACE
+from tampura_envs.candy.states import DIPPED, EMPTY, FILLED, STEP, State, steps_between
+
+GOAL, GRASP = 1000.0, 1750.0
+MOTION, SCAN, BACKWARDS, FAILED_GRASP, BEHIND = -3.0, -50.0, -50.0, -100.0, -200.0
+COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
+
+CARRYING_HEIGHT = 0.24
+DIVING_PITCH = 1.8
+_POISED_HEIGHT, _IMMERSION = 0.39, 0.05
+_RISING_PITCH = 1.4
+_SWING = HAND + 0.04  # from the wrist to the lip
+_MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
+_PATIENCE = 0.98  # the share of a prize that the heuristic counts for each step to go
+_CAUTION = 0.85  # and at the very goal, so that it pays to declare it reached
+_TRUST = (0.0, 0.6, 0.8, 0.89, 0.94, 0.96)  # in a grasp, after so many sightings
+_LOST = 200.0
+
+
+def reward(state: State, action: tampura.Action, after: State) -> float:
+    """Besides the paper's, a stage that is declared over too soon costs as much as its goal earns."""
+    name, holds = action.name, state.grip is not None
+    if name == "finish" or (name == "open" and state.stage == "placing"):
+        return GOAL if is_at_goal(state) else -GOAL
+    total = COLLISION * after.has_hit + STAYING_CLOSED * (state.is_closed and not holds and name != "open")
+    if name == "close":
+        return total + (FAILED_GRASP if after.grip is None else GRASP)
+    if name == "open":
+        return total + MOTION + (DROP - GRASP) * holds
+    if name == "scan":
+        return total + SCAN
+    if name != "turn":
+        return total + MOTION * (1 + steps_between(state.joints, after.joints))
+    if not holds:
+        return total + MOTION + BEHIND * _is_behind(after)
+    total += GOAL * (after.content - state.content)
+    if after.content == DIPPED and action.arguments[1] == "plus" and action.arguments[0] == "pitch":
+        total += BACKWARDS
+    return total + MOTION + SPILL * (after.content == FILLED and after.hand.tilt > _MOST_TILTS[after.stage])
+
+
+def is_at_goal(state: State) -> bool:
+    hand, box = state.hand, state.scene.box
+    if state.grip is None:
+        return False
+    if state.stage == "placing":
+        is_over = hypot(hand.x - SERVING_PLACE[0], hand.y - SERVING_PLACE[1]) < 0.07
+        return is_over and state.lowest < 0.045 and hand.tilt < _MOST_TILTS["placing"]
+    if state.stage == "pre-scoop" and box:
+        is_over = abs(state.joints[0] - box.bearing) < 0.1 and abs(hand.radius - box.distance) < 0.05
+        return is_over and abs(hand.pitch - DIVING_PITCH) < 0.15 and abs(hand.height - _POISED_HEIGHT) < 0.05
+    is_done = state.stage == "picking" or state.content == FILLED
+    return is_done and hand.z > CARRYING_HEIGHT - 0.06 and hand.tilt < 0.14
+
+
+def heuristic(state: State) -> float:
+    """The stage's prizes, discounted by the steps to go. It takes the place of the paper's Eq. 2."""
+    if state.grip is None:
+        if state.stage != "picking" or not state.sightings:
+            return _LOST * (state.stage == "picking") + STAYING_CLOSED * state.is_closed / 2
+        trust = _TRUST[min(state.sightings, len(_TRUST) - 1)] * (not state.is_closed)
+        return float(_LOST + _CAUTION * (GRASP + GOAL / 2) * trust * _PATIENCE ** _to_the_cup(state))
+    prizes = 1 + (FILLED - state.content) * (state.stage == "scooping")
+    return float(_CAUTION * GOAL * prizes * _PATIENCE ** _TO_GO[state.stage](state))
+
+
+def _is_behind(state: State) -> bool:
+    return bool(state.sightings) and state.hand.z < 0.16 and state.hand.offsets(*state.cup)[0] < -PALM
+
+
+def _off(error: float, scale: float) -> float:
+    """What an error counts in steps: little if it is within the scale, and then in proportion."""
+    return 2 * (hypot(error / scale, 1) - 1)
+
+
+def _askew(state: State, pitch: float = 0.0) -> float:
+    return _off(state.hand.pitch - pitch, 0.06) + _off(state.joints[5], 0.06)
+
+
+def _to_the_cup(state: State) -> float:
+    """Straight in from the front, and from anywhere else over the top."""
+    hand = state.hand
+    ahead, left = hand.offsets(*state.cup)
+    height = GRIP_HEIGHT + min(0.15, max(0.0, abs(left) - 0.06, -ahead - 0.03) * 1.5)
+    way = _off(ahead + 0.005, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.022)
+    return way + _askew(state) + _off(state.joints[4], 0.3)
+
+
+def _to_lift(state: State) -> float:
+    hand, (x, y) = state.hand, state.cup
+    drift = _off(hypot(hand.x - x, hand.y - y), 0.06)
+    return max(0.0, CARRYING_HEIGHT - hand.z) / 0.01 + drift + _askew(state) / 2
+
+
+def _over_the_box(state: State, height: float) -> float:
+    hand, box, (base, *_, yaw, roll) = state.hand, state.scene.box, state.joints
+    assert box
+    place = _off(base - box.bearing, 0.05) + _off(hand.radius - box.distance, 0.025)
+    return place + _off(hand.height - height, 0.017) + _off(yaw, 0.08) + _off(roll, 0.08)
+
+
+def _to_poise(state: State) -> float:
+    return _over_the_box(state, _POISED_HEIGHT) + _off(state.hand.pitch - DIVING_PITCH, 1.5 * STEP)
+
+
+def _to_scoop(state: State) -> float:
+    """Down, through the candy like a pendulum, and up."""
+    pitch, box = state.hand.pitch, state.scene.box
+    assert box
+    low = max(0.025, box.surface - _IMMERSION) + _SWING
+    swing = _off(pitch, 1.2 * STEP) + (_off(pitch - DIVING_PITCH, STEP) if state.content == EMPTY else 0)
+    rise = min(0.06, max(0.0, 0.12 * (_RISING_PITCH - pitch)))
+    return _over_the_box(state, low + rise) + swing + _off(min(pitch, 0.3), 0.08)
+
+
+def _to_serve(state: State) -> float:
+    """High, until it is clear of the box."""
+    hand, (x, y) = state.hand, SERVING_PLACE
+    bearing = atan2(y, x)
+    out, left = hand.x * cos(bearing) + hand.y * sin(bearing), hand.y * cos(bearing) - hand.x * sin(bearing)
+    height = min(0.17, 0.012 + 0.9 * max(0.0, abs(left) - 0.04))
+    way = _off(state.joints[0] - bearing, 0.03) + _off(out - hypot(x, y), 0.04) + _off(state.joints[4], 0.1)
+    return way + _off(hand.z - (state.grip or 0.0) - height, 0.025) + 1.5 * _askew(state)
+
+
+_TO_GO = {"picking": _to_lift, "pre-scoop": _to_poise, "scooping": _to_scoop, "placing": _to_serve}

@@ -1,0 +1,171 @@
+"""A hidden state, and what each action does to it in the robot's mind."""
+
+from math import copysign, cos, sin
+from operator import add, sub
+from typing import NamedTuple
+
+from numpy.random import Generator
+
+from tampura_envs.candy.arm import (
+    FINGER,
+    HALF_OPENING,
+    HAND,
+    HOME,
+    JOINTS,
+    PALM,
+    Hand,
+    Joints,
+    forward,
+    is_within_limits,
+)
+from tampura_envs.candy.scenes import (
+    BOX_HEIGHT,
+    BOX_LENGTH,
+    BOX_WIDTH,
+    CUP_HEIGHT,
+    CUP_RADIUS,
+    CandyBox,
+    Place,
+    Scene,
+)
+
+STEP, STEP_NOISE = 0.05, 6e-5**0.5
+PATH_NOISE = 0.015  # at the end of a planned path: about what the encoders leave open
+SIGHTING_NOISE = 0.0225
+EMPTY, DIPPED, FILLED = range(3)
+NEARLY_UPRIGHT = 0.35
+
+_CLEARANCE, _FINGER_WIDTH = 0.03, 0.028
+
+
+class State(NamedTuple):
+    scene: Scene
+    joints: Joints
+    hand: Hand
+    cup: Place
+    """Where it stands, or where it was picked up."""
+    surface: float = 0.0
+    sightings: int = 0
+    """Of the cup, since it was last moved."""
+    stage: str = "picking"
+    is_closed: bool = False
+    grip: float | None = None
+    """The height on the cup at which it is held."""
+    content: int = EMPTY
+    has_hit: bool = False
+    """In the latest action."""
+    is_sighted: bool = False
+    """By the latest scan, as the particle itself imagined it."""
+
+    @property
+    def lowest(self) -> float:
+        """The height of the held cup's lowest point."""
+        hand, grip = self.hand, self.grip or 0.0
+        end = -grip if cos(hand.tilt) > 0 else CUP_HEIGHT - grip
+        return hand.z + end * cos(hand.tilt) - CUP_RADIUS * sin(hand.tilt)
+
+
+def noisy(joints: Joints, deviation: float, rng: Generator) -> Joints:
+    return tuple(map(add, joints, rng.normal(0, deviation, 6).tolist()))
+
+
+def turned(joints: Joints, joint: str, way: str, rng: Generator) -> Joints:
+    """Eq. 1."""
+    changes = rng.normal(0, STEP_NOISE, 6).tolist()
+    changes[JOINTS.index(joint)] += STEP if way == "plus" else -STEP
+    return tuple(map(add, joints, changes))
+
+
+def steps_between(start: Joints, end: Joints) -> float:
+    return sum(map(abs, map(sub, start, end))) / STEP
+
+
+def turn(state: State, joint: str, way: str, rng: Generator) -> State:
+    joints = turned(state.joints, joint, way, rng)
+    if not is_within_limits(joints):
+        return state._replace(has_hit=True)
+    scene, _, _, cup, surface, sightings, stage, is_closed, grip, content, _, _ = state
+    hand = forward(joints)
+    has_hit = hand.z < _CLEARANCE or hand.height < _CLEARANCE + 0.005
+    if scene.obstacles:
+        has_hit = has_hit or scene.room(hand) < 0
+    if grip is None:
+        cup, is_knocked = _pushed(cup, hand, 0.0 if is_closed else HALF_OPENING)
+        has_hit = has_hit or is_knocked
+    state = State(scene, joints, hand, cup, surface, sightings, stage, is_closed, grip, content, has_hit)
+    return state if grip is None or stage == "picking" else _carried(state)
+
+
+def approach(state: State, rng: Generator) -> State:
+    """To the pose that faces the cup's estimated place, which errs less with each sighting."""
+    if not state.sightings:
+        return state._replace(has_hit=False)
+    x, y = rng.normal(state.cup, SIGHTING_NOISE / state.sightings**0.5).tolist()
+    goal = state.scene.approach((x, y))
+    return at(state, noisy(goal, PATH_NOISE, rng) if goal else state.joints)
+
+
+def retract(state: State, rng: Generator) -> State:
+    return at(state, noisy(HOME, PATH_NOISE, rng))
+
+
+def at(state: State, joints: Joints) -> State:
+    return State(state.scene, joints, forward(joints), *state[3:-2])
+
+
+def close(state: State) -> State:
+    """The fingers centre a cup that is between them. One that they only graze may end anywhere."""
+    hand = state.hand
+    ahead, left = hand.offsets(*state.cup)
+    is_square = 0.045 < hand.z < CUP_HEIGHT - 0.02 and hand.tilt < 0.2
+    if is_square and abs(ahead) < 0.03 and abs(left) < HALF_OPENING:
+        return state._replace(is_closed=True, grip=hand.z, cup=(hand.x, hand.y), has_hit=False)
+    is_grazed = hand.z < CUP_HEIGHT + 0.02 and abs(ahead) < FINGER + CUP_RADIUS and abs(left) < 0.1
+    return state._replace(is_closed=True, sightings=0 if is_grazed else state.sightings, has_hit=False)
+
+
+def release(state: State) -> State:
+    if state.grip is None:
+        return state._replace(is_closed=False, has_hit=False)
+    sightings = state.sightings if state.lowest < 0.03 else 0
+    return state._replace(is_closed=False, grip=None, cup=state.hand[:2], sightings=sightings, has_hit=False)
+
+
+def _pushed(cup: Place, hand: Hand, opening: float) -> tuple[Place, bool]:
+    """Where the hand shoves a standing cup, and whether that was by anything but its inside."""
+    ahead, left = hand.offsets(*cup)
+    if hand.z > CUP_HEIGHT + 0.025 or not -HAND - 0.06 < ahead < FINGER + CUP_RADIUS:
+        return cup, False
+    inner, outer, side = opening - CUP_RADIUS, opening + _FINGER_WIDTH + CUP_RADIUS, abs(left)
+    if side > outer or (side < inner and ahead > CUP_RADIUS - PALM):
+        return cup, False
+    if ahead < -PALM:
+        return cup, side < 0.045 + CUP_RADIUS
+    if side < opening - 0.008:  # the round cup slides in along a finger
+        return hand.place(max(ahead, CUP_RADIUS - PALM), copysign(min(side, inner), left)), False
+    is_frontal = FINGER + CUP_RADIUS - ahead < outer - side
+    return hand.place(*((FINGER + CUP_RADIUS, left) if is_frontal else (ahead, copysign(outer, left)))), True
+
+
+def _carried(state: State) -> State:
+    box, hand, lowest = state.scene.box, state.hand, state.lowest
+    if lowest > BOX_HEIGHT + 0.03:
+        return state._replace(content=FILLED) if _has_emerged(state) else state
+    is_inside, has_hit = _against_the_box(state, box) if box and lowest < BOX_HEIGHT else (False, False)
+    has_hit = has_hit or state.has_hit or lowest < (0.005 if is_inside else -0.015)
+    is_diving = state.stage == "scooping" and state.content == EMPTY and hand.pitch > 1.4
+    if is_diving and is_inside and lowest < state.surface:
+        return state._replace(content=DIPPED, has_hit=has_hit)
+    return state._replace(content=FILLED if _has_emerged(state) else state.content, has_hit=has_hit)
+
+
+def _has_emerged(state: State) -> bool:
+    return state.content == DIPPED and state.hand.tilt < NEARLY_UPRIGHT and state.lowest > state.surface
+
+
+def _against_the_box(state: State, box: CandyBox) -> tuple[bool, bool]:
+    """Whether a cup that reaches below the rim is in the box, and whether it touches a wall."""
+    hand, along, across = state.hand, cos(box.bearing), sin(box.bearing)
+    out, left = hand.x * along + hand.y * across - box.distance, hand.y * along - hand.x * across
+    beyond = max(abs(out) + CUP_HEIGHT / 2 * sin(hand.pitch) - BOX_LENGTH / 2, abs(left) + 0.015 - BOX_WIDTH / 2)
+    return beyond < 0, abs(beyond) < CUP_RADIUS

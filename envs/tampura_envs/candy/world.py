@@ -1,0 +1,194 @@
+"""The executed world: motors move the arm, and contact moves the cup and the candy."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+from tampura_controllers import Display, Mark, PhysicalRobot, Physics, Recorder
+from tampura_envs.candy import perception
+from tampura_envs.candy.arm import HOME, Joints, arm, forward, level_at
+from tampura_envs.candy.props import CUP, Candy, add_cup
+from tampura_envs.candy.scenes import (
+    BOX_HEIGHT,
+    BOX_LENGTH,
+    BOX_WIDTH,
+    CUP_HEIGHT,
+    CUP_RADIUS,
+    EYE,
+    TABLE,
+    Place,
+    Scene,
+    anywhere,
+    arrange,
+)
+from tampura_envs.candy.senses import LARGEST_ERROR, Reading, around, read
+from tampura_envs.candy.states import PATH_NOISE, State, noisy, turned
+from tampura_streams import Body, Camera, Image, Shape, joint_path, looking
+
+PARTICLES = 1500
+
+_CAMERA = Camera(looking(EYE, (0.5, 0.1, 0.0)), 1.2, 128)
+_SURVEYS = 8
+_CONTACT_RANGE, _USUAL_RANGE = 0.002, 0.02  # with the usual, distant candy costs time
+_FORCE, _FELT = 40.0, 0.5  # newtons
+_SAFE_HEIGHT, _EMPTY_GAP = 0.26, 0.032
+_PATIENCE = (3, 25)  # the actions after a sighting for which a person leaves the cup alone
+
+
+def guess(scene: Scene, rng: Generator) -> State:
+    """One state of the first belief."""
+    joints = noisy(HOME, PATH_NOISE, rng)
+    surface = scene.box.surface + rng.uniform(-0.03, 0.03) if scene.box else 0.0
+    return State(scene, joints, forward(joints), anywhere(rng), surface)
+
+
+class World:
+    """`hits` names what the arm or the cup has run into. Assign `detector` to use another."""
+
+    detector = staticmethod(perception.labelled_pixels)
+
+    def __init__(self, problem: tampura.Problem, rng: Generator, gui: bool, record: Recorder | None) -> None:
+        self._serves = ("scooping", "placing") in problem.facts("follows")
+        self._rng, self._person, self.moves_left = rng, rng.spawn(1)[0], len(problem.objects_of("move"))
+        self.scene, cup = arrange(len(problem.objects_of("obstacle")), self._serves, rng)
+        bodies = [TABLE, *(block.body(f"obstacle-{n}") for n, block in enumerate(self.scene.obstacles))]
+        bodies += [self.scene.box.body()] if self.scene.box else []
+        display = Display(gui, record, eye=(1.75, -0.35, 1.0), target=(0.4, 0.1, 0.17))
+        self.physics = physics = Physics(bodies, display)
+        physics.client.setPhysicsEngineParameter(numSolverIterations=25, deterministicOverlappingPairs=False)
+        self._robot, self._cup = PhysicalRobot(physics, rng, arm=arm()), add_cup(physics, cup)
+        physics.client.removeConstraint(physics.client.getConstraintUniqueId(0))  # each finger has a motor
+        for finger in arm().fingers:
+            physics.client.changeDynamics(self._robot.id, finger, lateralFriction=0.7)
+        self._candy = Candy(physics, self.scene.box, rng) if self.scene.box else None
+        self.hits: set[str] = set()
+        physics.every(0.025, self._feel)
+        self._steps, self._wait, self._is_closed, self._holds = 0, -1, False, False
+
+    def initial_belief(self) -> list[State]:
+        scene = perception.survey([self.photograph() for _ in range(_SURVEYS)], self.detector, self._rng)
+        return [guess(scene, self._rng) for _ in range(PARTICLES)]
+
+    def execute(self, action: tampura.Action, belief: tampura.Particles) -> Reading:
+        self._steps += 1
+        self.physics.display.show(lambda: _sketch(belief), f"{self._steps}. {action}")
+        robot, seen = self._robot, None
+        self._play(action.name == "close")
+        if action.name == "turn":
+            self._turn(*action.arguments)
+        elif action.name == "scan":
+            seen = self.scan()
+        elif action.name in ("approach", "retract"):
+            self._go(belief, action.name == "approach")
+        elif action.name == "close":
+            self.grip()
+        elif action.name == "open":
+            robot.release()
+            self._is_closed = self._holds = False
+        joints = tuple(state[0] for state in self.physics.client.getJointStates(robot.id, robot.arm.joints))
+        return read(joints, self._is_closed, self._holds, self._rng)._replace(cup=seen)
+
+    def photograph(self) -> Image:
+        """Each time, the head comes to rest somewhat off the pose that the robot takes it to have."""
+        true = _CAMERA.pose.shifted(*around((0, 0), LARGEST_ERROR, self._rng))
+        return self.physics.photograph(replace(_CAMERA, pose=true))._replace(camera=_CAMERA)
+
+    def scan(self) -> Place | None:
+        self.physics.run(0.3)
+        seen = perception.find_cup(self.photograph(), self.detector, self._rng)
+        if seen and self._wait < 0:
+            self._wait = int(self._person.integers(*_PATIENCE))
+        return seen
+
+    def grip(self) -> None:
+        self._is_closed, self._holds = True, self._robot.grip(_FORCE) > _EMPTY_GAP
+
+    def travel(self, start: Joints, goals: list[Joints], obstacles: list[Body]) -> None:
+        """By paths planned from where the arm is believed to be. It ends as far off as its encoders allow."""
+        path = [start]
+        for goal in goals:
+            path += (joint_path(arm(), path[-1], goal, obstacles, rng=self._rng) or [goal])[1:]
+        errors = np.subtract(self._robot.configuration, start), noisy((0.0,) * 6, PATH_NOISE, self._rng)
+        if len(path) > 1:
+            self._robot.follow(list(map(tuple, (path + np.linspace(*errors, len(path))).tolist())))
+
+    @property
+    def served(self) -> int:
+        """The pieces of candy in the cup."""
+        half = (CUP_RADIUS, CUP_RADIUS, CUP_HEIGHT / 2 + 0.02)
+        return self._candy.count(self.physics.body("cup").pose, half) if self._candy else 0
+
+    @property
+    def spilled(self) -> int:
+        if not (self._candy and (box := self.scene.box)):
+            return 0
+        kept = self._candy.count(box.pose, (BOX_LENGTH / 2, BOX_WIDTH / 2, BOX_HEIGHT + 0.05))
+        return len(self._candy.places) - kept - self.served
+
+    @property
+    def finished(self) -> bool:
+        """A cup that has toppled is lost."""
+        return not self._holds and self.physics.body("cup").pose.tilt > 1.2
+
+    @property
+    def succeeded(self) -> bool:
+        cup = self.physics.body("cup")
+        if self.hits or self.moves_left or cup.pose.tilt > 0.3:
+            return False
+        if not self._serves:
+            return cup.bottom > 0.05
+        return not self._is_closed and abs(cup.bottom) < 0.005 and self.served > 0 and not self.spilled
+
+    def close(self) -> None:
+        self.physics.close()
+
+    def _turn(self, joint: str, way: str) -> None:
+        robot, client = self._robot, self.physics.client
+        client.setPhysicsEngineParameter(contactBreakingThreshold=_CONTACT_RANGE)
+        try:
+            robot.follow([robot.configuration, turned(robot.configuration, joint, way, self._rng)])
+        finally:
+            client.setPhysicsEngineParameter(contactBreakingThreshold=_USUAL_RANGE)  # all clients share it
+
+    def _go(self, belief: tampura.Particles, is_approach: bool) -> None:
+        """Up, over and down, so as to clear a cup that is not where it is believed to be."""
+        start, scene = tuple(belief.mean(lambda state: state.joints).tolist()), belief.states[0].scene
+        obstacles = [TABLE, *(block.body(str(n)) for n, block in enumerate(scene.obstacles))]
+        obstacles += [scene.box.body()] if scene.box else []
+        goal: Joints | None = None if is_approach else HOME
+        if share := belief.mean(lambda state: state.sightings > 0):
+            x, y = belief.mean(lambda state: np.multiply(state.cup, state.sightings > 0)) / share
+            shape = Shape.cylinder(CUP_RADIUS + 0.02, CUP_HEIGHT)
+            obstacles.append(Body("cup", shape, shape.standing(x, y)))
+            goal = goal or scene.approach((x, y))
+        if goal:
+            ends = (forward(joints) for joints in (start, goal))
+            above = [level_at(hand.x, hand.y, _SAFE_HEIGHT, hand.heading) for hand in ends if hand.z < 0.2]
+            self.travel(start, [*filter(None, above), goal], obstacles)
+
+    def _play(self, is_last_chance: bool) -> None:
+        """The person moves the cup at a random time after it was seen, at the latest as the hand closes."""
+        self._wait -= self._wait > 0
+        if self.moves_left and (self._wait == 0 or is_last_chance):
+            while True:
+                cup = CUP.at(CUP.shape.standing(*anywhere(self._person)))
+                is_free = all(block.gap(*cup.pose.position[:2]) > 0.1 for block in self.scene.obstacles)
+                if is_free and not arm().hits(self._robot.configuration, [cup], margin=0.04):
+                    break
+            self.physics.client.resetBasePositionAndOrientation(self._cup, *cup.pose)
+            self.moves_left, self._wait = self.moves_left - 1, -1
+
+    def _feel(self) -> None:
+        for number, harmless in ((self._robot.id, ("cup", "candy")), (self._cup, ("table", "candy"))):
+            forces = self.physics.forces(number)
+            self.hits |= {name for name, force in forces.items() if force > _FELT and name not in harmless}
+
+
+def _sketch(belief: tampura.Particles) -> list[Mark]:
+    states = belief.states[::10]
+    marks = [Mark([state.hand[:3] for state in states], (0.1, 0.6, 0.1))]
+    if cups := [(*state.cup, CUP_HEIGHT) for state in states if state.grip is None]:
+        marks.append(Mark(cups))
+    return marks

@@ -1,0 +1,110 @@
+"""RockSample with rewards. The heuristic is the value of the best tour that needs no more distant checks."""
+
+import math
+from functools import cache, lru_cache
+
+from numpy.random import Generator
+
+import tampura
+from tampura_envs.rocksample import HALF_EFFICIENCY_DISTANCE, coordinates
+
+PRIZE, GAMMA = 10.0, 0.95
+
+bindings = tampura.Bindings(particles=2000, exploration=2, gamma=GAMMA, horizon=100)
+
+
+class Field:
+    """The map, which every state of a problem shares."""
+
+    def __init__(self, rocks: tuple[tuple[str, str], ...], exits: tuple[str, ...], cells: tuple[str, ...]):
+        self.numbers = {rock: number for number, (rock, _) in enumerate(rocks)}
+        self._cells = [cell for _, cell in rocks]
+        places = {cell: coordinates(cell) for cell in cells}
+        self.accuracies = {
+            cell: [
+                0.5 + 0.5 * math.exp2(-math.dist(place, places[rock]) / HALF_EFFICIENCY_DISTANCE)
+                for rock in self._cells
+            ]
+            for cell, place in places.items()
+        }
+        self._discounts = {
+            cell: {other: GAMMA ** (abs(x - u) + abs(y - v)) for other, (u, v) in places.items()}
+            for cell, (x, y) in places.items()
+        }
+        self._leaving = {cell: PRIZE * max(self._discounts[cell][way] for way in exits) for cell in cells}
+        self.worth = lru_cache(maxsize=200_000)(self._worth)
+
+    def _worth(self, cell: str, chances: tuple[float, ...]) -> float:
+        """Of going to the most rewarding rock each time, checking it there if need be, and then leaving."""
+        left = {place: chance for place, chance in zip(self._cells, chances, strict=True) if chance > 0.3}
+        best, total, weight = self._leaving[cell], 0.0, 1.0
+        while left:
+            discounts = self._discounts[cell]
+            cell = max(left, key=lambda place: discounts[place] * self._leaving[place] ** -0.5)
+            chance, weight = left.pop(cell), weight * discounts[cell]
+            if chance > 0.9:
+                total, weight = total + weight * PRIZE * (2 * chance - 1), weight * GAMMA
+            else:
+                total += weight * GAMMA * PRIZE * chance
+                weight *= GAMMA * (1 - chance + GAMMA * chance)
+            best = max(best, total + weight * self._leaving[cell])
+        return best
+
+
+State = tuple[Field, str, int, tuple[float, ...]]
+"""The map, the rover's cell, a bit for each good rock, and the chance that the rover gives each rock."""
+
+_field = cache(Field)
+
+
+@bindings.initial_state
+def start(problem: tampura.Problem, *, rng: Generator) -> State:
+    field, cell = _layout(problem)
+    count = len(field.numbers)
+    return field, cell, int(rng.integers(2**count)), (0.5,) * count
+
+
+def _layout(problem: tampura.Problem) -> tuple[Field, str]:
+    exits, cells = (
+        tuple(sorted({fact[0] for fact in problem.facts(name)})) for name in ("east-edge", "next-to")
+    )
+    return _field(tuple(problem.facts("lies-at")), exits, cells), problem.facts("at")[0][0]
+
+
+@bindings.step
+def move(state: State, origin: str, cell: str) -> tuple[State, None]:
+    field, _, good, chances = state
+    return (field, cell, good, chances), None
+
+
+@bindings.step
+def check(state: State, rock: str, *, rng: Generator) -> tuple[State, str]:
+    field, cell, good, chances = state
+    number = field.numbers[rock]
+    accuracy = field.accuracies[cell][number]
+    seems_good = (rng.random() < accuracy) == good >> number & 1
+    chance = chances[number]
+    if_good, if_bad = (accuracy, 1 - accuracy) if seems_good else (1 - accuracy, accuracy)
+    chance = chance * if_good / (chance * if_good + (1 - chance) * if_bad)
+    chances = (*chances[:number], chance, *chances[number + 1 :])
+    return (field, cell, good, chances), "good" if seems_good else "bad"
+
+
+@bindings.step
+def sample(state: State, rock: str, cell: str) -> tuple[State, None]:
+    field, _, good, chances = state
+    number = field.numbers[rock]
+    return (field, cell, good & ~(1 << number), (*chances[:number], 0.0, *chances[number + 1 :])), None
+
+
+@bindings.reward
+def reward(state: State, action: tampura.Action, after: State) -> float:
+    if action.name == "sample":
+        return PRIZE if state[2] != after[2] else -PRIZE
+    return PRIZE if action.name == "exit" else 0.0
+
+
+@bindings.heuristic
+def tour(state: State) -> float:
+    field, cell, _, chances = state
+    return field.worth(cell, chances)

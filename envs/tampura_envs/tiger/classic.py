@@ -1,0 +1,44 @@
+"""The tiger problem with rewards. A state is the tiger's door."""
+
+from numpy.random import Generator
+
+import tampura
+from tampura_envs.tiger import ACCURACY, DOORS
+
+bindings = tampura.Bindings(particles=1000, gamma=0.95, horizon=100)
+
+LISTENING, TREASURE, MAULING = -1.0, 10.0, -100.0
+_OTHER = dict(zip(DOORS, reversed(DOORS), strict=True))
+
+
+@bindings.initial_state
+def hide(problem: tampura.Problem, *, rng: Generator) -> str:
+    return DOORS[rng.random() < 0.5]
+
+
+@bindings.step
+def listen(tiger: str, *, rng: Generator) -> tuple[str, str]:
+    return tiger, tiger if rng.random() < ACCURACY else _OTHER[tiger]
+
+
+@bindings.likelihood("listen")
+def hearing(tiger: str, heard: str) -> float:
+    return ACCURACY if heard == tiger else 1 - ACCURACY
+
+
+@bindings.step("open")
+def open_door(tiger: str, door: str, *, rng: Generator) -> tuple[str, None]:
+    return DOORS[rng.random() < 0.5], None
+
+
+@bindings.reward
+def reward(tiger: str, action: tampura.Action, after: str) -> float:
+    if not action.arguments:
+        return LISTENING
+    return MAULING if action.arguments[0] == tiger else TREASURE
+
+
+@bindings.heuristic
+def nothing(tiger: str) -> float:
+    """In place of random rollouts, which open doors blindly and drown every difference."""
+    return 0.0

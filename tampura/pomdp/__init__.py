@@ -1,0 +1,1 @@
+"""Online search over hidden states, for domains whose controllers are steps."""

@@ -1,0 +1,202 @@
+"""A domain with steps, as a simulator of one hidden state at a time."""
+
+import math
+import random
+from bisect import bisect
+from collections.abc import Callable, Hashable
+from functools import cached_property
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tampura.acting.interface import Action, Model
+from tampura.binding.calls import Binding, brief
+from tampura.binding.macros import Macro
+from tampura.binding.particles import Particles
+from tampura.errors import BindingError, InputError, describe_exception
+from tampura.grounding.atoms import State, mask_of
+from tampura.grounding.task import Operator
+
+Phase = tuple[Macro, str] | None
+"""A running macro, and its state."""
+
+
+class Context:
+    """What decides which moves there are: the true atoms, and the phase of a macro."""
+
+    def __init__(self, generative: "Generative", atoms: State, phase: Phase) -> None:
+        self._generative, self.atoms, self.phase = generative, atoms, phase
+        self.is_goal = generative.task.goal.holds(atoms)
+        self.key: Hashable = atoms & ~generative.inferred, phase
+        """The part of it that the agent knows for sure."""
+
+    @cached_property
+    def moves(self) -> list["Move"]:
+        return self._generative.moves(self)
+
+
+class Move:
+    """An action in a context, alone or as part of a macro."""
+
+    __slots__ = ("action", "certain", "context", "phase", "step", "tests")
+
+    def __init__(self, action: Action, context: Context, phase: Phase, step: Callable[[Any], Any]) -> None:
+        self.action, self.context, self.phase, self.step = action, context, phase, step
+        self.certain: Context | None = None
+        """Where it leads, if that is known to be the same every time."""
+        self.tests: tuple[int, Callable[[Any], int], dict[Any, float]] | None = None
+
+
+class Generative:
+    """Tracked atoms follow the effects. An uncertain atom is tested on the simulated state alone.
+
+    Without a reward binding, reaching the goal earns γ, so that a return is γ^T as everywhere else.
+    """
+
+    def __init__(self, model: Model) -> None:
+        bound, functions = model._bound, model._bound.functions
+        assert functions.particles
+        self.task, self.gamma, self._model = bound.task, model.gamma, model
+        self.random = random.Random(int(model.rng.integers(2**62))).random
+        self._filter, self._macros = functions.particles, functions.macros
+        self._abstraction = bound.abstraction
+        self.inferred = bound.abstraction.tested | self.task.derived
+        conditions = self.task.goal_reads
+        for operator in self.task.operators:
+            conditions |= (
+                mask_of(atom for atom, _ in operator.precondition.literals()) | operator.effect.reads
+            )
+        self._idle = bound.abstraction.tested & ~self.task.supported(conditions)
+        self._contexts: dict[tuple[State, Phase], Context] = {}
+        self._prize = 0.0 if functions.reward else model.gamma
+        self._reward = self._single(functions.reward, 0, 2) or (lambda state, action, after: 0.0)
+        self._is_terminal = self._single(self._filter.terminal, 0)
+        self.heuristic = self._single(functions.heuristic, 0)
+
+    def context(self, atoms: State, phase: Phase = None) -> Context:
+        """A macro ends where its next action does not apply."""
+        key = atoms & ~self._idle, phase
+        if key not in self._contexts:
+            context = Context(self, *key)
+            self._contexts[key] = self.context(atoms) if phase and not context.moves else context
+        return self._contexts[key]
+
+    def moves(self, context: Context) -> list[Move]:
+        operators = [operator for operator in self.task.applicable(context.atoms) if not operator.assumes]
+        named = {tuple(map(str.lower, (one.action.name, *one.arguments))): one for one in operators}
+        phases = [context.phase] if context.phase else [(macro, macro.start) for macro in self._macros]
+        choices: list[tuple[Operator, Phase]] = [] if context.phase else [(one, None) for one in operators]
+        choices += [(named[words], phase) for phase in phases if (words := phase[0].words(phase[1])) in named]
+        return [self.move(self._model._action(operator), context, phase) for operator, phase in choices]
+
+    def move(self, action: Action, context: Context, phase: Phase = None) -> Move:
+        return Move(
+            action, context, phase, self._filter.stepper(action.name, action.arguments, self._model.rng)
+        )
+
+    def advance(self, state: Any, move: Move) -> tuple[Any, Any, float, Context | None]:
+        """The next state, the observation, the reward, and the next context unless the episode is over."""
+        try:
+            after, observation = move.step(state)
+        except Exception as error:
+            self.blame(f"the step for {_described(move)}", error)
+        return after, observation, *self.judge(state, move, after, observation)
+
+    def judge(self, state: Any, move: Move, after: Any, observation: Any) -> tuple[float, Context | None]:
+        try:
+            reward = self._reward(state, move.action, after)
+            if not -math.inf < reward < math.inf:
+                raise ValueError(f"a reward must be a finite number, not {brief(reward)}")
+            context = move.certain or self.follow(move, after, observation)
+            if context.is_goal:
+                return reward + self._prize, None
+            return reward, None if self._is_terminal and self._is_terminal(after) else context
+        except Exception as error:
+            self.blame(f"simulating {_described(move)}", error)
+
+    def estimate(self, state: Any) -> float:
+        """The heuristic's value, or 0 without one."""
+        try:
+            value: float = self.heuristic(state) if self.heuristic else 0.0
+            if not -math.inf < value < math.inf:
+                raise ValueError(f"it must give a finite number, not {brief(value)}")
+        except Exception as error:
+            self.blame(f"the heuristic for {brief(state)}", error)
+        return value
+
+    def roll_out(self, state: Any, context: Context, depth: int, trail: list[Any]) -> float:
+        """The return of random moves, whose states go to `trail`. This is `advance`, unfolded for speed."""
+        draw, reward, is_terminal, gamma = self.random, self._reward, self._is_terminal, self.gamma
+        total, weight, keep = 0.0, 1.0, trail.append
+        for _ in range(depth):
+            if not (moves := context.moves):
+                break
+            move = moves[int(draw() * len(moves))]
+            try:
+                after, observation = move.step(state)
+                total += weight * reward(state, move.action, after)
+                context = move.certain or self.follow(move, after, observation)
+                if context.is_goal:
+                    return total + weight * self._prize
+                if is_terminal and is_terminal(after):
+                    break
+            except Exception as error:
+                self.blame(f"simulating {_described(move)}", error)
+            keep(state := after)
+            weight *= gamma
+        if not math.isfinite(total):
+            raise BindingError(f"a reward must be a finite number, and a rollout earned {total}")
+        return total
+
+    def follow(self, move: Move, after: Any, observation: Any) -> Context:
+        operator, atoms = move.action._operator, move.context.atoms
+        if move.tests is None:
+            uncertain = mask_of(operator.uncertain) & ~self._idle
+            move.tests = uncertain, self._abstraction.reader(uncertain), operator.effect.spread(atoms).odds
+        uncertain, read, odds = move.tests
+        changes = list(odds)
+        added, deleted = changes[self.pick(np.cumsum(list(odds.values()))) if len(odds) > 1 else 0]
+        true = read(self.sure_of(after)) if uncertain else 0
+        atoms = self.task.apply(atoms, (added & ~uncertain | true, deleted | uncertain))
+        context = self.context(atoms, phase_after(move, observation))
+        if len(odds) == 1 and not uncertain and not move.phase:
+            move.certain = context
+        return context
+
+    def sure_of(self, state: Any) -> Particles:
+        return self._filter.belief_of([state])
+
+    def weights(self, belief: Particles) -> NDArray[np.float64]:
+        """Those of the particles that are not terminal, since the episode goes on."""
+        try:
+            alive = belief.weights * ~self._filter.are_terminal(belief.states, self._model.rng)
+        except Exception as error:
+            self.blame("the test for a terminal state", error)
+        return alive if alive.any() else belief.weights
+
+    def pick(self, cumulative: Any) -> int:
+        """An index, drawn by its share of these running totals."""
+        return min(bisect(cumulative, self.random() * cumulative[-1]), len(cumulative) - 1)
+
+    @staticmethod
+    def blame(doing: str, error: Exception) -> NoReturn:
+        if isinstance(error, InputError | BindingError):
+            raise error
+        raise BindingError(f"{doing} {describe_exception(error)}") from error
+
+    def _single(self, binding: Binding | None, *states: int) -> Callable[..., Any] | None:
+        return self._filter.single(binding, self._model.rng, *states) if binding else None
+
+
+def phase_after(move: Move, observation: Any) -> Phase:
+    if move.phase is None:
+        return None
+    macro, state = move.phase
+    following = macro.after(state, observation)
+    return None if following is None else (macro, following)
+
+
+def _described(move: Move) -> str:
+    values = (value if isinstance(value, str) else brief(value) for value in move.action.arguments)
+    return f"({' '.join([move.action.name, *values])})"

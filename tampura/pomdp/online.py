@@ -1,0 +1,133 @@
+"""What the online planners share: simulations from the belief, and a tree that outlives a decision."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable
+from itertools import accumulate
+from typing import Any
+
+from tampura.acting.interface import Action, Model, Planner, Situation
+from tampura.binding.matching import Functions
+from tampura.budget import without_collection
+from tampura.language.model import Domain
+from tampura.pomdp.generative import Context, Generative, Phase, phase_after
+from tampura.pomdp.tree import Edge, Node
+
+_NEGLIGIBLE, _DEEPEST = 0.01, 100  # a simulation ends at this discount, or after so many steps
+
+
+class OnlinePlanner(Planner):
+    """A simulation is one episode: from a state drawn from the belief, down to a new node."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        self._functions = model._bound.functions
+        self._generative: Generative
+        self._root: Node | None = None
+        self._chosen: Edge | None = None
+        self._situation: Situation | None = None
+        self._phase: Phase = None
+        self._pondered = 0
+        self._lowest, self._highest = math.inf, -math.inf
+        gamma = model.gamma
+        self._depth = min(_DEEPEST, math.ceil(math.log(_NEGLIGIBLE, gamma))) if gamma < 1 else _DEEPEST
+
+    @classmethod
+    def _objection(cls, domain: Domain, functions: Functions) -> str:
+        return "" if functions.particles else "needs steps on hidden state, under @bindings.step"
+
+    def act(self, situation: Situation) -> Action | None:
+        root = self._plant(situation)
+        if not self._has_moves(root.context):
+            return None
+        earlier, self._pondered = min(self._pondered, root.visits), 0
+        count = 0 if root.context.phase else self.model.remaining - earlier
+        self._search(count, self.model._bound.budget.exhausted)
+        tried = [edge for edge in root.edges if edge.visits]
+        self._chosen = max(tried, key=lambda edge: edge.value) if tried else self._select(root)
+        return self._commit(self._chosen)
+
+    def observe(self, before: Situation, action: Action, after: Situation) -> None:
+        """Keep the subtree of what was observed. For an observation that the tree never saw, it is empty."""
+        edge, self._chosen = self._chosen, None
+        if edge is None or not after._observed:
+            return
+        (observation,) = after._observed
+        try:
+            self._phase, self._situation = phase_after(edge.move, observation), after
+            context = self._generative.context(after._state, self._phase)
+            self._root = self._keep(edge, observation, context)
+        except Exception as error:
+            self._generative.blame(f"following the observation of {action}", error)
+
+    def _ponder(self, is_over: Callable[[], bool]) -> None:
+        if self._chosen:
+            self._pondered = self._search(self.model._planning.settings.samples, is_over, self._chosen)
+
+    def _revise(self, affects: Callable[[Any], Any]) -> bool:
+        self._root = None
+        return True
+
+    @property
+    def _macro(self) -> str | None:
+        phase = self._chosen and self._chosen.move.phase
+        return phase[0].name if phase else None
+
+    def _plant(self, situation: Situation) -> Node:
+        """The root for this situation: the one that was kept, if nothing else has changed."""
+        self._prepare(situation)
+        if self._situation is None or self._generative.task is not self.model._bound.task:
+            self._generative = Generative(self.model)
+        if situation is not self._situation:
+            self._root, self._phase, self._situation = None, None, situation
+        context = self._generative.context(situation._state, self._phase)
+        if self._root is None or self._root.context is not context:
+            self._root = self._afresh(context)
+        return self._root
+
+    def _search(self, count: int, is_over: Callable[[], bool], first: Edge | None = None) -> int:
+        """Returns the number of simulations made."""
+        assert self._root and self._situation
+        belief, pick, done = self._situation.belief, self._generative.pick, 0
+        states, weights = list(belief.states), list(accumulate(self._generative.weights(belief).tolist()))
+        with without_collection():
+            while done < count and not is_over():
+                self._simulate(self._root, states[pick(weights)], first)
+                done += 1
+        self.model._bound.simulator.count += done
+        return done
+
+    def _note(self, total: float) -> None:
+        """Take in a simulation's return."""
+        self._lowest, self._highest = min(self._lowest, total), max(self._highest, total)
+
+    @property
+    def _exploration(self) -> float:
+        """UCB1's constant. Until two returns differ, any will do."""
+        return self._functions.exploration or max(0.0, self._highest - self._lowest) or 1.0
+
+    def _prepare(self, situation: Situation) -> None:
+        """Let the streams add actions."""
+        if self.model.problem.domain.streams:
+            self.model.actions(situation)
+
+    def _has_moves(self, context: Context) -> bool:
+        return bool(context.moves)
+
+    def _commit(self, edge: Edge) -> Action:
+        self.model._bound.streams.visit(edge.move.action._operator.arguments)
+        return edge.move.action
+
+    def _afresh(self, context: Context) -> Node:
+        return Node(context)
+
+    @abstractmethod
+    def _keep(self, edge: Edge, observation: Any, context: Context) -> Node | None:
+        """The next root."""
+
+    @abstractmethod
+    def _select(self, node: Node) -> Edge: ...
+
+    @abstractmethod
+    def _simulate(self, root: Node, state: Any, first: Edge | None) -> None:
+        """One episode, which starts with `first` if that is given."""

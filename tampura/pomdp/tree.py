@@ -1,0 +1,62 @@
+"""A belief tree: a node for each history, and an edge for each move tried there."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from tampura.binding.particles import same
+from tampura.pomdp.generative import Context, Move
+
+Near = Callable[[Any, Any], Any]
+
+
+class Node:
+    """`visits` counts the episodes that came here. Of those, `stops` went no further, and `guessed` so much."""
+
+    __slots__ = ("context", "edges", "guessed", "stops", "untried", "value", "visits")
+
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.edges: list[Edge] = []
+        self.untried: list[Move] | None = None
+        self.visits = self.stops = 0
+        self.value = self.guessed = 0.0
+
+    def most_promising(self, exploration: float) -> "Edge":
+        """By UCB1."""
+        bonus, best, highest = exploration * math.sqrt(math.log(self.visits + 2)), self.edges[0], -math.inf
+        for edge in self.edges:
+            if (bound := edge.value + bonus * edge.doubt) > highest:
+                best, highest = edge, bound
+        return best
+
+
+class Edge:
+    """`value` is `total / visits`, and `doubt` is `1 / √visits`."""
+
+    __slots__ = ("doubt", "move", "others", "plain", "total", "value", "visits")
+
+    def __init__(self, move: Move) -> None:
+        self.move, self.visits = move, 0
+        self.total, self.value, self.doubt = 0.0, 0.0, math.inf
+        self.plain: dict[Hashable, Node] = {}
+        self.others: list[tuple[Any, Node]] = []
+
+    def count(self, visits: int, gain: float) -> None:
+        self.visits = visits = self.visits + visits
+        self.total += gain
+        self.value, self.doubt = (self.total / visits, visits**-0.5) if visits else (0.0, math.inf)
+
+    def child(self, observation: Any, context: Context, near: Near | None) -> Node:
+        """The node of the first observation that is equal or near to this one, or else a new node."""
+        if near is None:
+            try:
+                key = observation, context.key
+                return self.plain.get(key) or self.plain.setdefault(key, Node(context))
+            except TypeError:  # not hashable
+                near = same
+        for seen, node in self.others:
+            if node.context.key == context.key and near(seen, observation):
+                return node
+        self.others.append((observation, node := Node(context)))
+        return node
