@@ -37,7 +37,8 @@ def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings
     if settings.planner is None:
         learns_counts = settings.load or settings.learner == "paper"
         if functions.reward and not learns_counts:
-            return replace(settings, planner="abt")
+            is_continuous = problem.domain.streams and suits("pomcpow", problem, found)
+            return replace(settings, planner="pomcpow" if is_continuous else "abt")
         is_predicted = functions.dynamics and not learns_counts and suits("predictive", problem, found)
         return replace(settings, planner="predictive" if is_predicted else "tampura")
     if objection := planner_class(settings.planner)._objection(problem.domain, functions):

@@ -8,6 +8,8 @@ from tampura.binding.macros import Macro, States
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+WIDENING = (2.0, 0.4, 2.0, 0.2)
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -29,7 +31,7 @@ class Bindings:
     and terminal test gets an array with a state in each row, and answers for all of them.
     `exploration` is the tree searches' constant for UCB1. With `overlap`, the steps may run in a thread
     while an action is carried out. `gamma` and `horizon` are an episode's discount and its most steps,
-    unless others are asked for.
+    unless others are asked for. `widening` is POMCPOW's factor and exponent for actions, then for observations.
     """
 
     def __init__(
@@ -41,7 +43,10 @@ class Bindings:
         overlap: bool = False,
         gamma: float | None = None,
         horizon: int | None = None,
+        widening: tuple[float, float, float, float] = WIDENING,
     ) -> None:
+        if len(widening) != 4 or not all(number >= 0 for number in widening):
+            raise ValueError(f"widening must be four numbers, 0 or more, not {widening}")
         if gamma is not None and not 0 < gamma <= 1:
             raise ValueError(f"gamma must be above 0 and at most 1, not {gamma}")
         if horizon is not None and not (isinstance(horizon, int) and horizon > 0):
@@ -52,7 +57,7 @@ class Bindings:
             raise ValueError(f"a belief needs at least one particle, not {particles}")
         self._particles, self._vectorised = particles, vectorised
         self._exploration, self._overlap = exploration, overlap
-        self._gamma, self._horizon = gamma, horizon
+        self._gamma, self._horizon, self._widening = gamma, horizon, widening
         self._macros: dict[str, Macro] = {}
         self._functions: dict[tuple[str, str], Callable[..., Any]] = {}
 
@@ -84,6 +89,11 @@ class Bindings:
     def near(self, function: Function) -> Function:
         """`function(observation, other)` says whether a tree may take the two for one."""
         self._functions["near", ""] = function
+        return function
+
+    def reinvigoration(self, function: Function) -> Function:
+        """`function(belief, observation)` gives a list of new states, when no particle fits."""
+        self._functions["reinvigoration", ""] = function
         return function
 
     def macro(self, name: str, states: States) -> None:

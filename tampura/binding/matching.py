@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
+from tampura.binding.bindings import WIDENING
 from tampura.binding.calls import Binding
 from tampura.binding.discovery import Found
 from tampura.binding.dynamics import simulate
@@ -35,6 +36,7 @@ _NAMELESS = {
     "reward": ["state", "action", "next state"],
     "heuristic": ["state"],
     "near": ["observation", "other observation"],
+    "reinvigoration": ["belief", "observation"],
 }
 _FOR_STEPS = ("reward", "heuristic", "near")
 
@@ -52,6 +54,8 @@ class Functions:
     macros: Sequence[Macro] = ()
     exploration: float | None = None
     overlap: bool = False
+    horizon: int | None = None
+    widening: tuple[float, float, float, float] = WIDENING
     by_kind: dict[str, dict[str, Binding]] = field(default_factory=lambda: {kind: {} for kind in _NOUNS})
 
     @property
@@ -144,7 +148,7 @@ def _supply_particles(functions: Functions, nameless: dict[str, Binding], found:
         yield Mistake(f"'{first.name}' takes a state, but there is no initial state", first.position, hint)
     count, vectorised = found.bindings._particles, found.bindings._vectorised
     particles = ParticleFilter(
-        nameless.get("initial_state", first), steps, likelihoods, nameless.get("terminal"), count, vectorised
+        nameless.get("initial_state", first), steps, likelihoods, nameless.get("terminal"), count, vectorised, nameless.get("reinvigoration")
     )
     functions.particles, functions.initial_belief = particles, Binding("initial_state", "", particles.prior)
     functions.controllers.update(
@@ -160,10 +164,11 @@ def _supply_search(
     functions.reward, functions.heuristic, functions.near = map(nameless.get, _FOR_STEPS)
     functions.macros = list(bindings._macros.values())
     functions.exploration, functions.overlap = bindings._exploration, bindings._overlap
+    functions.horizon, functions.widening = bindings._horizon, bindings._widening
     for macro in functions.macros:
         yield from macro.mistakes(domain)
     if functions.particles is None:
-        for kind in (kind for kind in _FOR_STEPS if kind in nameless):
+        for kind in (kind for kind in (*_FOR_STEPS, "reinvigoration") if kind in nameless):
             yield Mistake(f"@bindings.{kind} needs steps on hidden state", nameless[kind].position, hint)
         for macro in functions.macros:
             yield Mistake(f"the macro '{macro.name}' needs steps on hidden state", None, hint)

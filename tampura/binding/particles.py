@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from tampura.language.model import Problem
 _LEAST_EFFECTIVE_SHARE = 0.5  # resample when fewer of the particles than this carry the weight
 _RECOVERY_FACTOR = 10
 _LONGEST_HISTORY = 100
+_BAD_LIKELIHOOD = "a likelihood must be a finite number, 0 or more"
 
 States = NDArray[Any]
 
@@ -69,6 +71,7 @@ class ParticleFilter:
     terminal: Binding | None
     count: int
     vectorised: bool
+    reinvigoration: Binding | None = None
 
     def prior(self, problem: Problem, rng: Generator, count: int | None = None) -> Particles:
         return self.belief_of([self.initial_state.bound_to(rng)(problem) for _ in range(count or self.count)])
@@ -156,8 +159,8 @@ class ParticleFilter:
     ) -> Particles:
         """The belief after a real observation. `forecast` is the step, if it has been taken already.
 
-        If no particle fits it, or all are terminal, start again from many more particles: with all
-        the observations so far, else with the last alone. Failing that, leave this one out.
+        If no particle fits it, or all are terminal, ask the reinvigoration for new ones. Else start again from
+        many more: with all the observations so far, or with the last alone. Failing that, leave this one out.
         """
         if len(belief._history) >= _LONGEST_HISTORY:
             belief = replace(belief, _history=(), _origin=Particles(belief.states, belief.weights))
@@ -165,6 +168,11 @@ class ParticleFilter:
         history = (*belief._history, event)
         if updated := self._replay(belief, [event], rng, forecast):
             return replace(updated, _history=history, _origin=origin)
+        if self.reinvigoration:
+            stepped = forecast or self.forecast(belief, action, arguments, rng)
+            moved = Particles(stepped.states, stepped.weights / stepped.weights.sum()) if len(stepped.states) else belief
+            if states := list(self.reinvigoration.bound_to(rng)(moved, observation) or ()):
+                return self.given(states)
 
         def start(count: int) -> Particles:
             if origin is None:
@@ -235,8 +243,21 @@ class ParticleFilter:
             results, states = [fit for fit, _ in pairs], _objects([state for _, state in pairs])
         fits = _one_each("likelihood", results, states).astype(float)
         if not (np.isfinite(fits) & (fits >= 0)).all():
-            raise ValueError("a likelihood must be a finite number, 0 or more")
+            raise ValueError(_BAD_LIKELIHOOD)
         return states, fits
+
+    def fit(
+        self, state: Any, action: str, arguments: Sequence[Any], observation: Any, rng: Generator
+    ) -> tuple[float, Any]:
+        """The same for one state, with the weight first."""
+        if self.vectorised:
+            states, fits = self.likelihood(np.array([state]), action, arguments, observation, rng)
+            return float(fits[0]), states[0]
+        result = self.likelihoods[action].bound_to(rng)(state, observation, *arguments)
+        fit, state = result if isinstance(result, tuple) else (result, state)
+        if not 0 <= fit < np.inf:
+            raise ValueError(_BAD_LIKELIHOOD)
+        return float(fit), state
 
     def _each(self, binding: Binding, states: States, arguments: Sequence[Any], rng: Generator) -> Any:
         function = binding.bound_to(rng)
@@ -257,6 +278,7 @@ class ParticleFilter:
 _UNSEEN = Ellipsis  # stands for an observation that is left out, and survives pickling
 
 
+@cache
 def _even(count: int) -> NDArray[np.float64]:
     return np.full(count, 1 / count)
 

@@ -51,7 +51,7 @@ planner_options = _together(
     click.option(
         "--planner",
         metavar="NAME",
-        help="One from `tampura list`.  [default: tampura; to act, abt with rewards, predictive with dynamics]",
+        help="One from `tampura list`.  [default: tampura; to act, one that suits the bindings]",
     ),
     click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
 )
@@ -86,6 +86,7 @@ planning_options = _together(
         help="What answers the determinized queries.",
     ),
     click.option("--load", type=Path, metavar="FILE", help="Start from the work that --save wrote."),
+    click.option("--guide", type=Path, metavar="FILE", help="For pgp, sf-pgp and igp: what `train` wrote."),
     click.option("--learn", is_flag=True, help="Hide the odds that the file states, and learn them."),
     click.option(
         "--workers", type=int, default=1, help="Local processes for simulations, or for whole episodes."

@@ -45,6 +45,7 @@ class Options(TypedDict, total=False):
     simulation_timeout: float | None
     errors_as_failures: bool
     load: str | PathLike[str] | None
+    guide: str | PathLike[str] | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,6 +66,7 @@ class Settings:
     simulation_timeout: float | None = None
     errors_as_failures: bool = False
     load: str | PathLike[str] | None = None
+    guide: str | PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):

@@ -13,13 +13,15 @@ from numpy.typing import NDArray
 from tampura.acting.interface import Action, Model
 from tampura.binding.calls import Binding, brief
 from tampura.binding.macros import Macro
-from tampura.binding.particles import Particles
+from tampura.binding.particles import Particles, same
 from tampura.errors import BindingError, InputError, describe_exception
 from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.task import Operator
 
 Phase = tuple[Macro, str] | None
 """A running macro, and its state."""
+Tests = tuple[int, Callable[[Any], int], dict[Any, float]]
+"""A move's uncertain atoms, what reads them from a belief, and the odds of its stated changes."""
 
 
 class Context:
@@ -45,7 +47,7 @@ class Move:
         self.action, self.context, self.phase, self.step = action, context, phase, step
         self.certain: Context | None = None
         """Where it leads, if that is known to be the same every time."""
-        self.tests: tuple[int, Callable[[Any], int], dict[Any, float]] | None = None
+        self.tests: Tests | None = None
 
 
 class Generative:
@@ -59,7 +61,7 @@ class Generative:
         assert functions.particles
         self.task, self.gamma, self._model = bound.task, model.gamma, model
         self.random = random.Random(int(model.rng.integers(2**62))).random
-        self._filter, self._macros = functions.particles, functions.macros
+        self.filter, self._macros = functions.particles, functions.macros
         self._abstraction = bound.abstraction
         self.inferred = bound.abstraction.tested | self.task.derived
         conditions = self.task.goal_reads
@@ -71,7 +73,7 @@ class Generative:
         self._contexts: dict[tuple[State, Phase], Context] = {}
         self._prize = 0.0 if functions.reward else model.gamma
         self._reward = self._single(functions.reward, 0, 2) or (lambda state, action, after: 0.0)
-        self._is_terminal = self._single(self._filter.terminal, 0)
+        self._is_terminal = self._single(self.filter.terminal, 0)
         self.heuristic = self._single(functions.heuristic, 0)
 
     def context(self, atoms: State, phase: Phase = None) -> Context:
@@ -92,8 +94,23 @@ class Generative:
 
     def move(self, action: Action, context: Context, phase: Phase = None) -> Move:
         return Move(
-            action, context, phase, self._filter.stepper(action.name, action.arguments, self._model.rng)
+            action, context, phase, self.filter.stepper(action.name, action.arguments, self._model.rng)
         )
+
+    def variant(self, template: Move, action: Action) -> Move:
+        """The same move with other values."""
+        move = self.move(action, template.context)
+        move.tests = self._tests(template)
+        return move
+
+    def likelihood(self, state: Any, action: Action, observation: Any, own: Any) -> tuple[float, Any]:
+        """How well a state fits, whose `own` step gave the last observation. The binding may replace it."""
+        try:
+            if action.name not in self.filter.likelihoods:
+                return float(same(observation, own)), state
+            return self.filter.fit(state, action.name, action.arguments, observation, self._model.rng)
+        except Exception as error:
+            self.blame(f"the likelihood for {action}", error)
 
     def advance(self, state: Any, move: Move) -> tuple[Any, Any, float, Context | None]:
         """The next state, the observation, the reward, and the next context unless the episode is over."""
@@ -150,12 +167,8 @@ class Generative:
         return total
 
     def follow(self, move: Move, after: Any, observation: Any) -> Context:
-        operator, atoms = move.action._operator, move.context.atoms
-        if move.tests is None:
-            uncertain = mask_of(operator.uncertain) & ~self._idle
-            move.tests = uncertain, self._abstraction.reader(uncertain), operator.effect.spread(atoms).odds
-        uncertain, read, odds = move.tests
-        changes = list(odds)
+        uncertain, read, odds = move.tests or self._tests(move)
+        atoms, changes = move.context.atoms, list(odds)
         added, deleted = changes[self.pick(np.cumsum(list(odds.values()))) if len(odds) > 1 else 0]
         true = read(self.sure_of(after)) if uncertain else 0
         atoms = self.task.apply(atoms, (added & ~uncertain | true, deleted | uncertain))
@@ -164,13 +177,20 @@ class Generative:
             move.certain = context
         return context
 
+    def _tests(self, move: Move) -> Tests:
+        if move.tests is None:
+            operator = move.action._operator
+            uncertain, odds = mask_of(operator.uncertain) & ~self._idle, operator.effect.spread(move.context.atoms).odds
+            move.tests = uncertain, self._abstraction.reader(uncertain), odds
+        return move.tests
+
     def sure_of(self, state: Any) -> Particles:
-        return self._filter.belief_of([state])
+        return self.filter.belief_of([state])
 
     def weights(self, belief: Particles) -> NDArray[np.float64]:
         """Those of the particles that are not terminal, since the episode goes on."""
         try:
-            alive = belief.weights * ~self._filter.are_terminal(belief.states, self._model.rng)
+            alive = belief.weights * ~self.filter.are_terminal(belief.states, self._model.rng)
         except Exception as error:
             self.blame("the test for a terminal state", error)
         return alive if alive.any() else belief.weights
@@ -186,7 +206,7 @@ class Generative:
         raise BindingError(f"{doing} {describe_exception(error)}") from error
 
     def _single(self, binding: Binding | None, *states: int) -> Callable[..., Any] | None:
-        return self._filter.single(binding, self._model.rng, *states) if binding else None
+        return self.filter.single(binding, self._model.rng, *states) if binding else None
 
 
 def phase_after(move: Move, observation: Any) -> Phase:

@@ -38,14 +38,14 @@ class OnlinePlanner(Planner):
 
     def act(self, situation: Situation) -> Action | None:
         root = self._plant(situation)
-        if not self._has_moves(root.context):
+        if not root.context.moves:
             return None
         earlier, self._pondered = min(self._pondered, root.visits), 0
         count = 0 if root.context.phase else self.model.remaining - earlier
         self._search(count, self.model._bound.budget.exhausted)
         tried = [edge for edge in root.edges if edge.visits]
         self._chosen = max(tried, key=lambda edge: edge.value) if tried else self._select(root)
-        return self._commit(self._chosen)
+        return self._commit(self._chosen) if self._chosen else None
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
         """Keep the subtree of what was observed. For an observation that the tree never saw, it is empty."""
@@ -111,9 +111,6 @@ class OnlinePlanner(Planner):
         if self.model.problem.domain.streams:
             self.model.actions(situation)
 
-    def _has_moves(self, context: Context) -> bool:
-        return bool(context.moves)
-
     def _commit(self, edge: Edge) -> Action:
         self.model._bound.streams.visit(edge.move.action._operator.arguments)
         return edge.move.action
@@ -121,12 +118,12 @@ class OnlinePlanner(Planner):
     def _afresh(self, context: Context) -> Node:
         return Node(context)
 
-    @abstractmethod
     def _keep(self, edge: Edge, observation: Any, context: Context) -> Node | None:
         """The next root."""
+        return None
 
     @abstractmethod
-    def _select(self, node: Node) -> Edge: ...
+    def _select(self, node: Node) -> Edge | None: ...
 
     @abstractmethod
     def _simulate(self, root: Node, state: Any, first: Edge | None) -> None:

@@ -67,10 +67,10 @@
   </joint>
   <link name="left">
     <inertial><mass value="0.2"/><inertia ixx="0.002" iyy="0.002" izz="0.002" ixy="0" ixz="0" iyz="0"/></inertial>
-    <collision><origin xyz="0.02 0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry></collision>
-    <collision><origin xyz="-0.02 0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry></collision>
-    <visual><origin xyz="0.02 0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry><material name="dark"/></visual>
-    <visual><origin xyz="-0.02 0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry><material name="dark"/></visual>
+    <collision><origin xyz="0.02 0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry></collision>
+    <collision><origin xyz="-0.02 0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry></collision>
+    <visual><origin xyz="0.02 0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry><material name="dark"/></visual>
+    <visual><origin xyz="-0.02 0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.058 0.004 0" rpy="0 0 0"/><geometry><box size="0.04 0.008 0.02"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.075 -0.025 0" rpy="0 0 0"/><geometry><box size="0.008 0.06 0.01"/></geometry><material name="dark"/></visual>
   </link>
@@ -80,10 +80,10 @@
   </joint>
   <link name="right">
     <inertial><mass value="0.2"/><inertia ixx="0.002" iyy="0.002" izz="0.002" ixy="0" ixz="0" iyz="0"/></inertial>
-    <collision><origin xyz="0.02 -0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry></collision>
-    <collision><origin xyz="-0.02 -0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry></collision>
-    <visual><origin xyz="0.02 -0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry><material name="dark"/></visual>
-    <visual><origin xyz="-0.02 -0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.03"/></geometry><material name="dark"/></visual>
+    <collision><origin xyz="0.02 -0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry></collision>
+    <collision><origin xyz="-0.02 -0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry></collision>
+    <visual><origin xyz="0.02 -0.013 0" rpy="0 0 0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry><material name="dark"/></visual>
+    <visual><origin xyz="-0.02 -0.013 0" rpy="0 0 -0.436"/><geometry><box size="0.044 0.008 0.05"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.058 -0.004 0" rpy="0 0 0"/><geometry><box size="0.04 0.008 0.02"/></geometry><material name="dark"/></visual>
     <visual><origin xyz="-0.075 0.025 0" rpy="0 0 0"/><geometry><box size="0.008 0.06 0.01"/></geometry><material name="dark"/></visual>
   </link>

@@ -57,6 +57,11 @@ class Candy:
         self._bodies = [self._make(piece) for piece in range(len(self.places))]
         physics.every(0.05, self._follow_the_cup)
 
+    @property
+    def is_stirred(self) -> bool:
+        """Whether more pieces are loose than the cup can hold."""
+        return bool(self._is_loose.sum() > 30)
+
     def count(self, pose: Pose, half: tuple[float, float, float]) -> int:
         """The pieces within a box about a pose."""
         return int(np.all(np.abs(pose.inverse().apply(self.places)) < half, axis=1).sum())

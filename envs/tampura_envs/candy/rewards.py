@@ -106,7 +106,8 @@ def _over_the_box(state: State, height: float) -> float:
 
 
 def _to_poise(state: State) -> float:
-    return _over_the_box(state, _POISED_HEIGHT) + _off(state.hand.pitch - DIVING_PITCH, 1.5 * STEP)
+    climb = max(0.0, _POISED_HEIGHT - 0.03 - state.hand.height) / 0.02
+    return _over_the_box(state, _POISED_HEIGHT) + climb + _off(state.hand.pitch - DIVING_PITCH, 1.5 * STEP)
 
 
 def _to_scoop(state: State) -> float:

@@ -57,7 +57,7 @@ class World:
         bodies += [self.scene.box.body()] if self.scene.box else []
         display = Display(gui, record, eye=(1.75, -0.35, 1.0), target=(0.4, 0.1, 0.17))
         self.physics = physics = Physics(bodies, display)
-        physics.client.setPhysicsEngineParameter(numSolverIterations=25, deterministicOverlappingPairs=False)
+        physics.client.setPhysicsEngineParameter(deterministicOverlappingPairs=False)
         self._robot, self._cup = PhysicalRobot(physics, rng, arm=arm()), add_cup(physics, cup)
         physics.client.removeConstraint(physics.client.getConstraintUniqueId(0))  # each finger has a motor
         for finger in arm().fingers:
@@ -146,7 +146,8 @@ class World:
 
     def _turn(self, joint: str, way: str) -> None:
         robot, client = self._robot, self.physics.client
-        client.setPhysicsEngineParameter(contactBreakingThreshold=_CONTACT_RANGE)
+        iterations = 30 if self._candy and self._candy.is_stirred else 100
+        client.setPhysicsEngineParameter(contactBreakingThreshold=_CONTACT_RANGE, numSolverIterations=iterations)
         try:
             robot.follow([robot.configuration, turned(robot.configuration, joint, way, self._rng)])
         finally:

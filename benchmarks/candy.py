@@ -1,0 +1,154 @@
+"""The experiments of the candy-serving paper. They resume if they are killed."""
+
+import argparse
+import copy
+import statistics
+import tempfile
+import time
+from collections import Counter
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+import tampura
+from measuring import remembered, table
+from tampura_controllers import physics
+from tampura_envs.candy.arm import HOME, forward, level_at
+from tampura_envs.candy.bindings import bindings
+from tampura_envs.candy.scenes import TABLE, Scene
+from tampura_envs.candy.world import World
+
+VARIANTS = [f"candy/{name}" for name in ("obstacles-1", "obstacles-3", "moved-2", "moved-4", "moved-6")]
+PICKING = """(define (problem picking) (:domain candy) (:objects {} - move)
+  (:init (at picking) (follows picking pre-scoop)) (:goal (at pre-scoop)))"""
+
+
+class Judged(World):
+    """It says why an episode failed."""
+
+    def close(self):
+        cup = self.physics.body("cup")
+        faults = {f"hit the {name.split('-')[0]}": True for name in self.hits}
+        faults |= {"the cup toppled": cup.pose.tilt > 0.3, "spilled": self.spilled}
+        Judged.last = {"served": self.served, "faults": [name for name, holds in faults.items() if holds]}
+        super().close()
+
+
+def episode(problem, seed, samples, has_macros=True, **options):
+    own = copy.deepcopy(bindings)
+    own.world(Judged)
+    own._macros = own._macros if has_macros else {}
+    summary = tampura.run(problem, bindings=own, seed=seed, samples=samples, **options)
+    facts = {"success": bool(summary["confirmed_rate"]), "steps": summary["mean_steps"]}
+    return facts | Judged.last | {"end": next(iter(summary["ends"]))}
+
+
+def row(name, results):
+    faults = Counter(", ".join(one["faults"]) or one["end"] for one in results if not one["success"])
+    return [
+        name,
+        f"{sum(one['success'] for one in results)} of {len(results)}",
+        f"{statistics.fmean(one['steps'] for one in results):.0f}",
+        "; ".join(f"{count} {fault}" for fault, count in faults.most_common()),
+    ]
+
+
+def tasks(options):
+    rows = []
+    for name in options.problems:
+        results = [
+            remembered("candy", f"{name} {seed}", lambda n=name, s=seed: episode(n, s, options.samples))
+            for seed in range(options.seed, options.seed + options.episodes)
+        ]
+        rows.append(row(name, results))
+        if any(served := [one["served"] for one in results if one["success"]]):
+            print(f"A served cup holds {min(served)} to {max(served)} pieces, {np.mean(served):.1f} on average.")
+    table(["Problem", "Successes", "Actions", "Failures"], rows)
+
+
+def picking(folder, moves):
+    (path := Path(folder, "picking.pddl")).write_text(PICKING.format(" ".join(f"m{n}" for n in range(moves))))
+    return path
+
+
+def primitives(options):
+    """No macro-actions and no planned paths, with one move of the cup."""
+    with tempfile.TemporaryDirectory() as folder:
+        problem = picking(folder, 1)
+        results = [
+            remembered("candy", f"primitives {seed}", lambda s=seed: episode(problem, s, options.samples, False))
+            for seed in range(options.episodes)
+        ]
+    table(["Planner", "Successes", "Actions", "Failures"], [row("ABT without macro-actions", results)])
+
+
+def rrt(options):
+    """One scan, a planned path to the pose that faces the cup as it was seen, then straight in, and up."""
+
+    def succeeds(seed):
+        with closing(World(problem, np.random.default_rng(seed), False, None)) as world:
+            x, y = world.scan()
+            facing = Scene().approach((x, y))
+            at, above = (level_at(x, y, z, forward(facing).heading) for z in (forward(facing).z, 0.24))
+            world.travel(HOME, [facing, at], [TABLE])
+            world.grip()
+            world.travel(at, [above], [])
+            return world.succeeded
+
+    with tempfile.TemporaryDirectory() as folder:
+        problem = tampura.load(picking(folder, 0))
+    print(f"RRT-Connect: {sum(map(succeeds, range(options.episodes)))} of {options.episodes}")
+
+
+def latency(options):
+    """From an observation to the next action, while each action takes 0.7 s."""
+    problem, delays = tampura.load("candy/moved-2"), []
+    for seed in range(options.episodes):
+        with (
+            closing(World(problem, np.random.default_rng(seed), False, None)) as world,
+            tampura.Agent(problem, time_limit=0.03, seed=seed) as agent,
+        ):
+            agent.reset(world.initial_belief())
+            action = agent.act()
+            while action and not world.finished:
+                due, reading = time.perf_counter() + 0.7, world.execute(action, agent.situation.belief)
+                time.sleep(max(0.0, due - time.perf_counter()))
+                started = time.perf_counter()
+                agent.observe(reading)
+                action = agent.act()
+                delays.append(time.perf_counter() - started)
+            print("succeeded" if world.succeeded else "failed")
+    median, high, worst = np.percentile(delays, [50, 95, 100])
+    print(f"{len(delays)} actions: median {median:.3f} s, 95th percentile {high:.3f} s, worst {worst:.3f} s")
+
+
+def picture(options):
+    """Four moments of the whole task."""
+    from PIL import Image, ImageSequence
+
+    physics.FRAME_SECONDS = 1.0
+    with tempfile.TemporaryDirectory() as folder:
+        print(episode("candy", options.seed, options.samples, record=(gif := Path(folder, "candy.gif"))))
+        with Image.open(gif) as recording:
+            frames = [frame.convert("RGB").resize((480, 320)) for frame in ImageSequence.Iterator(recording)]
+    sheet = Image.new("RGB", (960, 640))
+    for number, share in enumerate((0.2, 0.5, 0.7, 1.0)):
+        sheet.paste(frames[round(share * (len(frames) - 1))], (number % 2 * 480, number // 2 * 320))
+    sheet.quantize(128).save(Path(__file__).parents[1] / "docs" / "images" / "candy.png")
+
+
+def main():
+    parts = {part.__name__: part for part in (tasks, primitives, rrt, latency, picture)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=parts)
+    parser.add_argument("--problems", nargs="+", default=VARIANTS)
+    parser.add_argument("--episodes", type=int, default=20)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--samples", type=int, default=400)
+    options = parser.parse_args()
+    parts[options.part](options)
+
+
+if __name__ == "__main__":
+    main()

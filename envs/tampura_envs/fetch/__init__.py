@@ -1,0 +1,1 @@
+"""Fetch a hidden object from a cabinet, with a suction cup."""

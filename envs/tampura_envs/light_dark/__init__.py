@@ -1,0 +1,128 @@
+"""The light-dark room. Moves are exact, but the start is unknown, and sight is good only near x = 4."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+import tampura
+
+PARTICLES, LIGHT, GOAL_RADIUS, LONGEST_STRIDE = 100, 4.0, 0.25, 2.0
+STARTS, GOALS = ((0, 3), (2, 5)), ((-2, -0.5), (-1, 0.5))  # the corners of two boxes
+
+Vector = tuple[float, float]
+
+bindings = tampura.Bindings(
+    particles=PARTICLES, exploration=50, gamma=1, horizon=30, widening=(0.5, 0.5, 0.5, 0.5)
+)
+
+
+class State(NamedTuple):
+    """The robot knows the goal."""
+
+    x: float
+    y: float
+    goal_x: float
+    goal_y: float
+
+    @property
+    def gap(self) -> float:
+        return math.hypot(self.x - self.goal_x, self.y - self.goal_y)
+
+
+class Sight(NamedTuple):
+    x: float
+    y: float
+    has_arrived: bool
+
+
+def variance(x: float) -> float:
+    return 0.01 * (LIGHT - x) ** 4 + 0.001
+
+
+def _start(goal: Vector, rng: Generator) -> State:
+    x, y = rng.uniform(*STARTS).tolist()
+    return State(x, y, *goal)
+
+
+@bindings.initial_state
+def start(problem: tampura.Problem, *, rng: Generator) -> State:
+    """In an episode, the world says where the goal is."""
+    return _start((-1.5, 0.0), rng)
+
+
+@bindings.stream
+def sample_stride(*, rng: Generator) -> Iterator[Vector]:
+    while True:
+        for length, angle in rng.uniform(0, (LONGEST_STRIDE, math.tau), (64, 2)).tolist():
+            yield length * math.cos(angle), length * math.sin(angle)
+
+
+@bindings.step
+def move(state: State, stride: Vector, *, rng: Generator) -> tuple[State, Sight]:
+    x, y, goal_x, goal_y = state
+    after = State(x := x + stride[0], y := y + stride[1], goal_x, goal_y)
+    noise, draw = math.sqrt(variance(x)), rng.standard_normal
+    return after, Sight(x + noise * draw(), y + noise * draw(), after.gap < GOAL_RADIUS)
+
+
+@bindings.likelihood("move")
+def sight(state: State, seen: Sight, stride: Vector) -> float:
+    spread, square = variance(state.x), (seen.x - state.x) ** 2 + (seen.y - state.y) ** 2
+    fits = seen.has_arrived == (state.gap < GOAL_RADIUS) and square < 20 * spread
+    return math.exp(-square / (2 * spread)) / spread if fits else 0.0
+
+
+@bindings.reinvigoration
+def redraw(belief: tampura.Particles, seen: Sight, *, rng: Generator) -> list[State]:
+    """Of many states about the old ones, or about the goal if it has been reached, those that fit."""
+    old = np.array(belief.states.tolist())
+    states = old[rng.integers(len(old), size=20 * PARTICLES)]
+    states[:, :2] = rng.normal(states[:, 2:] if seen.has_arrived else states[:, :2], 0.3)
+    drawn = [State(*row) for row in states.tolist()]
+    fits = np.array([sight(state, seen, (0, 0)) for state in drawn])
+    return [drawn[n] for n in rng.choice(len(drawn), PARTICLES, p=fits / fits.sum())] if fits.any() else []
+
+
+@bindings.reward
+def reward(state: State, action: tampura.Action, after: State) -> float:
+    return 100.0 if after.gap < GOAL_RADIUS else -1.0
+
+
+@bindings.predicate
+def arrived(belief: tampura.Particles) -> bool:
+    return all(state.gap < GOAL_RADIUS for state, weight in zip(belief.states, belief.weights, strict=True) if weight)
+
+
+@bindings.predicate
+def near_goal(belief: tampura.Particles) -> bool:
+    return bool(belief.mean(lambda state: state.gap) < LONGEST_STRIDE)
+
+
+@bindings.predicate
+def localised(belief: tampura.Particles) -> bool:
+    places = np.array(belief.states.tolist())[:, :2]
+    return bool(belief.mean(((places - belief.mean(places)) ** 2).sum(axis=1)) < GOAL_RADIUS**2)
+
+
+@bindings.world
+class Room:
+    def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
+        self._rng, self.reward = rng, 0.0
+        self._state = _start(tuple(rng.uniform(*GOALS).tolist()), rng)
+
+    def initial_belief(self) -> list[State]:
+        return [_start(self._state[2:], self._rng) for _ in range(PARTICLES)]
+
+    def execute(self, action: tampura.Action, belief: tampura.Particles) -> Sight:
+        before, (self._state, seen) = self._state, move(self._state, *action.arguments, rng=self._rng)
+        self.reward = reward(before, action, self._state)
+        return seen
+
+    @property
+    def succeeded(self) -> bool:
+        return self._state.gap < GOAL_RADIUS
+
+    finished = succeeded

@@ -1,0 +1,1 @@
+"""Search that learns guidance from its own past trees."""
