@@ -110,11 +110,11 @@ def accuracy(options):
 
 
 def jam(options):
-    """Each skill has 90 s to empty the source, and starts again whenever it runs dry."""
+    """Each skill has 240 s to empty the source, and starts again whenever it runs dry."""
     (containers, materials), (container, material), rows = built_in(), options.source, []
 
     def shares(skill, seed):
-        rng, left, poured = np.random.default_rng(seed), 90.0, []
+        rng, left, poured = np.random.default_rng(seed), 240.0, []
         hand = FreeHand.of(containers[container], materials[material], FLOWS[options.flow], rng)
         while left > 0 and hand.flow.left:
             control = FlowControl(hand, 1, rng, skill=skill, axis=math.pi / 4, time_limit=left)
@@ -128,7 +128,7 @@ def jam(options):
         name = f"jam {options.flow} {options.source} {skill}"
         runs = [remembered("skills", f"{name} {n}", partial(shares, skill, n)) for n in range(options.seeds)]
         rows.append([skill, *(", ".join(f"{share:.0%}" for share in column) for column in np.transpose(runs))])
-    table(["Skill", "Out when it first runs dry", "Out after 90 s"], rows)
+    table(["Skill", "Out when it first runs dry", "Out after 240 s"], rows)
 
 
 def selection(options):

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from tampura.dynamics.prediction import Prediction
     from tampura.dynamics.validation import Validation, cross_validate
     from tampura.errors import BindingError, InputError
+    from tampura.guidance.training import train
     from tampura.language.lookup import load
     from tampura.language.model import Problem
     from tampura.planning.policy import Policy
@@ -50,6 +51,7 @@ __all__ = [
     "read_examples",
     "run",
     "solve",
+    "train",
 ]
 
 _HOMES = {
@@ -77,6 +79,7 @@ _HOMES = {
     "read_examples": "dynamics.examples",
     "run": "acting.running",
     "solve": "planning.solve",
+    "train": "guidance.training",
 }
 
 

@@ -10,6 +10,7 @@ from tampura.cli.listing import list_built_ins
 from tampura.cli.run import run
 from tampura.cli.solve import solve
 from tampura.cli.tasks import GroupWithTasks
+from tampura.cli.train import train
 
 
 @click.group(
@@ -23,5 +24,5 @@ def main() -> None:
     """
 
 
-for command in (solve, run, bench, check, export, init, list_built_ins):
+for command in (solve, run, bench, train, check, export, init, list_built_ins):
     main.add_command(command)

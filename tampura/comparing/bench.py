@@ -51,6 +51,8 @@ def fingerprint(game: Game) -> str:
     modules = modules_under([game.found.file.resolve().parent]) if game.found.file else []
     for path in (game.found.file, *modules, *(path for path in beside if path.stem == problem.path.stem)):
         digest.update(path.read_bytes() if path else b"")
+    if game.settings.guide and (guide := Path(game.settings.guide)).is_file():
+        digest.update(guide.read_bytes())
     if game.settings.load:
         digest.update(repr(files.read(Path(game.settings.load))).encode())
     return digest.hexdigest()[:16]

@@ -110,7 +110,8 @@ class Settings:
         """The workers asked for. With `isolate`, simulations with a time limit get at least one, to kill."""
         if not (self.cluster or self.workers > 1 or (isolate and self.simulation_timeout)):
             return None
-        shipment = shipment_for(work, [self.planner], map(Path, self.ship), is_remote=bool(self.cluster))
+        files = map(Path, filter(None, [*self.ship, self.guide]))
+        shipment = shipment_for(work, [self.planner], files, is_remote=bool(self.cluster))
         if self.cluster:
             from tampura.parallel.cluster import Cluster
 

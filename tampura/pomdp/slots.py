@@ -64,6 +64,10 @@ class Slots:
         values = self._filled(template.arguments, belief, {})
         return None if values is None else Action(template.name, values, template._operator)
 
+    def draws(self, template: Action, count: int) -> list[Action]:
+        """Up to so many, of a template that needs no belief."""
+        return list(filter(None, (self.fill(template, lambda: None) for _ in range(count))))
+
     def _reads_belief(self, source: Source) -> bool:
         feeders = (value.source for value in source.inputs if isinstance(value, Slot))
         return "belief" in self._samplers[source.stream].extras or any(map(self._reads_belief, feeders))

@@ -12,9 +12,9 @@ MOTION, SCAN, BACKWARDS, FAILED_GRASP, BEHIND = -3.0, -50.0, -50.0, -100.0, -200
 COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 
 CARRYING_HEIGHT = 0.24
-DIVING_PITCH = 1.8
+DIVING_PITCH = 1.65
 _POISED_HEIGHT, _IMMERSION = 0.39, 0.05
-_RISING_PITCH = 1.4
+_RISING_PITCH = 1.35
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
 _PATIENCE = 0.98  # the share of a prize that the heuristic counts for each step to go
@@ -88,7 +88,7 @@ def _to_the_cup(state: State) -> float:
     hand = state.hand
     ahead, left = hand.offsets(*state.cup)
     height = GRIP_HEIGHT + min(0.15, max(0.0, abs(left) - 0.06, -ahead - 0.03) * 1.5)
-    way = _off(ahead + 0.005, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.022)
+    way = _off(ahead + 0.005, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.018)
     return way + _askew(state) + _off(state.joints[4], 0.3)
 
 

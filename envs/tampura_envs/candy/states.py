@@ -35,7 +35,7 @@ SIGHTING_NOISE = 0.0225
 EMPTY, DIPPED, FILLED = range(3)
 NEARLY_UPRIGHT = 0.35
 
-_CLEARANCE, _FINGER_WIDTH = 0.033, 0.028
+_CLEARANCE, _FINGER_WIDTH, _MARGIN = 0.033, 0.028, 0.015
 
 
 class State(NamedTuple):
@@ -117,7 +117,7 @@ def close(state: State) -> State:
     """The fingers centre a cup that is between them. One that they only graze may end anywhere."""
     hand = state.hand
     ahead, left = hand.offsets(*state.cup)
-    is_square = 0.045 < hand.z < CUP_HEIGHT - 0.02 and hand.tilt < 0.2
+    is_square = 0.045 < hand.z < CUP_HEIGHT - 0.025 and hand.tilt < 0.2
     if is_square and abs(ahead) < 0.03 and abs(left) < HALF_OPENING:
         return state._replace(is_closed=True, grip=hand.z, cup=(hand.x, hand.y), has_hit=False)
     is_grazed = hand.z < CUP_HEIGHT + 0.02 and abs(ahead) < FINGER + CUP_RADIUS and abs(left) < 0.1
@@ -151,7 +151,7 @@ def _carried(state: State) -> State:
     box, hand, lowest = state.scene.box, state.hand, state.lowest
     if lowest > BOX_HEIGHT + 0.03:
         return state._replace(content=FILLED) if _has_emerged(state) else state
-    is_inside, has_hit = _against_the_box(state, box) if box and lowest < BOX_HEIGHT else (False, False)
+    is_inside, has_hit = _against_the_box(state, box) if box else (False, False)
     has_hit = has_hit or state.has_hit or lowest < (0.005 if is_inside else -0.015)
     is_diving = state.stage == "scooping" and state.content == EMPTY and hand.pitch > 1.4
     if is_diving and is_inside and lowest < state.surface:
@@ -164,8 +164,13 @@ def _has_emerged(state: State) -> bool:
 
 
 def _against_the_box(state: State, box: CandyBox) -> tuple[bool, bool]:
-    """Whether a cup that reaches below the rim is in the box, and whether it touches a wall."""
-    hand, along, across = state.hand, cos(box.bearing), sin(box.bearing)
+    """Whether the hand is over the box, and whether an end of the cup is at a wall, with a margin."""
+    hand, along, across, grip = state.hand, cos(box.bearing), sin(box.bearing), state.grip or 0.0
     out, left = hand.x * along + hand.y * across - box.distance, hand.y * along - hand.x * across
-    beyond = max(abs(out) + CUP_HEIGHT / 2 * sin(hand.pitch) - BOX_LENGTH / 2, abs(left) + 0.015 - BOX_WIDTH / 2)
-    return beyond < 0, abs(beyond) < CUP_RADIUS
+    level, down, aside = cos(hand.pitch), sin(hand.pitch), abs(left) + CUP_RADIUS - BOX_WIDTH / 2
+    touches = any(
+        -_MARGIN < max(aside, abs(out + end * down) + CUP_RADIUS * abs(level) - BOX_LENGTH / 2) < 0.08
+        for end in (-grip, CUP_HEIGHT - grip)
+        if hand.z + end * level - CUP_RADIUS * abs(down) < BOX_HEIGHT + _MARGIN
+    )
+    return aside < 0 and abs(out) < BOX_LENGTH / 2, touches

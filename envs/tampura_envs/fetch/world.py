@@ -1,0 +1,105 @@
+"""The executed world: a Panda with a suction cup at its closed finger tips, in PyBullet."""
+
+import pybullet
+from numpy.random import Generator
+
+import tampura
+from tampura_controllers import Display, Mark, PhysicalRobot, Physics, Recorder
+from tampura_envs.fetch import cabinet
+from tampura_envs.fetch.cabinet import HOVER, SUCTION_RADIUS, TIP, Place, downwards, gate
+from tampura_envs.fetch.task import FETCHED, PRIZE, RUINED, TARGET, State, Task
+from tampura_envs.fetch.views import Sight, View
+
+_LIFT, _LOWEST, _SEAL = 0.02, 0.045, 0.02
+_AROUND = ((1, 0), (-1, 0), (0, 1), (0, -1))
+
+
+class World:
+    def __init__(self, task: Task, rng: Generator, gui: bool, record: Recorder | None) -> None:
+        self._task, self._rng, self.reward = task, rng, 0.0
+        items = task.items(task.arrange(rng)).values()
+        display = Display(gui, record, eye=(-0.45, -0.75, 0.75), target=(0.35, -0.1, 0.1))
+        self.physics = Physics([*cabinet.FURNITURE, *(item.body for item in items)], display)
+        self.physics.client.setPhysicsEngineParameter(numSolverIterations=20)
+        self._robot = PhysicalRobot(self.physics, rng)
+        self._robot.grip(20.0)
+        self._held: str | None = None
+        self._bond, self._height, self._steps = -1, 0.0, 0
+
+    def initial_belief(self) -> list[State]:
+        return self._task.guesses(self._sight(), self._rng)
+
+    def execute(self, action: tampura.Action, belief: tampura.Particles) -> Sight:
+        self._steps += 1
+        self.physics.display.show(lambda: _sketch(belief), f"{self._steps}. {action}")
+        x, y, yaw = (*action.arguments[1], 0.0)[:3]
+        robot, (u, v) = self._robot, gate(x, y)
+        if way := cabinet.way_to_gate(u, v, yaw):
+            robot.follow([robot.configuration, *way[1:]])
+            self._pick(x, y) if action.name == "pick" else self._place((x, y, yaw))
+            robot.slide(downwards(u, v, HOVER, yaw), guarded=False)
+            robot.follow([robot.configuration, *way[-2::-1]])
+        self.physics.settle(1.0)
+        self.reward = PRIZE * self._end or -1.0
+        return self._sight()
+
+    @property
+    def finished(self) -> bool:
+        return bool(self._end)
+
+    @property
+    def succeeded(self) -> bool:
+        return self._end == FETCHED
+
+    def close(self) -> None:
+        self.physics.close()
+
+    def _pick(self, x: float, y: float) -> None:
+        """The cup seals if its whole rim is on one object."""
+        robot, client = self._robot, self.physics.client
+        robot.slide(downwards(x, y, 0.11), guarded=False)
+        robot.slide(downwards(x, y, _LOWEST + TIP))
+        self._height = z = robot.tool.position[2]
+        rim = [(x + SUCTION_RADIUS * u, y + SUCTION_RADIUS * v) for u, v in _AROUND]
+        for name in ("target", "occluder"):
+            body = self.physics.body(name)
+            if abs(z - TIP - body.top) < _SEAL and (body.gaps(rim) < 0).all():
+                place, turn = robot.tool.inverse() @ body.pose
+                ends = robot.id, robot.arm.tool, self.physics.ids[name], -1
+                self._bond = client.createConstraint(*ends, pybullet.JOINT_FIXED, (0, 0, 0), place, (0, 0, 0), turn)
+                self._held = name
+                break
+        robot.slide(downwards(x, y, z + _LIFT if self._held else 0.11), guarded=False)
+        if self._held:
+            robot.slide(downwards(*gate(x, y), z + _LIFT), guarded=False)
+
+    def _place(self, spot: Place) -> None:
+        (x, y, yaw), z = spot, self._height
+        for point in ((*gate(x, y), z + _LIFT), (x, y, z + _LIFT), (x, y, z + 0.002)):
+            self._robot.slide(downwards(*point, yaw), guarded=False)
+        if self._held:
+            self.physics.client.removeConstraint(self._bond)
+        self._held = None
+        self._robot.slide(downwards(x, y, 0.12, yaw), guarded=False)
+
+    @property
+    def _end(self) -> int:
+        bodies = [self.physics.body(name) for name in ("target", "occluder") if name != self._held]
+        if any(body.pose.tilt > 0.3 or body.bottom < -0.02 for body in bodies):
+            return RUINED
+        served = [body.name for body in bodies if cabinet.is_on_stand(*body.pose.position[:2])]
+        return RUINED if "occluder" in served else FETCHED if served else 0
+
+    def _sight(self) -> Sight:
+        pose, is_held = self.physics.body("occluder").pose, self._held == "occluder"
+        place = (*pose.position[:2], pose.yaw)
+        tool = self._robot.tool
+        place = cabinet.relative(place, (*tool.position[:2], tool.yaw)) if is_held else place
+        image = self.physics.photograph(cabinet.CAMERA)
+        names = tuple("" if name == self._held else name for name in image.names)
+        return Sight(bool(self._held), self._end, View(image._replace(names=names), place, is_held))
+
+
+def _sketch(belief: tampura.Particles) -> list[Mark]:
+    places = [(*state.target[:2], 0.085) for state in belief.states if state.held != TARGET]
+    return [Mark(places)] if places else []

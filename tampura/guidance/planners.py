@@ -1,0 +1,114 @@
+"""POMCPOW with a guide: its V in place of rollouts, and its policy in place of blind draws."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+
+from tampura.acting.interface import Action, Model, Situation
+from tampura.errors import input_error
+from tampura.guidance import features, network
+from tampura.guidance.features import Array
+from tampura.guidance.guides import Guide, usual_name
+from tampura.guidance.trees import POOL
+from tampura.pomdp.generative import Context
+from tampura.pomdp.pomcpow import POMCPOW, BeliefNode, Step
+from tampura.pomdp.slots import kind_of
+
+_BATCH = 4  # proposals decoded at once
+
+_mask = cache(network.causal)
+
+
+@dataclass
+class Memory:
+    """What the network has made of a history. A longer one costs only its two further tokens."""
+
+    cache: network.Cache
+    context: Array
+    total: Array
+    steps: int
+    proposals: dict[Action, list[Action]] = field(default_factory=dict)
+
+
+class PGP(POMCPOW):
+    """A proposal is the nearest of many draws from the stream, so that it is always one that the stream allows."""
+
+    method: ClassVar[str] = "pgp"
+
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
+        domain, given = model.problem.domain, model._planning.settings.guide
+        path = Path(given) if given else (domain.path or Path("here")).with_name(usual_name(domain, self.method))
+        if not (given or path.is_file()):
+            hint = f"Run `tampura train PROBLEM --method {self.method}`, and name its file with --guide."
+            raise input_error(f"the planner {self.method} has no guide for the domain {domain.name}", None, hint)
+        self._guide = Guide.fitting(path, domain, self.method)
+        self._kinds: dict[Action, Array] = {}
+        self._pools: dict[Action, tuple[list[Action], Array, Array]] = {}
+        self._images: dict[bytes, Array] = {}
+
+    def _begin(self, situation: Situation) -> None:
+        super()._begin(situation)
+        guide = self._guide
+        self._start = guide.scaled("start", [features.of_belief(situation.belief)])[0]
+        kind, action, seen = (np.zeros(size, np.float32) for size in guide.about["widths"])
+        first = network.tokens(self._start, kind, action, action, seen, np.zeros(1))[1:]
+        contexts, keys = guide.network.attend(guide.network.embed(first), _mask(1))
+        self._memory = Memory(keys, contexts[0], action, 0)
+
+    def _afresh(self, context: Context) -> BeliefNode:
+        for step in self._past[self._memory.steps :]:
+            self._memory = self._after(self._memory, step)
+        root, self._images = super()._afresh(context), {}
+        root.memory = self._memory
+        return root
+
+    def _guess(self, parent: BeliefNode, leaf: BeliefNode, state: Any, depth: int) -> float:
+        leaf.memory = self._after(parent.memory, self._path[-1])
+        return self._guide.worth(leaf.memory.context)
+
+    def _propose(self, node: BeliefNode, template: Action) -> Action | None:
+        if template not in self._pools:
+            is_learned = kind_of(template) in self._guide.about["policy"] and not self._slots.needs_belief(template)
+            pool = self._slots.draws(template, POOL) if is_learned else []
+            places = self._guide.scaled("action", [features.of_action(template, action) for action in pool])
+            self._pools[template] = pool, places.T.copy(), (places**2).sum(axis=1) / 2
+        pool, places, halves = self._pools[template]
+        if not pool:
+            return super()._propose(node, template)
+        if not (waiting := node.memory.proposals.get(template)):
+            condition = np.concatenate([node.memory.context, self._kind(template)])[None].repeat(_BATCH, axis=0)
+            latents = self.model.rng.standard_normal((_BATCH, network.LATENT), dtype=np.float32)
+            wishes = self._guide.network.coder("decoder", condition, latents)
+            waiting = node.memory.proposals[template] = [pool[n] for n in (wishes @ places - halves).argmax(axis=1)]
+        return waiting.pop()  # type: ignore[no-any-return]
+
+    def _after(self, memory: Memory, step: Step) -> Memory:
+        guide, (numbers, image) = self._guide, features.flattened(step.observation)
+        action = guide.scaled("action", [features.of_action(step.template, step.action)])[0]
+        seen, total = guide.scaled("observation", [numbers])[0], memory.total + action * network.TOTAL_SHARE
+        time = np.array([(memory.steps + 1) / guide.about["horizon"]], np.float32)
+        stream = guide.network.embed(network.tokens(self._start, self._kind(step.template), action, total, seen, time))
+        if image is not None and image.shape[-1] == guide.about["channels"]:
+            if (key := image.tobytes()) not in self._images:
+                self._images[key] = guide.network.see(guide.scaled("image", image[None]))[0]
+            stream[1] += self._images[key]
+        contexts, keys = guide.network.attend(stream, _mask(2, 2 * memory.steps + 1), memory.cache)
+        return Memory(keys, contexts[1], total, memory.steps + 1)
+
+    def _kind(self, template: Action) -> Array:
+        """All zeros for one that it never met in training."""
+        if template not in self._kinds:
+            self._kinds[template] = np.array(np.equal(self._guide.about["kinds"], kind_of(template)), np.float32)
+        return self._kinds[template]
+
+
+class SuccessFailurePGP(PGP):
+    method = "sf-pgp"
+
+
+class IGP(PGP):
+    method = "igp"

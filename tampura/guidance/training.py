@@ -1,0 +1,116 @@
+"""`tampura.train`."""
+
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from tampura.acting.episodes import Game
+from tampura.acting.registry import with_planner
+from tampura.binding.calls import generator
+from tampura.binding.discovery import BindingsSource, find_bindings
+from tampura.errors import BindingError, input_error, require_extra
+from tampura.guidance.guides import METHODS, Guide, signature, usual_name
+from tampura.guidance.histories import Histories
+from tampura.guidance.trees import Collector, Tree
+from tampura.language.lookup import FileName, load
+from tampura.language.model import Problem
+from tampura.planning.result import FORMAT_VERSION
+from tampura.planning.settings import Settings, most_steps, require_among, require_count
+from tampura.storage import check_format, check_writable
+
+Progress = Callable[[str, int, int], None]
+
+_FIRST_SEED, _SEEDS_APART = 1_000_000, 10_000  # so that no run with a usual seed meets a problem from training
+_LEARNING_SEEDS = 9
+
+
+def train(
+    problem: Problem | FileName | Any,
+    *,
+    bindings: BindingsSource = None,
+    method: str = "pgp",
+    trees: int = 10,
+    samples: int = 200,
+    updates: int = 600,
+    seed: int = 0,
+    workers: int = 1,
+    folder: FileName | None = None,
+    out: FileName | None = None,
+    progress: Progress | None = None,
+) -> dict[str, Any]:
+    """Collect trees into `folder`, fit a guide, write it to `out`, and return what `tampura train --json` prints.
+
+    Trees that are in the folder already are used again. With no `updates`, it only collects.
+    `progress` gets the name of a phase, the work done in it, and all its work.
+    """
+    started, report = time.perf_counter(), progress or (lambda phase, done, total: None)
+    require_among("method", method, METHODS)
+    for name, count, least in (("trees", trees, 1), ("samples", samples, 1), ("updates", updates, 0)):
+        require_count(name, count, least)
+    settings = Settings(planner="pomcpow", samples=samples, seed=seed, workers=workers)
+    problem = problem if isinstance(problem, Problem) else load(problem)
+    found = find_bindings(problem.domain, bindings)
+    game = Game(problem, found, with_planner(settings, problem, found), most_steps(None, found))
+    target = Path(out or usual_name(problem.domain, method))
+    if updates:
+        require_extra("train", "torch", "training")
+        check_format(target, ".safetensors")
+        _check_replaceable(target)
+    store = Path(folder or f"{problem.domain.name.lower()}-trees")
+    collected = _collected(game, store, range(_FIRST_SEED + seed * _SEEDS_APART, 2**62)[:trees], report)
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "problem": problem.name,
+        "method": method,
+        "trees": trees,
+        "histories": sum(len(tree.lengths) for tree in collected),
+        "successes": sum(int(tree.successes.sum()) for tree in collected),
+        "folder": str(store),
+        "guide": str(target) if updates else None,
+        "losses": {},
+    }
+    if updates:
+        from tampura.guidance.learning import Learner
+
+        learner = Learner(Histories(collected, game.settings.gamma), method, generator(seed, _LEARNING_SEEDS))
+        summary["losses"] = learner.fit(updates, report)
+        guide = learner.guide()
+        Guide(guide.about | {"domain": signature(problem.domain), "trees": trees}, guide.weights).save(target)
+    return summary | {"seconds": time.perf_counter() - started}
+
+
+def _check_replaceable(path: Path) -> None:
+    """Other programs write safetensors too."""
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if b"tampura-guide" not in file.read(1 << 20):
+                raise input_error(f"{path} is not a guide, so it is not written over", None, "Name another file.")
+
+
+def _collected(game: Game, folder: Path, seeds: range, report: Progress) -> list[Tree]:
+    about = {"domain": signature(game.problem.domain), "problem": game.problem.name, "samples": game.settings.samples}
+    paths = {seed: folder / f"tree-{seed}.npz" for seed in seeds}
+    trees = {seed: Tree.load(path) for seed, path in paths.items() if path.exists()}
+    for seed, tree in trees.items():
+        for key in (key for key in about if tree.about.get(key) != about[key]):
+            message = f"the tree {paths[seed]} has the {key} {tree.about.get(key)}, not {about[key]}"
+            raise input_error(message, None, "Name another --folder.")
+    report("trees", len(trees), len(seeds))
+    if missing := [seed for seed in seeds if seed not in trees]:
+        check_writable(paths[missing[0]])
+        with ExitStack() as cleanup:
+            collect = Collector(game, about)
+            if workers := game.settings.hire([(game.problem, game.found)]):
+                cleanup.callback(workers.close)
+            results = workers.map(collect, missing, singly=True) if workers else (collect(n) for n in missing)
+            for seed, result in zip(missing, cleanup.enter_context(closing(results)), strict=True):
+                if isinstance(result, Exception):
+                    raise result
+                if not isinstance(result, Tree):
+                    raise BindingError(f"the episode with seed {seed} killed its worker each time that it was tried")
+                result.save(paths[seed])
+                trees[seed] = result
+                report("trees", len(trees), len(seeds))
+    return [trees[seed] for seed in seeds]
