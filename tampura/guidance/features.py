@@ -32,8 +32,10 @@ def of_action(template: Action, action: Action) -> list[float]:
 
 
 def of_belief(belief: Particles) -> Array:
-    """The mean of its states' numbers."""
-    return np.asarray(belief.mean(padded([flattened(state)[0] for state in belief.states])), dtype=np.float32)
+    """The mean and the deviation of each of its states' numbers."""
+    table = padded([flattened(state)[0] for state in belief.states])
+    mean = belief.mean(table)
+    return np.stack([mean, np.sqrt(belief.mean((table - mean) ** 2))], axis=1).ravel().astype(np.float32)
 
 
 def padded(rows: list[Any], width: int | None = None) -> Array:

@@ -19,6 +19,8 @@ from tampura.storage import write_atomically
 FORMAT, VERSION = "tampura-guide", 1
 METHODS = ("pgp", "sf-pgp", "igp")
 
+_FARTHEST = 8.0
+
 
 def signature(domain: Domain) -> str:
     """The domain's name and its actions', with their numbers of parameters."""
@@ -44,8 +46,10 @@ class Guide:
     def scaled(self, part: str, rows: list[Any] | Array) -> Array:
         """Rows of the start, actions or observations, in standard deviations from the mean in training."""
         mean, deviation = self.weights[f"scale.{part}"]
-        table = rows if isinstance(rows, np.ndarray) and rows.shape[-1] == len(mean) else padded(list(rows), len(mean))
-        return ((table - mean) / deviation).clip(-8, 8)  # type: ignore[no-any-return]
+        table = np.asarray(rows, np.float32) if len(rows) == 1 or isinstance(rows, np.ndarray) else None
+        if table is None or table.shape[-1] != len(mean):
+            table = padded(list(rows), len(mean))
+        return np.fmin(np.fmax((table - mean) / deviation, -_FARTHEST), _FARTHEST)  # type: ignore[no-any-return]
 
     def worth(self, context: Array) -> float:
         """V, as a return."""

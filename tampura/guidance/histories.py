@@ -9,13 +9,14 @@ from numpy.typing import NDArray
 
 from tampura.errors import input_error
 from tampura.guidance import network
-from tampura.guidance.features import Array, padded
+from tampura.guidance.features import Array
 from tampura.guidance.guides import Guide
 from tampura.guidance.trees import Tree
 
 Numbers = NDArray[np.int64]
 
-_SLICES = 8  # of each two histories, since one pass gives V for all their beginnings
+_LEAST_SHARE = 0.7
+_SLICES = 64  # of each two histories, since one pass gives V for all their beginnings
 
 
 class Pairs(NamedTuple):
@@ -48,20 +49,20 @@ class Histories:
         steps = np.arange(self.lengths.max() + 1)
         self.is_step = (steps > 0) & (steps <= self.lengths[:, None])
 
-        starts = padded([tree.start for tree in trees])
-        actions, seen, pool = (_joined(trees, name) for name in ("actions", "observations", "pool"))
+        starts, actions, seen, pool = (_joined(trees, name) for name in ("starts", "actions", "observations", "pool"))
+        self.elapsed = np.concatenate([tree.elapsed for tree in trees])
         pictured = [tree.images for tree in trees if len(tree.images)]
         self.images = np.concatenate(pictured) if pictured else np.zeros((0, 1, 1, 0), np.float16)
         pool_kinds = np.concatenate([own[tree.pool_kinds] for own, tree in zip(numbers, trees, strict=True)])
         scales = {"start": starts, "action": actions, "observation": seen}
         scales["image"] = self.images[::10].reshape(self.images[::10, ..., :1].size, self.images.shape[-1])
-        about = {"kinds": kinds, "policy": [kinds[n] for n in np.unique(pool_kinds)], "horizon": len(steps) - 1}
+        about = {"kinds": kinds, "policy": [kinds[n] for n in np.unique(pool_kinds)], "horizon": int((self.elapsed + self.lengths).max())}
         about |= {"widths": [len(kinds), actions.shape[1], seen.shape[1]], "channels": self.images.shape[-1]}
         self.guide = guide = Guide(about, {f"scale.{name}": _scale(rows) for name, rows in scales.items()})
         """With the scales, and no network yet."""
 
         self.pools = {n: guide.scaled("action", pool[pool_kinds == n]) for n in np.unique(pool_kinds).tolist()}
-        self.starts = guide.scaled("start", starts)[self.trees]
+        self.starts = guide.scaled("start", starts)
         self.kinds = self._laid_out([own[tree.kinds] for own, tree in zip(numbers, trees, strict=True)], -1)
         self.actions = self._laid_out([guide.scaled("action", actions)])
         self.totals = np.cumsum(self.actions, axis=1) * network.TOTAL_SHARE
@@ -84,7 +85,7 @@ class Histories:
     def tokens(self, rows: Numbers, count: int) -> Array:
         """The inputs for h_0 to h_(count - 1): the start's token, then an action's and an observation's in turn."""
         start = self.starts[rows, None].repeat(count, axis=1)
-        time = (np.arange(count) / self.guide.about["horizon"])[None, :, None].repeat(len(rows), axis=0)
+        time = (self.elapsed[rows, None] + np.arange(count))[..., None] / self.guide.about["horizon"]
         parts = (part[rows, :count] for part in (self.actions, self.totals, self.observations))
         both = network.tokens(start, self.one_hot(self.kinds[rows, :count]), *parts, time)
         return both.reshape(len(rows), 2 * count, -1)[:, 1:]  # type: ignore[no-any-return]
@@ -117,6 +118,8 @@ def _joined(trees: Sequence[Tree], name: str) -> Array:
 
 
 def _scale(rows: Any) -> Array:
-    """The means and the deviations. What never varied is not blown up."""
+    """The means and the deviations. What hardly varied is not blown up, or it would tell the trees apart."""
     rows = np.asarray(rows, dtype=np.float64) if len(rows) else np.zeros((1, rows.shape[1]))
-    return np.array([rows.mean(axis=0), np.where(rows.std(axis=0) > 1e-4, rows.std(axis=0), 1)], np.float32)
+    deviations = rows.std(axis=0)
+    floor = max(_LEAST_SHARE * deviations.max(initial=0), 1e-4)
+    return np.array([rows.mean(axis=0), np.maximum(deviations, floor)], np.float32)

@@ -14,10 +14,10 @@ from tampura.guidance.histories import Histories, Numbers
 from tampura.guidance.network import LATENT, Network
 
 _PAIRS, _POLICY_BATCH, _RATE = 16, 256, 2e-3
-_BLOCK, _CANDIDATES, _REUSE = 64, 96, 8  # histories, actions drawn for each, and updates from one block
-_SHARPNESS = 3.0  # β, for each standard deviation of Q among the actions of one history
+_BLOCK, _CANDIDATES, _REUSE = 128, 48, 6  # histories, actions drawn for each, and updates from one block
+_SHARPNESS = 8.0  # β, for each standard deviation of Q among the actions of one history
 _KL_WEIGHTS = {"pgp": 0.5, "sf-pgp": 0.5, "igp": 0.25}
-_ACTION_NOISE = 0.2  # the decoder's, in standard deviations
+_ACTION_NOISE = 0.4  # the decoder's, in standard deviations
 _POLICY_SHARE = 2  # its updates for each of the value networks'
 
 Lesson = tuple[torch.Tensor, torch.Tensor, torch.Tensor]
@@ -109,10 +109,14 @@ class Learner:
                 yield ((error**2).sum(1) / 2 + _KL_WEIGHTS[self._method] * divergence.sum(1)).mean()
 
     def _occasions(self, among: Numbers) -> tuple[Numbers, Numbers]:
-        """Histories h_t of these, whose next action is of a kind that the policy proposes."""
+        """Histories h_t of these, whose next action is of a kind that the policy proposes.
+
+        Short ones are favoured, since a search mostly asks near its root.
+        """
         is_open = np.isin(self._data.kinds[among, 1:], list(self._data.pools))
         rows, times = np.nonzero(is_open if is_open.any() else self._data.is_step[among, 1:])
-        chosen = self._rng.integers(len(rows), size=_BLOCK)
+        odds = 1 / (1 + times)
+        chosen = self._rng.choice(len(rows), _BLOCK, p=odds / odds.sum())
         return among[rows[chosen]], times[chosen]
 
     def _imitated(self) -> Lesson:
@@ -137,7 +141,7 @@ class Learner:
                 data.one_hot(kinds),
                 data.totals[rows, times],
                 data.observations[rows, 0],
-                (times[:, None] + 1) / data.guide.about["horizon"],
+                (data.elapsed[rows] + times + 1)[:, None] / data.guide.about["horizon"],
             )
         )
         tokens = network.tokens(start, kind, actions, total + actions * network.TOTAL_SHARE, seen, time)[..., 0, :]

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tampura.acting.interface import Action, Model, Situation
+from tampura.acting.interface import Action, Model
 from tampura.errors import input_error
 from tampura.guidance import features, network
 from tampura.guidance.features import Array
@@ -50,21 +50,17 @@ class PGP(POMCPOW):
         self._pools: dict[Action, tuple[list[Action], Array, Array]] = {}
         self._images: dict[bytes, Array] = {}
 
-    def _begin(self, situation: Situation) -> None:
-        super()._begin(situation)
-        guide = self._guide
-        self._start = guide.scaled("start", [features.of_belief(situation.belief)])[0]
-        kind, action, seen = (np.zeros(size, np.float32) for size in guide.about["widths"])
-        first = network.tokens(self._start, kind, action, action, seen, np.zeros(1))[1:]
-        contexts, keys = guide.network.attend(guide.network.embed(first), _mask(1))
-        self._memory = Memory(keys, contexts[0], action, 0)
-
     def _afresh(self, context: Context) -> BeliefNode:
-        for step in self._past[self._memory.steps :]:
-            self._memory = self._after(self._memory, step)
-        root, self._images = super()._afresh(context), {}
-        root.memory = self._memory
+        root, guide, self._images = super()._afresh(context), self._guide, {}
+        self._start = guide.scaled("start", [features.of_belief(self._belief_at(root))])[0]
+        kind, action, seen = (np.zeros(size, np.float32) for size in guide.about["widths"])
+        first = network.tokens(self._start, kind, action, action, seen, self._time(0))[1:]
+        contexts, keys = guide.network.attend(guide.network.embed(first), _mask(1))
+        root.memory = Memory(keys, contexts[0], action, 0)
         return root
+
+    def _time(self, steps: int) -> Array:
+        return np.array([(self._elapsed + steps) / self._guide.about["horizon"]], np.float32)
 
     def _guess(self, parent: BeliefNode, leaf: BeliefNode, state: Any, depth: int) -> float:
         leaf.memory = self._after(parent.memory, self._path[-1])
@@ -90,7 +86,7 @@ class PGP(POMCPOW):
         guide, (numbers, image) = self._guide, features.flattened(step.observation)
         action = guide.scaled("action", [features.of_action(step.template, step.action)])[0]
         seen, total = guide.scaled("observation", [numbers])[0], memory.total + action * network.TOTAL_SHARE
-        time = np.array([(memory.steps + 1) / guide.about["horizon"]], np.float32)
+        time = self._time(memory.steps + 1)
         stream = guide.network.embed(network.tokens(self._start, self._kind(step.template), action, total, seen, time))
         if image is not None and image.shape[-1] == guide.about["channels"]:
             if (key := image.tobytes()) not in self._images:

@@ -1,4 +1,4 @@
-"""Recorded search trees: the histories of all the searches of one episode, each from the episode's start."""
+"""Recorded search trees: the histories of all the searches of one episode."""
 
 import io
 import json
@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,10 +31,14 @@ _SAMPLING_SEEDS = 8
 
 @dataclass(frozen=True)
 class Tree:
-    """The steps of all histories stand in a row. `pictures` has their places in `images`, or -1."""
+    """A history has the belief that it `starts` from, after so many steps have `elapsed`.
+
+    The steps of all histories stand in a row. `pictures` has their places in `images`, or -1.
+    """
 
     about: dict[str, Any]
-    start: Array
+    starts: Array
+    elapsed: NDArray[np.int64]
     lengths: NDArray[np.int64]
     successes: NDArray[np.bool_]
     kinds: NDArray[np.int64]
@@ -65,26 +69,32 @@ class Tree:
             raise input_error(f"cannot use the tree {path}: {error}", None, hint) from None
 
 
+class History(NamedTuple):
+    start: Array
+    elapsed: int
+    steps: list[Step]
+    is_success: bool
+
+
 class Recorder(POMCPOW):
     """It keeps every simulation's history."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.histories: list[tuple[list[Step], bool]] = []
-        self.start: Array | None = None
+        self.histories: list[History] = []
 
-    def _begin(self, situation: Situation) -> None:
-        super()._begin(situation)
-        self.start = features.of_belief(situation.belief)
+    def _prepare(self, situation: Situation) -> None:
+        super()._prepare(situation)
+        self._start = features.of_belief(situation.belief)
 
     def _simulate(self, root: Node, state: Any, first: Edge | None) -> None:
         super()._simulate(root, state, first)
         if self._path:
-            self.histories.append((self._past + self._path, self._has_arrived))
+            self.histories.append(History(self._start, self._elapsed, self._path, self._has_arrived))
 
     def tree(self, about: dict[str, Any]) -> Tree:
         histories = self._some(True) + self._some(False)
-        steps = [step for history, _ in histories for step in history]
+        steps = [step for history in histories for step in history.steps]
         templates = {kind_of(step.template): step.template for step in steps}
         kinds, images = {kind: number for number, kind in enumerate(templates)}, dict[bytes, int]()
         observations, pictures, shape = [], [], (0, 0, 0)
@@ -102,9 +112,10 @@ class Recorder(POMCPOW):
         ]
         return Tree(
             about | {"kinds": list(kinds)},
-            np.zeros(0, np.float32) if self.start is None else self.start,
-            np.array([len(history) for history, _ in histories], dtype=np.int64),
-            np.array([success for _, success in histories], dtype=bool),
+            padded([history.start for history in histories]),
+            np.array([history.elapsed for history in histories], dtype=np.int64),
+            np.array([len(history.steps) for history in histories], dtype=np.int64),
+            np.array([history.is_success for history in histories], dtype=bool),
             np.array([kinds[kind_of(step.template)] for step in steps], dtype=np.int64),
             padded([features.of_action(step.template, step.action) for step in steps]),
             padded(observations),
@@ -115,12 +126,12 @@ class Recorder(POMCPOW):
             np.array([kind for kind, _ in pool], dtype=np.int64),
         )
 
-    def _some(self, success: bool) -> list[tuple[list[Step], bool]]:
+    def _some(self, success: bool) -> list[History]:
         """A random choice, so that a file stays small."""
-        histories = [one for one in self.histories if one[1] == success]
-        has_images = any(features.flattened(one[0][0].observation)[1] is not None for one in histories[:20])
+        histories = [one for one in self.histories if one.is_success == success]
+        has_images = any(features.flattened(one.steps[0].observation)[1] is not None for one in histories[:20])
         order = generator(self.model._bound.seed, _SAMPLING_SEEDS).permutation(len(histories))
-        totals = np.cumsum([len(histories[number][0]) for number in order])
+        totals = np.cumsum([len(histories[number].steps) for number in order])
         return [histories[n] for n in order[totals <= (_MOST_PICTURED_STEPS if has_images else _MOST_STEPS)]]
 
 

@@ -57,9 +57,9 @@ class POMCPOW(OnlinePlanner):
         super().__init__(model)
         self._slots = slots.Slots(model)
         self._near = self._functions.near.bound_to(model.rng) if self._functions.near else same
-        self._past: list[Step] = []
+        self._elapsed = 0
         self._path: list[Step] = []
-        """The episode so far, and the running simulation."""
+        """The history of the running simulation."""
         self._has_arrived = False
         self._templates: dict[Context, list[tuple[Move, bool]]] = {}
 
@@ -68,25 +68,15 @@ class POMCPOW(OnlinePlanner):
         return super()._objection(domain, functions) or slots.objection(domain)
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
-        branch, self._chosen, self._root = self._chosen, None, None
-        if isinstance(branch, Branch) and after._observed and len(self._past) + 1 < self._horizon:
-            self._past.append(Step(branch.template, action, after._observed[0], 0.0))
-            self._situation = after
+        self._chosen, self._root, self._situation = None, None, after
+        self._elapsed = (self._elapsed + 1) % self._functions.horizon if self._functions.horizon else 0
 
     def _ponder(self, is_over: Callable[[], bool]) -> None:
         """The next tree starts afresh."""
 
-    @property
-    def _horizon(self) -> int:
-        return self._functions.horizon or len(self._past) + self._depth
-
     def _prepare(self, situation: Situation) -> None:
         if situation is not self._situation:
-            self._begin(situation)
-
-    def _begin(self, situation: Situation) -> None:
-        """A new history starts here."""
-        self._past = []
+            self._elapsed = 0
 
     def _afresh(self, context: Context) -> BeliefNode:
         assert self._situation
@@ -129,7 +119,7 @@ class POMCPOW(OnlinePlanner):
     def _simulate(self, root: Node, state: Any, first: Edge | None) -> None:
         assert isinstance(root, BeliefNode)
         self._path, self._has_arrived = [], False
-        self._note(self._descend(root, state, self._horizon - len(self._past)))
+        self._note(self._descend(root, state, (self._functions.horizon or self._depth) - self._elapsed))
 
     def _descend(self, node: BeliefNode, state: Any, depth: int) -> float:
         generative = self._generative

@@ -89,7 +89,7 @@ def _to_the_cup(state: State) -> float:
     ahead, left = hand.offsets(*state.cup)
     height = GRIP_HEIGHT + min(0.15, max(0.0, abs(left) - 0.06, -ahead - 0.03) * 1.5)
     way = _off(ahead + 0.005, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.018)
-    return way + _askew(state) + _off(state.joints[4], 0.3)
+    return way + _askew(state, 0.05) + _off(state.joints[4], 0.3)
 
 
 def _to_lift(state: State) -> float:

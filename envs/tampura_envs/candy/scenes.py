@@ -14,7 +14,7 @@ from tampura_streams import Body, Part, Pose, Shape
 
 Place = tuple[float, float]
 
-CUP_RADIUS, CUP_HEIGHT, GRIP_HEIGHT = 0.0315, 0.135, 0.075
+CUP_RADIUS, CUP_HEIGHT, GRIP_HEIGHT = 0.0315, 0.135, 0.08
 REACHABLE = ((0.58, 0.78), (-0.35, 0.1))  # where a person puts the cup
 SERVING_PLACE = (0.66, 0.05)
 BOX_LENGTH, BOX_WIDTH, BOX_HEIGHT, BOX_WALL = 0.44, 0.24, 0.1, 0.01  # inside, but for the wall

@@ -35,7 +35,8 @@ SIGHTING_NOISE = 0.0225
 EMPTY, DIPPED, FILLED = range(3)
 NEARLY_UPRIGHT = 0.35
 
-_CLEARANCE, _FINGER_WIDTH, _MARGIN = 0.033, 0.028, 0.015
+_FINGER_ROOM, _WRIST_ROOM = 0.045, 0.055  # above the table, with 2 cm to spare
+_FINGER_WIDTH, _MARGIN = 0.028, 0.015
 
 
 class State(NamedTuple):
@@ -86,7 +87,7 @@ def turn(state: State, joint: str, way: str, rng: Generator) -> State:
         return state._replace(has_hit=True)
     scene, _, _, cup, surface, sightings, stage, is_closed, grip, content, _, _ = state
     hand = forward(joints)
-    has_hit = hand.z < _CLEARANCE or hand.height < _CLEARANCE + 0.005
+    has_hit = hand.z < _FINGER_ROOM or hand.height < _WRIST_ROOM
     if scene.obstacles:
         has_hit = has_hit or scene.room(hand) < 0
     if grip is None:

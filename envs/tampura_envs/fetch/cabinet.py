@@ -28,7 +28,7 @@ SHAPES = {
 
 EYE = (0.15, 0.0, 0.04)
 CAMERA = Camera(looking(EYE, (1.0, 0.0, EYE[2])), math.radians(87), 64)
-FRONT, DEPTH, WIDTH, HEIGHT = 0.36, 0.465, 0.92, 0.62
+FRONT, DEPTH, WIDTH, HEIGHT = 0.36, 0.465, 0.92, 0.85
 STAND, STAND_SIDE = (0.12, -0.52), 0.2
 GATE, HOVER, TIP = 0.32, 0.17, 0.008  # the x at which the arm rises, its height, and the suction cup's reach
 SUCTION_RADIUS = 0.005
