@@ -63,7 +63,9 @@ def tasks(options):
         ]
         rows.append(row(name, results))
         if any(served := [one["served"] for one in results if one["success"]]):
-            print(f"A served cup holds {min(served)} to {max(served)} pieces, {np.mean(served):.1f} on average.")
+            print(
+                f"A served cup holds {min(served)} to {max(served)} pieces, {np.mean(served):.1f} on average."
+            )
     table(["Problem", "Successes", "Actions", "Failures"], rows)
 
 
@@ -77,7 +79,9 @@ def primitives(options):
     with tempfile.TemporaryDirectory() as folder:
         problem = picking(folder, 1)
         results = [
-            remembered("candy", f"primitives {seed}", lambda s=seed: episode(problem, s, options.samples, False))
+            remembered(
+                "candy", f"primitives {seed}", lambda s=seed: episode(problem, s, options.samples, False)
+            )
             for seed in range(options.episodes)
         ]
     table(["Planner", "Successes", "Actions", "Failures"], [row("ABT without macro-actions", results)])

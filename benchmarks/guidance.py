@@ -25,18 +25,22 @@ def guide(problem, method, trees, seed):
     folder = RESULTS / f"{problem}-{seed}"
     if not (path := folder / f"{method}-{trees}.safetensors").exists():
         options = {"samples": 100, "updates": 600 if problem == "light-dark" else 300}
-        summary = tampura.train(problem, method=method, trees=trees, seed=seed, folder=folder, out=path, **options)
+        summary = tampura.train(
+            problem, method=method, trees=trees, seed=seed, folder=folder, out=path, **options
+        )
         print(json.dumps(summary), flush=True)
     return path
 
 
 def played(problem, planner, trees, samples, seed):
-    """Each episode's success and steps, then the CPU seconds of all decisions and the longest one's seconds."""
+    """Each episode's success and steps, the CPU seconds of all decisions, and the longest decision."""
     count, events = PLANS[problem][0], []
     own = {"guide": guide(problem, planner, trees, seed)} if trees else {}
     wall, cpu = time.perf_counter(), time.process_time()
     first = FIRST_EPISODE + seed * count
-    tampura.run(problem, planner=planner, samples=samples, episodes=count, seed=first, progress=events.append, **own)
+    tampura.run(
+        problem, planner=planner, samples=samples, episodes=count, seed=first, progress=events.append, **own
+    )
     share = (time.process_time() - cpu) / (time.perf_counter() - wall)
     episodes = [event for event in events if event["event"] == "episode"]
     picks = {}
@@ -54,7 +58,9 @@ def played(problem, planner, trees, samples, seed):
 
 def cell(*case):
     runs = [remembered("guidance", f"{case} {seed}", partial(played, *case, seed)) for seed in SEEDS]
-    successes, steps, cleared = (np.concatenate([run[key] for run in runs]) for key in ("successes", "steps", "cleared"))
+    successes, steps, cleared = (
+        np.concatenate([run[key] for run in runs]) for key in ("successes", "steps", "cleared")
+    )
     interval = stats.binomtest(int(successes.sum()), len(successes)).proportion_ci(method="wilson")
     won = steps[successes]
     return {

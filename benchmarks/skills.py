@@ -127,7 +127,9 @@ def jam(options):
     for skill in ("tipping", "shaking-a", "shaking-b"):
         name = f"jam {options.flow} {options.source} {skill}"
         runs = [remembered("skills", f"{name} {n}", partial(shares, skill, n)) for n in range(options.seeds)]
-        rows.append([skill, *(", ".join(f"{share:.0%}" for share in column) for column in np.transpose(runs))])
+        rows.append(
+            [skill, *(", ".join(f"{share:.0%}" for share in column) for column in np.transpose(runs))]
+        )
     table(["Skill", "Out when it first runs dry", "Out after 240 s"], rows)
 
 

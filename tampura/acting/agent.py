@@ -182,7 +182,7 @@ class Agent:
                 self._planner.observe(before, action, self._situation)
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
-        """Report that the steps, rewards or heuristic now differ for the hidden states that pass this test."""
+        """Report that the steps, rewards or heuristic have changed for the states that pass this test."""
         if self._bound.functions.particles is None:
             raise input_error("this domain has no steps to revise", None, "Make a new agent.")
         self._catch_up()

@@ -146,6 +146,11 @@ class Planner(ABC):
         return None
 
     @classmethod
+    def _is_ready(cls, domain: Domain) -> bool:
+        """Whether it needs no file from the user."""
+        return True
+
+    @classmethod
     def _objection(cls, domain: Domain, functions: Functions) -> str:
         """What it needs and the domain lacks, if anything."""
         is_foreign = cls.domain is not None and cls.domain.lower() != domain.name.lower()

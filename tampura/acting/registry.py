@@ -4,6 +4,7 @@ import sys
 from dataclasses import replace
 from functools import cache
 from importlib.metadata import EntryPoints, entry_points
+from pathlib import Path
 
 from tampura.acting.interface import Planner
 from tampura.acting.replanner import Replanner
@@ -28,12 +29,19 @@ def _installed(*folders: str) -> EntryPoints:
 
 
 def suits(planner: str | None, problem: Problem, found: Found) -> bool:
-    return not planner_class(planner)._objection(problem.domain, match(problem.domain, found))
+    kind = planner_class(planner)
+    return kind._is_ready(problem.domain) and not kind._objection(
+        problem.domain, match(problem.domain, found)
+    )
 
 
 def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings:
     """The settings with a planner that can act in this domain: the one asked for, or the default."""
     functions, settings = match(problem.domain, found), settings.discounted_for(found)
+    if settings.planner is None and settings.guide:
+        from tampura.guidance.guides import Guide
+
+        settings = replace(settings, planner=Guide.load(Path(settings.guide)).about["method"])
     if settings.planner is None:
         learns_counts = settings.load or settings.learner == "paper"
         if functions.reward and not learns_counts:

@@ -31,7 +31,7 @@ class Bindings:
     and terminal test gets an array with a state in each row, and answers for all of them.
     `exploration` is the tree searches' constant for UCB1. With `overlap`, the steps may run in a thread
     while an action is carried out. `gamma` and `horizon` are an episode's discount and its most steps,
-    unless others are asked for. `widening` is POMCPOW's factor and exponent for actions, then for observations.
+    unless others are asked for. `widening` is POMCPOW's k and α for actions, then for observations.
     """
 
     def __init__(

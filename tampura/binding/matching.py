@@ -148,7 +148,13 @@ def _supply_particles(functions: Functions, nameless: dict[str, Binding], found:
         yield Mistake(f"'{first.name}' takes a state, but there is no initial state", first.position, hint)
     count, vectorised = found.bindings._particles, found.bindings._vectorised
     particles = ParticleFilter(
-        nameless.get("initial_state", first), steps, likelihoods, nameless.get("terminal"), count, vectorised, nameless.get("reinvigoration")
+        nameless.get("initial_state", first),
+        steps,
+        likelihoods,
+        nameless.get("terminal"),
+        count,
+        vectorised,
+        nameless.get("reinvigoration"),
     )
     functions.particles, functions.initial_belief = particles, Binding("initial_state", "", particles.prior)
     functions.controllers.update(

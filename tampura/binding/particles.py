@@ -80,7 +80,7 @@ class ParticleFilter:
         return Particles(np.array(states) if self.vectorised else _objects(states), _even(len(states)))
 
     def given(self, belief: Any) -> Particles:
-        """A belief from outside, which may be a list of states. Recovery goes back to it, not to the prior."""
+        """A belief from outside, which may be a list of states. Recovery goes back to it."""
         if isinstance(belief, Particles):
             return belief
         if not (isinstance(belief, list) and belief):
@@ -104,10 +104,15 @@ class ParticleFilter:
             return lambda state: (state, None)
         if self.vectorised:
             return lambda state: [rows[0] for rows in self.step(np.array([state]), action, arguments, rng)]
-        function = self.steps[action].function
-        if self.steps[action].extras:
-            return lambda state: function(state, *arguments, rng=rng)
-        return lambda state: function(state, *arguments)
+        function, draws = self.steps[action].function, bool(self.steps[action].extras)
+        match arguments:  # unpacking them would cost as much as a simple step
+            case []:
+                return (lambda state: function(state, rng=rng)) if draws else function
+            case [one]:
+                return (lambda s: function(s, one, rng=rng)) if draws else lambda s: function(s, one)
+            case [one, two] if not draws:
+                return lambda state: function(state, one, two)
+        return (lambda s: function(s, *arguments, rng=rng)) if draws else lambda s: function(s, *arguments)
 
     def step(
         self, states: States, action: str, arguments: Sequence[Any], rng: Generator
@@ -159,8 +164,8 @@ class ParticleFilter:
     ) -> Particles:
         """The belief after a real observation. `forecast` is the step, if it has been taken already.
 
-        If no particle fits it, or all are terminal, ask the reinvigoration for new ones. Else start again from
-        many more: with all the observations so far, or with the last alone. Failing that, leave this one out.
+        If no particle fits it, or all are terminal, ask the reinvigoration for new ones. Else start again
+        from many more: with all the observations so far, or with the last alone. Failing that, leave it out.
         """
         if len(belief._history) >= _LONGEST_HISTORY:
             belief = replace(belief, _history=(), _origin=Particles(belief.states, belief.weights))
@@ -170,7 +175,11 @@ class ParticleFilter:
             return replace(updated, _history=history, _origin=origin)
         if self.reinvigoration:
             stepped = forecast or self.forecast(belief, action, arguments, rng)
-            moved = Particles(stepped.states, stepped.weights / stepped.weights.sum()) if len(stepped.states) else belief
+            moved = (
+                Particles(stepped.states, stepped.weights / stepped.weights.sum())
+                if len(stepped.states)
+                else belief
+            )
             if states := list(self.reinvigoration.bound_to(rng)(moved, observation) or ()):
                 return self.given(states)
 

@@ -23,7 +23,9 @@ _PHASES = {"trees": "Collecting trees", "value": "Fitting V and Q", "policy": "F
 @click.option("--updates", type=int, default=600, help="Gradient steps. With 0, it only collects.")
 @click.option("--seed", type=int, default=0, help="One seed gives one result.")
 @click.option("--workers", type=int, default=1, help="Local processes that collect.")
-@click.option("--folder", type=Path, metavar="FOLDER", help="Where the trees are kept.  [default: DOMAIN-trees]")
+@click.option(
+    "--folder", type=Path, metavar="FOLDER", help="Where the trees are kept.  [default: DOMAIN-trees]"
+)
 @click.option("--out", type=Path, metavar="FILE", help="The guide.  [default: DOMAIN.METHOD.safetensors]")
 @json_option
 def train(

@@ -30,13 +30,18 @@ def picture(rows: Sequence[dict[str, Any]], kind: str, measure: str = "mean retu
     return buffer.getvalue()
 
 
+def _are_shares(rows: list[dict[str, Any]]) -> bool:
+    """Returns are from 0 to 1, unless the domain has rewards."""
+    return all(0 <= row["mean_return"] <= 1 for row in rows)
+
+
 def _bars(panel: Axes, rows: list[dict[str, Any]], colours: dict[str, Any], label: str) -> None:
     names, means, errors = (
         [row[key] for row in rows] for key in ("planner", "mean_return", "standard_error")
     )
     panel.barh(range(len(rows)), means, xerr=errors, color=[colours[name] for name in names], capsize=3)
     panel.set_yticks(range(len(rows)), names)
-    panel.set(xlabel=label, xlim=(0, 1))
+    panel.set(xlabel=label, xlim=(0, 1) if _are_shares(rows) else None)
     panel.invert_yaxis()
 
 
@@ -51,7 +56,8 @@ def _curves(panel: Axes, rows: list[dict[str, Any]], colours: dict[str, Any], la
             panel.errorbar(samples, means, errors, color=colour, marker="o", markersize=4, capsize=3)
         )
     budgets = sorted({row["samples"] for row in rows})
-    panel.set(xscale="log" if budgets[0] else "linear", xlabel="simulations", ylabel=label, ylim=(0, 1.02))
+    panel.set(xscale="log" if budgets[0] else "linear", xlabel="simulations", ylabel=label)
+    panel.set(ylim=(0, 1.02) if _are_shares(rows) else None)
     panel.set_xticks(budgets, [f"{budget:,}" for budget in budgets])
     panel.minorticks_off()
     panel.legend(curves, list(colours), frameon=False)

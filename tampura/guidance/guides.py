@@ -49,18 +49,20 @@ class Guide:
         table = np.asarray(rows, np.float32) if len(rows) == 1 or isinstance(rows, np.ndarray) else None
         if table is None or table.shape[-1] != len(mean):
             table = padded(list(rows), len(mean))
-        return np.fmin(np.fmax((table - mean) / deviation, -_FARTHEST), _FARTHEST)  # type: ignore[no-any-return]
+        return np.fmin(np.fmax((table - mean) / deviation, -_FARTHEST), _FARTHEST)
 
     def worth(self, context: Array) -> float:
         """V, as a return."""
         slope, offset, lowest, highest = self.weights["scale.value"].tolist()
-        return min(highest, max(lowest, slope * self.network.linear("v", context).item() + offset))  # type: ignore[no-any-return]
+        return min(highest, max(lowest, slope * self.network.linear("v", context).item() + offset))
 
     def save(self, path: Path) -> None:
         stored = {name: np.ascontiguousarray(array, dtype=np.float32) for name, array in self.weights.items()}
         about = json.dumps(self.about)
         metadata = {"format": FORMAT, "format_version": str(VERSION), "about": about}
-        write_atomically(path, safetensors.numpy.save(stored, metadata | {"checksum": _checksum(about, stored)}))
+        write_atomically(
+            path, safetensors.numpy.save(stored, metadata | {"checksum": _checksum(about, stored)})
+        )
 
     @classmethod
     def load(cls, path: Path) -> Self:
@@ -76,7 +78,9 @@ class Guide:
         if metadata.get("format") != FORMAT:
             raise _unusable(path, "`tampura train` did not write it")
         if (version := metadata.get("format_version", "")).isdecimal() and int(version) > VERSION:
-            raise input_error(f"cannot use the guide {path}: a newer release wrote it", None, "Upgrade tampura.")
+            raise input_error(
+                f"cannot use the guide {path}: a newer release wrote it", None, "Upgrade tampura."
+            )
         if metadata.get("checksum") != _checksum(about := metadata.get("about", ""), weights):
             raise _unusable(path, "it is damaged: its checksum does not match")
         return cls(json.loads(about), weights)

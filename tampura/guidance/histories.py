@@ -49,19 +49,27 @@ class Histories:
         steps = np.arange(self.lengths.max() + 1)
         self.is_step = (steps > 0) & (steps <= self.lengths[:, None])
 
-        starts, actions, seen, pool = (_joined(trees, name) for name in ("starts", "actions", "observations", "pool"))
+        starts, actions, seen, pool = (
+            _joined(trees, name) for name in ("starts", "actions", "observations", "pool")
+        )
         self.elapsed = np.concatenate([tree.elapsed for tree in trees])
         pictured = [tree.images for tree in trees if len(tree.images)]
         self.images = np.concatenate(pictured) if pictured else np.zeros((0, 1, 1, 0), np.float16)
         pool_kinds = np.concatenate([own[tree.pool_kinds] for own, tree in zip(numbers, trees, strict=True)])
         scales = {"start": starts, "action": actions, "observation": seen}
         scales["image"] = self.images[::10].reshape(self.images[::10, ..., :1].size, self.images.shape[-1])
-        about = {"kinds": kinds, "policy": [kinds[n] for n in np.unique(pool_kinds)], "horizon": int((self.elapsed + self.lengths).max())}
+        about = {
+            "kinds": kinds,
+            "policy": [kinds[n] for n in np.unique(pool_kinds)],
+            "horizon": int((self.elapsed + self.lengths).max()),
+        }
         about |= {"widths": [len(kinds), actions.shape[1], seen.shape[1]], "channels": self.images.shape[-1]}
         self.guide = guide = Guide(about, {f"scale.{name}": _scale(rows) for name, rows in scales.items()})
         """With the scales, and no network yet."""
 
-        self.pools = {n: guide.scaled("action", pool[pool_kinds == n]) for n in np.unique(pool_kinds).tolist()}
+        self.pools = {
+            n: guide.scaled("action", pool[pool_kinds == n]) for n in np.unique(pool_kinds).tolist()
+        }
         self.starts = guide.scaled("start", starts)
         self.kinds = self._laid_out([own[tree.kinds] for own, tree in zip(numbers, trees, strict=True)], -1)
         self.actions = self._laid_out([guide.scaled("action", actions)])
@@ -83,12 +91,12 @@ class Histories:
         return (kinds[..., None] == np.arange(len(self.guide.about["kinds"]))).astype(np.float32)
 
     def tokens(self, rows: Numbers, count: int) -> Array:
-        """The inputs for h_0 to h_(count - 1): the start's token, then an action's and an observation's in turn."""
+        """The inputs up to h_(count - 1): the start's, then an action's and an observation's in turn."""
         start = self.starts[rows, None].repeat(count, axis=1)
         time = (self.elapsed[rows, None] + np.arange(count))[..., None] / self.guide.about["horizon"]
         parts = (part[rows, :count] for part in (self.actions, self.totals, self.observations))
         both = network.tokens(start, self.one_hot(self.kinds[rows, :count]), *parts, time)
-        return both.reshape(len(rows), 2 * count, -1)[:, 1:]  # type: ignore[no-any-return]
+        return both.reshape(len(rows), 2 * count, -1)[:, 1:]
 
     def pairs(self, count: int, ranks_successes: bool, rng: Generator) -> Pairs:
         """Each within one tree. With `ranks_successes`, every second pair is of two successes."""

@@ -41,7 +41,9 @@ class Learner:
         """Returns the mean of each phase's last losses."""
         losses = {"value": self._descend("value", self._value_losses(), updates, progress)}
         if self._data.pools:
-            losses["policy"] = self._descend("policy", self._policy_losses(), _POLICY_SHARE * updates, progress)
+            losses["policy"] = self._descend(
+                "policy", self._policy_losses(), _POLICY_SHARE * updates, progress
+            )
         return losses
 
     def guide(self) -> Guide:
@@ -52,15 +54,28 @@ class Learner:
         is_inner = np.arange(values.shape[1]) < data.lengths[rows, None]
         values, returns = values[is_inner], data.returns[rows, : values.shape[1]][is_inner]
         slope = max(0.0, np.cov(values, returns, bias=True)[0, 1] / (values.var() or 1))
-        scale = np.array([slope, returns.mean() - slope * values.mean(), returns.min(), returns.max()], np.float32)
-        weights = {name: tensor.detach().numpy() for name, tensor in self._weights.items() if "encoder" not in name}
-        return Guide(data.guide.about | {"method": self._method}, data.guide.weights | weights | {"scale.value": scale})
+        scale = np.array(
+            [slope, returns.mean() - slope * values.mean(), returns.min(), returns.max()], np.float32
+        )
+        weights = {
+            name: tensor.detach().numpy() for name, tensor in self._weights.items() if "encoder" not in name
+        }
+        return Guide(
+            data.guide.about | {"method": self._method}, data.guide.weights | weights | {"scale.value": scale}
+        )
 
     def _descend(
-        self, phase: str, losses: Iterator[torch.Tensor], updates: int, progress: Callable[[str, int, int], None]
+        self,
+        phase: str,
+        losses: Iterator[torch.Tensor],
+        updates: int,
+        progress: Callable[[str, int, int], None],
     ) -> float:
         """Weights that a loss does not depend on are left alone."""
-        optimiser, record = torch.optim.AdamW(self._weights.values(), _RATE, weight_decay=0.01, fused=True), []
+        optimiser, record = (
+            torch.optim.AdamW(self._weights.values(), _RATE, weight_decay=0.01, fused=True),
+            [],
+        )
         for update, loss in zip(range(updates), losses, strict=False):
             optimiser.param_groups[0]["lr"] = _RATE * min(1, (update + 1) / 20, 2 * (1 - update / updates))
             optimiser.zero_grad()
@@ -72,16 +87,23 @@ class Learner:
         return float(np.mean(record[-50:]))
 
     def _value_losses(self) -> Iterator[torch.Tensor]:
-        """V from the pairs, or for imitation from the returns. Q(h, a) follows V(hao), which it does not move."""
+        """V from the pairs, or for imitation from the returns. Q(h, a) follows the frozen V(hao)."""
         data = self._data
         while True:
             pairs = data.pairs(_PAIRS, self._method == "pgp", self._rng)
             is_imitation = self._method == "igp"
-            rows = self._rng.integers(len(data.lengths), size=2 * _PAIRS) if is_imitation else pairs.histories.ravel()
+            rows = (
+                self._rng.integers(len(data.lengths), size=2 * _PAIRS)
+                if is_imitation
+                else pairs.histories.ravel()
+            )
             values, worths = self._values(rows)
             steps_left = data.lengths[rows, None] - np.arange(values.shape[1])
             if is_imitation:
-                returns, is_inner = _tensor(data.returns[rows, : values.shape[1]]), torch.tensor(steps_left > 0)
+                returns, is_inner = (
+                    _tensor(data.returns[rows, : values.shape[1]]),
+                    torch.tensor(steps_left > 0),
+                )
                 yield mse_loss(values[is_inner], returns[is_inner] / self._spread)
                 continue
             first, second = values.reshape(2, _PAIRS, -1).gather(2, torch.tensor(pairs.times))
@@ -132,7 +154,9 @@ class Learner:
         rows, times = self._occasions(np.arange(len(data.lengths)))
         contexts, cache = self._contexts(rows, times.max() + 1)
         kinds = data.kinds[rows, times + 1]
-        pools = (data.pools.get(kind, data.actions[row]) for kind, row in zip(kinds.tolist(), rows, strict=True))
+        pools = (
+            data.pools.get(kind, data.actions[row]) for kind, row in zip(kinds.tolist(), rows, strict=True)
+        )
         actions = np.array([pool[rng.integers(len(pool), size=_CANDIDATES)] for pool in pools])
         start, kind, total, seen, time = (
             part[:, None].repeat(_CANDIDATES, axis=1)
@@ -144,9 +168,13 @@ class Learner:
                 (data.elapsed[rows] + times + 1)[:, None] / data.guide.about["horizon"],
             )
         )
-        tokens = network.tokens(start, kind, actions, total + actions * network.TOTAL_SHARE, seen, time)[..., 0, :]
+        tokens = network.tokens(start, kind, actions, total + actions * network.TOTAL_SHARE, seen, time)[
+            ..., 0, :
+        ]
         is_past = np.arange(contexts.shape[1]) <= 2 * times[:, None, None].repeat(_CANDIDATES, axis=1)
-        is_seen = np.concatenate([is_past, np.eye(_CANDIDATES, dtype=bool)[None].repeat(len(rows), axis=0)], axis=2)
+        is_seen = np.concatenate(
+            [is_past, np.eye(_CANDIDATES, dtype=bool)[None].repeat(len(rows), axis=0)], axis=2
+        )
         stream, mask = self._network.embed(_tensor(tokens)), _tensor(np.where(is_seen, 0, -np.inf))
         worths = self._network.linear("q", self._network.attend(stream, mask, cache)[0])[..., 0]
         odds = torch.softmax(_SHARPNESS * worths / (worths.std(dim=1, keepdim=True) + 1e-6), dim=1)
@@ -156,15 +184,21 @@ class Learner:
     def _values(self, rows: Numbers) -> tuple[torch.Tensor, torch.Tensor]:
         """V for h_0 and on, and Q for the actions between them."""
         contexts = self._contexts(rows, self._data.lengths[rows].max() + 1)[0]
-        return self._network.linear("v", contexts[:, ::2])[..., 0], self._network.linear("q", contexts[:, 1::2])[..., 0]
+        return self._network.linear("v", contexts[:, ::2])[..., 0], self._network.linear(
+            "q", contexts[:, 1::2]
+        )[..., 0]
 
     def _contexts(self, rows: Numbers, count: int) -> tuple[torch.Tensor, network.Cache]:
         data = self._data
         stream = self._network.embed(_tensor(data.tokens(rows, count)))
         if len((places := np.nonzero(data.pictures[rows, :count] >= 0))[0]):
             pictures, uses = np.unique(data.pictures[rows][places], return_inverse=True)
-            sights = self._network.see(_tensor(data.guide.scaled("image", data.images[pictures].astype(np.float32))))
-            stream = stream.index_put((torch.tensor(places[0]), torch.tensor(2 * places[1])), sights[uses], True)
+            sights = self._network.see(
+                _tensor(data.guide.scaled("image", data.images[pictures].astype(np.float32)))
+            )
+            stream = stream.index_put(
+                (torch.tensor(places[0]), torch.tensor(2 * places[1])), sights[uses], True
+            )
         return self._network.attend(stream, _tensor(network.causal(stream.shape[1])))
 
 

@@ -18,7 +18,7 @@ Cache = list[tuple[Tensor, Tensor]]
 
 
 def shapes(sizes: Mapping[str, int]) -> dict[str, tuple[int, int]]:
-    """Of each linear layer, for so many numbers in the start, an action and an observation, and kinds and channels."""
+    """Of each linear layer, for inputs of these sizes."""
     start, kinds, action = sizes["start"], sizes["kinds"], sizes["action"]
     layers = {"token": (start + kinds + 2 * action + sizes["observation"] + 3, 2 * WIDTH)}
     layers["embedding"] = 2 * WIDTH, WIDTH
@@ -27,7 +27,11 @@ def shapes(sizes: Mapping[str, int]) -> dict[str, tuple[int, int]]:
             layers[f"convolution{n}"] = 4 * before, after
         layers["image"] = (IMAGE_SIDE >> len(_CHANNELS)) ** 2 * _CHANNELS[-1], WIDTH
     for n in range(LAYERS):
-        layers |= {f"attention{n}": (WIDTH, 3 * WIDTH), f"up{n}": (WIDTH, 2 * WIDTH), f"down{n}": (2 * WIDTH, WIDTH)}
+        layers |= {
+            f"attention{n}": (WIDTH, 3 * WIDTH),
+            f"up{n}": (WIDTH, 2 * WIDTH),
+            f"down{n}": (2 * WIDTH, WIDTH),
+        }
     layers |= {"v": (WIDTH, 1), "q": (WIDTH, 1)}
     for part, inputs, outputs in (("encoder", action, 2 * LATENT), ("decoder", LATENT, action)):
         layers[f"{part}0"] = WIDTH + kinds + inputs, 2 * WIDTH
@@ -38,7 +42,7 @@ def shapes(sizes: Mapping[str, int]) -> dict[str, tuple[int, int]]:
 def tokens(start: Any, kind: Any, action: Any, total: Any, observation: Any, time: Any) -> Any:
     """For each step, the inputs of the action's token and the observation's, as the last axis but one.
 
-    Each has the start, the action, and the `total` of the actions so far, so that attention need not add them up.
+    Each has the start and the `total` of the actions so far, so that attention need not add them up.
     """
     shared = np.concatenate([start, kind, action, total, time], axis=-1)
     both = np.zeros((*shared.shape[:-1], 2, shared.shape[-1] + observation.shape[-1] + 2), np.float32)

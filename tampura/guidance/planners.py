@@ -13,6 +13,7 @@ from tampura.guidance import features, network
 from tampura.guidance.features import Array
 from tampura.guidance.guides import Guide, usual_name
 from tampura.guidance.trees import POOL
+from tampura.language.model import Domain
 from tampura.pomdp.generative import Context
 from tampura.pomdp.pomcpow import POMCPOW, BeliefNode, Step
 from tampura.pomdp.slots import kind_of
@@ -34,21 +35,30 @@ class Memory:
 
 
 class PGP(POMCPOW):
-    """A proposal is the nearest of many draws from the stream, so that it is always one that the stream allows."""
+    """A proposal is the nearest of many draws from the stream, so the stream always allows it."""
 
     method: ClassVar[str] = "pgp"
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         domain, given = model.problem.domain, model._planning.settings.guide
-        path = Path(given) if given else (domain.path or Path("here")).with_name(usual_name(domain, self.method))
-        if not (given or path.is_file()):
+        if not (given or self._is_ready(domain)):
             hint = f"Run `tampura train PROBLEM --method {self.method}`, and name its file with --guide."
-            raise input_error(f"the planner {self.method} has no guide for the domain {domain.name}", None, hint)
-        self._guide = Guide.fitting(path, domain, self.method)
+            raise input_error(
+                f"the planner {self.method} has no guide for the domain {domain.name}", None, hint
+            )
+        self._guide = Guide.fitting(Path(given or self._beside(domain)), domain, self.method)
         self._kinds: dict[Action, Array] = {}
         self._pools: dict[Action, tuple[list[Action], Array, Array]] = {}
         self._images: dict[bytes, Array] = {}
+
+    @classmethod
+    def _is_ready(cls, domain: Domain) -> bool:
+        return cls._beside(domain).is_file()
+
+    @classmethod
+    def _beside(cls, domain: Domain) -> Path:
+        return (domain.path.parent if domain.path else Path()) / usual_name(domain, cls.method)
 
     def _afresh(self, context: Context) -> BeliefNode:
         root, guide, self._images = super()._afresh(context), self._guide, {}
@@ -68,7 +78,9 @@ class PGP(POMCPOW):
 
     def _propose(self, node: BeliefNode, template: Action) -> Action | None:
         if template not in self._pools:
-            is_learned = kind_of(template) in self._guide.about["policy"] and not self._slots.needs_belief(template)
+            is_learned = kind_of(template) in self._guide.about["policy"] and not self._slots.needs_belief(
+                template
+            )
             pool = self._slots.draws(template, POOL) if is_learned else []
             places = self._guide.scaled("action", [features.of_action(template, action) for action in pool])
             self._pools[template] = pool, places.T.copy(), (places**2).sum(axis=1) / 2
@@ -76,18 +88,24 @@ class PGP(POMCPOW):
         if not pool:
             return super()._propose(node, template)
         if not (waiting := node.memory.proposals.get(template)):
-            condition = np.concatenate([node.memory.context, self._kind(template)])[None].repeat(_BATCH, axis=0)
+            condition = np.concatenate([node.memory.context, self._kind(template)])[None].repeat(
+                _BATCH, axis=0
+            )
             latents = self.model.rng.standard_normal((_BATCH, network.LATENT), dtype=np.float32)
             wishes = self._guide.network.coder("decoder", condition, latents)
-            waiting = node.memory.proposals[template] = [pool[n] for n in (wishes @ places - halves).argmax(axis=1)]
-        return waiting.pop()  # type: ignore[no-any-return]
+            waiting = node.memory.proposals[template] = [
+                pool[n] for n in (wishes @ places - halves).argmax(axis=1)
+            ]
+        return waiting.pop()
 
     def _after(self, memory: Memory, step: Step) -> Memory:
         guide, (numbers, image) = self._guide, features.flattened(step.observation)
         action = guide.scaled("action", [features.of_action(step.template, step.action)])[0]
         seen, total = guide.scaled("observation", [numbers])[0], memory.total + action * network.TOTAL_SHARE
         time = self._time(memory.steps + 1)
-        stream = guide.network.embed(network.tokens(self._start, self._kind(step.template), action, total, seen, time))
+        stream = guide.network.embed(
+            network.tokens(self._start, self._kind(step.template), action, total, seen, time)
+        )
         if image is not None and image.shape[-1] == guide.about["channels"]:
             if (key := image.tobytes()) not in self._images:
                 self._images[key] = guide.network.see(guide.scaled("image", image[None]))[0]
@@ -98,7 +116,9 @@ class PGP(POMCPOW):
     def _kind(self, template: Action) -> Array:
         """All zeros for one that it never met in training."""
         if template not in self._kinds:
-            self._kinds[template] = np.array(np.equal(self._guide.about["kinds"], kind_of(template)), np.float32)
+            self._kinds[template] = np.array(
+                np.equal(self._guide.about["kinds"], kind_of(template)), np.float32
+            )
         return self._kinds[template]
 
 

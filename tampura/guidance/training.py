@@ -22,7 +22,10 @@ from tampura.storage import check_format, check_writable
 
 Progress = Callable[[str, int, int], None]
 
-_FIRST_SEED, _SEEDS_APART = 1_000_000, 10_000  # so that no run with a usual seed meets a problem from training
+_FIRST_SEED, _SEEDS_APART = (
+    1_000_000,
+    10_000,
+)  # so that no run with a usual seed meets a problem from training
 _LEARNING_SEEDS = 9
 
 
@@ -40,7 +43,7 @@ def train(
     out: FileName | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Collect trees into `folder`, fit a guide, write it to `out`, and return what `tampura train --json` prints.
+    """Collect trees into `folder`, write a guide to `out`, and return what `tampura train --json` prints.
 
     Trees that are in the folder already are used again. With no `updates`, it only collects.
     `progress` gets the name of a phase, the work done in it, and all its work.
@@ -86,11 +89,17 @@ def _check_replaceable(path: Path) -> None:
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
             if b"tampura-guide" not in file.read(1 << 20):
-                raise input_error(f"{path} is not a guide, so it is not written over", None, "Name another file.")
+                raise input_error(
+                    f"{path} is not a guide, so it is not written over", None, "Name another file."
+                )
 
 
 def _collected(game: Game, folder: Path, seeds: range, report: Progress) -> list[Tree]:
-    about = {"domain": signature(game.problem.domain), "problem": game.problem.name, "samples": game.settings.samples}
+    about = {
+        "domain": signature(game.problem.domain),
+        "problem": game.problem.name,
+        "samples": game.settings.samples,
+    }
     paths = {seed: folder / f"tree-{seed}.npz" for seed in seeds}
     trees = {seed: Tree.load(path) for seed, path in paths.items() if path.exists()}
     for seed, tree in trees.items():
@@ -109,7 +118,9 @@ def _collected(game: Game, folder: Path, seeds: range, report: Progress) -> list
                 if isinstance(result, Exception):
                     raise result
                 if not isinstance(result, Tree):
-                    raise BindingError(f"the episode with seed {seed} killed its worker each time that it was tried")
+                    raise BindingError(
+                        f"the episode with seed {seed} killed its worker each time that it was tried"
+                    )
                 result.save(paths[seed])
                 trees[seed] = result
                 report("trees", len(trees), len(seeds))

@@ -129,7 +129,9 @@ class Recorder(POMCPOW):
     def _some(self, success: bool) -> list[History]:
         """A random choice, so that a file stays small."""
         histories = [one for one in self.histories if one.is_success == success]
-        has_images = any(features.flattened(one.steps[0].observation)[1] is not None for one in histories[:20])
+        has_images = any(
+            features.flattened(one.steps[0].observation)[1] is not None for one in histories[:20]
+        )
         order = generator(self.model._bound.seed, _SAMPLING_SEEDS).permutation(len(histories))
         totals = np.cumsum([len(histories[number].steps) for number in order])
         return [histories[n] for n in order[totals <= (_MOST_PICTURED_STEPS if has_images else _MOST_STEPS)]]

@@ -6,7 +6,20 @@ from dataclasses import replace
 from tampura.errors import input_error
 from tampura.language.definitions import Definition, check_sections, fields, section_name
 from tampura.language.formulas import FormulaReader, unsupported
-from tampura.language.model import HIDDEN_STATE, Action, And, Atom, Axiom, Domain, Exists, ForAll, Formula, Not, Or, Stream
+from tampura.language.model import (
+    HIDDEN_STATE,
+    Action,
+    And,
+    Atom,
+    Axiom,
+    Domain,
+    Exists,
+    ForAll,
+    Formula,
+    Not,
+    Or,
+    Stream,
+)
 from tampura.language.sexpressions import Group, Word, as_group, operands
 from tampura.language.streams import STREAM_SECTIONS, StreamReader
 from tampura.language.vocabulary import Vocabulary, name_and_rest, scope_of
@@ -89,7 +102,9 @@ def read_domain(
         tuple(axioms),
         tuple(streams),
         definition.path,
-        any(isinstance(one, Word) and one.key == HIDDEN_STATE for one in definition.contents(":requirements")),
+        any(
+            isinstance(one, Word) and one.key == HIDDEN_STATE for one in definition.contents(":requirements")
+        ),
     )
     _check_streams(streams, domain, names)
     return domain

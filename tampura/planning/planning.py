@@ -41,6 +41,7 @@ class Planning:
             problem, found, budget, settings.seed, settings.samples, settings.learn
         )
         bound.simulator.configure(settings.simulation_timeout, settings.errors_as_failures)
+        self._ignores_rewards = bool(bound.functions.reward) and not acts
         self._method = METHODS.get(settings.planner_name, METHODS["tampura"])
         unknown = (a.is_uncertain or (settings.learn and a.states_odds) for a in problem.domain.actions)
         self.is_learned = any(unknown) or (acts and bool(bound.functions.controllers))
@@ -52,6 +53,11 @@ class Planning:
     @property
     def warnings(self) -> list[str]:
         loading = self._loader.warnings if self._loader else []
+        if self._ignores_rewards:
+            loading = [
+                *loading,
+                "warning: a policy is for the goal alone; `tampura run` plans for the rewards",
+            ]
         return [*map(str, self.bound.problem.warnings), *loading, *map(str, self.bound.simulator.warnings())]
 
     def begin(self, belief: object = None) -> None:

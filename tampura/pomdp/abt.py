@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from tampura.acting.interface import Model
+from tampura.errors import BindingError
 from tampura.pomdp.generative import Context
 from tampura.pomdp.online import OnlinePlanner
 from tampura.pomdp.tree import Edge, Node
@@ -52,7 +53,7 @@ class POMCP(OnlinePlanner):
     def _descend(self, steps: list[Step], node: Node, state: Any, first: Edge | None) -> Episode:
         """Continue an episode, down to a new node at which no macro is running."""
         generative, gamma = self._generative, self.model.gamma
-        potential = generative.estimate(state)
+        potential = generative.estimate(state) if generative.heuristic else 0.0
         while True:
             edge, first = first or self._select(node), None
             after, observation, reward, context = generative.advance(state, edge.move)
@@ -75,6 +76,8 @@ class POMCP(OnlinePlanner):
         if generative.heuristic:
             return Episode(steps, leaf, trail, 0.0 if leaf.context.moves else -generative.estimate(state))
         guess = generative.roll_out(state, leaf.context, self._depth - len(steps), trail)
+        if not math.isfinite(guess):
+            raise BindingError(f"a reward must be a finite number, and a rollout earned {guess}")
         return Episode(steps, leaf, trail, guess)
 
     def _back_up(self, episode: Episode) -> None:
@@ -141,7 +144,12 @@ class ABT(POMCP):
             change = _revalue(leaf, sign)
         for node, edge, _, reward in reversed(episode.steps):
             total = reward + gamma * total
+            before = edge.value
             edge.count(sign, sign * reward + gamma * change)
+            if edge is node.best and (edge.value < before or not edge.visits):
+                node.find_best()
+            elif edge.visits and (node.best is None or edge.value > node.best.value):
+                node.best = edge
             change = _revalue(node, sign)
         return total
 
@@ -152,14 +160,14 @@ def _revalue(node: Node, visits: int) -> float:
     The best of a few lucky edges would overrate a node, and putting a gain off would then look free. So the
     guess at the node counts as further visits of that edge, and stands for the moves not yet tried.
     """
-    before, best, count = node.visits * node.value, -math.inf, 0
+    before, best, guess = (
+        node.visits * node.value,
+        node.best,
+        node.guessed / node.stops if node.stops else 0.0,
+    )
     node.visits += visits
-    for edge in node.edges:
-        if edge.value > best and edge.visits:
-            best, count = edge.value, edge.visits
-    guess = node.guessed / node.stops if node.stops else 0.0
-    if not count or (node.untried and best < guess):
+    if best is None or (node.untried and best.value < guess):
         node.value = guess
     else:
-        node.value = (count * best + _GUESS_VISITS * guess) / (count + _GUESS_VISITS)
+        node.value = (best.visits * best.value + _GUESS_VISITS * guess) / (best.visits + _GUESS_VISITS)
     return node.visits * node.value - before

@@ -145,25 +145,23 @@ class Generative:
     def roll_out(self, state: Any, context: Context, depth: int, trail: list[Any]) -> float:
         """The return of random moves, whose states go to `trail`. This is `advance`, unfolded for speed."""
         draw, reward, is_terminal, gamma = self.random, self._reward, self._is_terminal, self.gamma
-        total, weight, keep = 0.0, 1.0, trail.append
-        for _ in range(depth):
-            if not (moves := context.moves):
-                break
-            move = moves[int(draw() * len(moves))]
-            try:
-                after, observation = move.step(state)
+        total, weight, moves, floor = 0.0, 1.0, context.moves, math.floor
+        try:
+            for _ in range(depth if moves else 0):
+                move = moves[floor(draw() * len(moves))]
+                step = move.step
+                after, observation = step(state)
                 total += weight * reward(state, move.action, after)
-                context = move.certain or self.follow(move, after, observation)
-                if context.is_goal:
-                    return total + weight * self._prize
                 if is_terminal and is_terminal(after):
-                    break
-            except Exception as error:
-                self.blame(f"simulating {_described(move)}", error)
-            keep(state := after)
-            weight *= gamma
-        if not math.isfinite(total):
-            raise BindingError(f"a reward must be a finite number, and a rollout earned {total}")
+                    return total + weight * self._prize * self.follow(move, after, observation).is_goal
+                trail.append(state := after)
+                if move.certain is not context:
+                    context = move.certain or self.follow(move, after, observation)
+                    if context.is_goal or not (moves := context.moves):
+                        return total + weight * self._prize * context.is_goal
+                weight *= gamma
+        except Exception as error:
+            self.blame(f"simulating {_described(move)}", error)
         return total
 
     def follow(self, move: Move, after: Any, observation: Any) -> Context:
@@ -180,7 +178,10 @@ class Generative:
     def _tests(self, move: Move) -> Tests:
         if move.tests is None:
             operator = move.action._operator
-            uncertain, odds = mask_of(operator.uncertain) & ~self._idle, operator.effect.spread(move.context.atoms).odds
+            uncertain, odds = (
+                mask_of(operator.uncertain) & ~self._idle,
+                operator.effect.spread(move.context.atoms).odds,
+            )
             move.tests = uncertain, self._abstraction.reader(uncertain), odds
         return move.tests
 

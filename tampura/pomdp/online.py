@@ -29,6 +29,8 @@ class OnlinePlanner(Planner):
         self._phase: Phase = None
         self._pondered = 0
         self._lowest, self._highest = math.inf, -math.inf
+        self._exploration = self._functions.exploration or 1.0
+        """UCB1's constant. Unless the bindings give one, it is the range of the returns so far."""
         gamma = model.gamma
         self._depth = min(_DEEPEST, math.ceil(math.log(_NEGLIGIBLE, gamma))) if gamma < 1 else _DEEPEST
 
@@ -99,12 +101,9 @@ class OnlinePlanner(Planner):
 
     def _note(self, total: float) -> None:
         """Take in a simulation's return."""
-        self._lowest, self._highest = min(self._lowest, total), max(self._highest, total)
-
-    @property
-    def _exploration(self) -> float:
-        """UCB1's constant. Until two returns differ, any will do."""
-        return self._functions.exploration or max(0.0, self._highest - self._lowest) or 1.0
+        if not self._lowest <= total <= self._highest:
+            self._lowest, self._highest = min(self._lowest, total), max(self._highest, total)
+            self._exploration = self._functions.exploration or self._highest - self._lowest or 1.0
 
     def _prepare(self, situation: Situation) -> None:
         """Let the streams add actions."""

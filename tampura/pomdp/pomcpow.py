@@ -140,7 +140,11 @@ class POMCPOW(OnlinePlanner):
                 total = generative.judge(state, move, after, child.observation)[0]
             self._path.append(Step(branch.template, move.action, child.observation, total))
             if depth > 1:
-                rest = self._guess(node, child, after, depth - 1) if is_new else self._descend(child, after, depth - 1)
+                rest = (
+                    self._guess(node, child, after, depth - 1)
+                    if is_new
+                    else self._descend(child, after, depth - 1)
+                )
                 total += self.model.gamma * rest
         node.visits += 1
         branch.count(1, total)

@@ -32,7 +32,9 @@ def slots_in(action: Action) -> list[int]:
 
 def kind_of(template: Action) -> str:
     """The action as PDDL writes it, with `?` for each slot."""
-    return written((template.name, *(value if isinstance(value, str) else "?" for value in template.arguments)))
+    return written(
+        (template.name, *(value if isinstance(value, str) else "?" for value in template.arguments))
+    )
 
 
 def objection(domain: Domain) -> str:
@@ -52,7 +54,8 @@ class Slots:
         self._samplers, self._stream_map = bound.functions.streams, bound.streams.stream_map
         self._running: dict[Source, Iterator[samplers.Attempt]] = {}
         bound.streams.bindings = dict(self._samplers) | {
-            name: Binding("stream", name, partial(_placeholders, stream)) for name, stream in self._streams.items()
+            name: Binding("stream", name, partial(_placeholders, stream))
+            for name, stream in self._streams.items()
         }
         bound.sample_all(1)
 

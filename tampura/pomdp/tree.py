@@ -11,16 +11,23 @@ Near = Callable[[Any, Any], Any]
 
 
 class Node:
-    """`visits` counts the episodes that came here. Of those, `stops` went no further, and `guessed` so much."""
+    """Of the episodes that `visits` counts, `stops` went no further, and `guessed` so much in all."""
 
-    __slots__ = ("context", "edges", "guessed", "stops", "untried", "value", "visits")
+    __slots__ = ("best", "context", "edges", "guessed", "stops", "untried", "value", "visits")
 
     def __init__(self, context: Context) -> None:
         self.context = context
         self.edges: list[Edge] = []
+        self.best: Edge | None = None
         self.untried: list[Move] | None = None
         self.visits = self.stops = 0
         self.value = self.guessed = 0.0
+
+    def find_best(self) -> None:
+        self.best, highest = None, -math.inf
+        for edge in self.edges:
+            if edge.value > highest and edge.visits:
+                self.best, highest = edge, edge.value
 
     def most_promising(self, exploration: float) -> "Edge":
         """By UCB1."""

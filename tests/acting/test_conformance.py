@@ -1,6 +1,6 @@
 """What every planner must do. A planner that is installed by entry point is tested too.
 
-Those for learned dynamics have their own, in tests/dynamics/test_planners.py.
+Those for learned dynamics and for hidden states have their own, in tests/dynamics and tests/pomdp.
 """
 
 import pytest
@@ -9,9 +9,10 @@ import tampura
 from samples import flag_bindings, problem_of
 from tampura.acting.registry import planner_names
 
+SPECIAL = ("mcts", "ua-mcts", "predictive", "pouring", "abt", "pomcp", "pgp", "sf-pgp", "igp")
+
 pytestmark = pytest.mark.parametrize(
-    "planner",
-    [name for name in planner_names() if not name.startswith(("mcts", "ua-mcts", "predictive", "pouring"))],
+    "planner", [name for name in planner_names() if not name.startswith(SPECIAL)]
 )
 
 FETCH = """(:types grip) (:predicates (near) (done) (broken) (grip ?g - grip))

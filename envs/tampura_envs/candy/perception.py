@@ -48,7 +48,7 @@ def above_the_table(image: Image, rng: Generator) -> Points:
     normals[normals[:, 2] < 0] *= -1
     heights = points @ normals.T - (first * normals).sum(axis=1)
     support = (np.abs(heights) < _PLANE / 2).sum(axis=0) * (normals[:, 2] > 0.9)
-    return points[heights[:, support.argmax()] > _PLANE]  # type: ignore[no-any-return]
+    return points[heights[:, support.argmax()] > _PLANE]
 
 
 def find_cup(image: Image, detector: Detector, rng: Generator) -> Place | None:
@@ -75,7 +75,7 @@ def clusters(points: Points) -> list[Points]:
 
 
 def survey(images: Sequence[Image], detector: Detector, rng: Generator) -> Scene:
-    """What most of the images show is averaged over them. The obstacles are then inflated by the mean error."""
+    """What most images show is averaged over them. The obstacles are then inflated by the mean error."""
     boxes, blocks = list[CandyBox](), list[list[Block]]()
     for image in images:
         cup = find_cup(image, detector, rng)

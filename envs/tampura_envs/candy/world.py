@@ -147,7 +147,9 @@ class World:
     def _turn(self, joint: str, way: str) -> None:
         robot, client = self._robot, self.physics.client
         iterations = 30 if self._candy and self._candy.is_stirred else 100
-        client.setPhysicsEngineParameter(contactBreakingThreshold=_CONTACT_RANGE, numSolverIterations=iterations)
+        client.setPhysicsEngineParameter(
+            contactBreakingThreshold=_CONTACT_RANGE, numSolverIterations=iterations
+        )
         try:
             robot.follow([robot.configuration, turned(robot.configuration, joint, way, self._rng)])
         finally:

@@ -36,7 +36,9 @@ def bind(task: Task, exploration: float) -> tampura.Bindings:
         return task.guesses(sight, rng)
 
     @bindings.stream
-    def sample_contact(name: str, belief: tampura.Particles, rng: Generator) -> Iterator[tuple[float, float] | None]:
+    def sample_contact(
+        name: str, belief: tampura.Particles, rng: Generator
+    ) -> Iterator[tuple[float, float] | None]:
         return task.contacts(name, belief, rng)
 
     @bindings.predicate

@@ -80,7 +80,8 @@ class Item(NamedTuple):
         """Whether the whole suction cup is on one part."""
         u, v, _ = relative((x, y, 0), self.place)
         return any(
-            abs(u - centre[0]) < size[0] / 2 - SUCTION_RADIUS and abs(v - centre[1]) < size[1] / 2 - SUCTION_RADIUS
+            abs(u - centre[0]) < size[0] / 2 - SUCTION_RADIUS
+            and abs(v - centre[1]) < size[1] / 2 - SUCTION_RADIUS
             for size, centre, _ in self.shape.parts
         )
 
@@ -134,7 +135,9 @@ def _is_reachable(column: int, row: int) -> bool:
     if not (way := way_to_gate(*gate(x, y))):
         return False
     inside = arm.line(way[-1], downwards(x, y, 0.07))
-    return inside is not None and not any(arm.hits(one, WALLS, margin=0.02, opening=0) for one in inside[::-3])
+    return inside is not None and not any(
+        arm.hits(one, WALLS, margin=0.02, opening=0) for one in inside[::-3]
+    )
 
 
 @lru_cache(maxsize=1000)

@@ -19,11 +19,17 @@ BEHIND = (0.07, 0.18)  # how far the target is from the occluder
 
 _GUESSES, _ROW = 1500, 32
 _NOISE, _WORST = 0.005, 0.02
-_ROUNDS = ((0.008, 0.25, 0.1), (0.004, 0.12, 0.3), (0.002, 0.06, 0.6))  # shifts, turns, and the evidence's weight
+_ROUNDS = (
+    (0.008, 0.25, 0.1),
+    (0.004, 0.12, 0.3),
+    (0.002, 0.06, 0.6),
+)  # shifts, turns, and the evidence's weight
 _RAYS = CAMERA.rays[_ROW, :, :2]
 
 
-def match_outlines(view: View, shapes: Sequence[Shape], count: int, rng: Generator) -> list[tuple[int, Place]]:
+def match_outlines(
+    view: View, shapes: Sequence[Shape], count: int, rng: Generator
+) -> list[tuple[int, Place]]:
     """Draw guesses, and in a few rounds keep and vary those whose outline fits one row of the depth image."""
     image = view.image
     shows, depths = image.mask("target")[_ROW], image.depths[_ROW]
@@ -35,7 +41,9 @@ def match_outlines(view: View, shapes: Sequence[Shape], count: int, rng: Generat
     else:
         away = np.subtract(view.occluder[:2], EYE[:2])
         centres = view.occluder[:2] + rng.uniform(*BEHIND, (_GUESSES, 1)) * away / np.linalg.norm(away)
-        centres += rng.uniform(-0.03, 0.03, (_GUESSES, 1)) * np.array([-away[1], away[0]]) / np.linalg.norm(away)
+        centres += (
+            rng.uniform(-0.03, 0.03, (_GUESSES, 1)) * np.array([-away[1], away[0]]) / np.linalg.norm(away)
+        )
     places = np.column_stack([centres, yaws])
 
     def chosen(weight: float, count: int) -> NDArray[np.int64]:

@@ -53,8 +53,12 @@ class Task:
             x, y = rng.uniform(*_OCCLUDERS).tolist()
             line = (x, y, math.atan2(y - cabinet.EYE[1], x - cabinet.EYE[0]))
             behind = rng.uniform(*BEHIND), rng.uniform(-0.03, 0.03), rng.uniform(0, math.tau)
-            state = State(int(rng.integers(len(self.shapes))), absolute(behind, line), (x, y, rng.uniform(0, math.tau)))
-            if self._is_possible(state) and (self.may_show or not self.view(state).image.mask("target").any()):
+            state = State(
+                int(rng.integers(len(self.shapes))), absolute(behind, line), (x, y, rng.uniform(0, math.tau))
+            )
+            if self._is_possible(state) and (
+                self.may_show or not self.view(state).image.mask("target").any()
+            ):
                 return state
 
     def guesses(self, sight: Sight, rng: Generator) -> list[State]:
@@ -64,7 +68,10 @@ class Task:
         if held == TARGET or sight.end:
             kinds = rng.integers(len(self.shapes), size=PARTICLES).tolist()
             places = rng.normal(0, (0.01, 0.01, math.pi), (PARTICLES, 3)).tolist()
-            return [State(kind, tuple(place), view.occluder, held, sight.end) for kind, place in zip(kinds, places, strict=True)]
+            return [
+                State(kind, tuple(place), view.occluder, held, sight.end)
+                for kind, place in zip(kinds, places, strict=True)
+            ]
         drawn = self.estimator(view, self.shapes, 3 * PARTICLES, rng)
         states = [State(kind, place, view.occluder, held) for kind, place in drawn]
         possible = (state for state in states if self._is_possible(state))
@@ -78,8 +85,10 @@ class Task:
         target, occluder = self.items(state).values()
         return bool(state.held) or not target.meets(occluder, _way_out(*target.place[:2]))
 
-    def contacts(self, name: str, belief: tampura.Particles, rng: Generator) -> Iterator[tuple[float, float] | None]:
-        """Appendix D: a point on the top of one particle's object, with room for the cup, and within reach."""
+    def contacts(
+        self, name: str, belief: tampura.Particles, rng: Generator
+    ) -> Iterator[tuple[float, float] | None]:
+        """Appendix D: a point on top of one particle's object, with room for the cup, and within reach."""
         while True:
             state = belief.states[rng.choice(len(belief.states), p=belief.weights)]
             item = self.items(state)[TARGET if name == "target" else BLOCKER]
@@ -94,7 +103,9 @@ class Task:
         for number, other in ((TARGET, BLOCKER), (BLOCKER, TARGET)):
             if (item := items[number]).covers(*contact):
                 end = RUINED * item.meets(items[other], _way_out(*contact))
-                state = _moved(state, number, relative(item.place, (*contact, 0)))._replace(held=number, end=end)
+                state = _moved(state, number, relative(item.place, (*contact, 0)))._replace(
+                    held=number, end=end
+                )
                 break
         return state, Sight(bool(state.held), state.end, self.view(state))
 

@@ -4,4 +4,6 @@ from tampura_envs.fetch.bindings import bind
 from tampura_envs.fetch.cabinet import SHAPES
 from tampura_envs.fetch.task import Task
 
-bindings = bind(Task([SHAPES[name] for name in ("hammer", "drill", "driver")], may_show=True), exploration=200)
+bindings = bind(
+    Task([SHAPES[name] for name in ("hammer", "drill", "driver")], may_show=True), exploration=200
+)

@@ -66,7 +66,9 @@ class World:
             if abs(z - TIP - body.top) < _SEAL and (body.gaps(rim) < 0).all():
                 place, turn = robot.tool.inverse() @ body.pose
                 ends = robot.id, robot.arm.tool, self.physics.ids[name], -1
-                self._bond = client.createConstraint(*ends, pybullet.JOINT_FIXED, (0, 0, 0), place, (0, 0, 0), turn)
+                self._bond = client.createConstraint(
+                    *ends, pybullet.JOINT_FIXED, (0, 0, 0), place, (0, 0, 0), turn
+                )
                 self._held = name
                 break
         robot.slide(downwards(x, y, z + _LIFT if self._held else 0.11), guarded=False)

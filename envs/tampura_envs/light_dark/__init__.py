@@ -93,7 +93,9 @@ def reward(state: State, action: tampura.Action, after: State) -> float:
 
 @bindings.predicate
 def arrived(belief: tampura.Particles) -> bool:
-    return all(state.gap < GOAL_RADIUS for state, weight in zip(belief.states, belief.weights, strict=True) if weight)
+    return all(
+        state.gap < GOAL_RADIUS for state, weight in zip(belief.states, belief.weights, strict=True) if weight
+    )
 
 
 @bindings.predicate
