@@ -56,7 +56,7 @@ class Histories:
         pictured = [tree.images for tree in trees if len(tree.images)]
         self.images = np.concatenate(pictured) if pictured else np.zeros((0, 1, 1, 0), np.float16)
         pool_kinds = np.concatenate([own[tree.pool_kinds] for own, tree in zip(numbers, trees, strict=True)])
-        scales = {"start": starts, "action": actions, "observation": seen}
+        scales: dict[str, Any] = {"start": starts, "action": actions, "observation": seen}
         scales["image"] = self.images[::10].reshape(self.images[::10, ..., :1].size, self.images.shape[-1])
         about = {
             "kinds": kinds,
@@ -94,8 +94,8 @@ class Histories:
         """The inputs up to h_(count - 1): the start's, then an action's and an observation's in turn."""
         start = self.starts[rows, None].repeat(count, axis=1)
         time = (self.elapsed[rows, None] + np.arange(count))[..., None] / self.guide.about["horizon"]
-        parts = (part[rows, :count] for part in (self.actions, self.totals, self.observations))
-        both = network.tokens(start, self.one_hot(self.kinds[rows, :count]), *parts, time)
+        action, total, seen = (part[rows, :count] for part in (self.actions, self.totals, self.observations))
+        both = network.tokens(start, self.one_hot(self.kinds[rows, :count]), action, total, seen, time)
         return both.reshape(len(rows), 2 * count, -1)[:, 1:]
 
     def pairs(self, count: int, ranks_successes: bool, rng: Generator) -> Pairs:

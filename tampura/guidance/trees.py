@@ -53,7 +53,8 @@ class Tree:
 
     def save(self, path: Path) -> None:
         about = np.array(json.dumps({"format": FORMAT, "format_version": VERSION} | self.about))
-        np.savez_compressed(content := io.BytesIO(), **vars(self) | {"about": about})
+        arrays: dict[str, Any] = vars(self) | {"about": about}
+        np.savez_compressed(content := io.BytesIO(), **arrays)
         write_atomically(path, content.getvalue())
 
     @classmethod

@@ -171,17 +171,19 @@ function drawFailures() {
   replace("failures", rows.length ? table(["of episodes", "action", "outcome", "end"], rows) : html("p", {}, view.nodes.length ? "None." : "There is no policy."));
 }
 
-function ticks(top) {
-  const power = 10 ** Math.floor(Math.log10(top / 4)), step = power * [1, 2, 5, 10].find((n) => n * power >= top / 5);
-  return Array.from({ length: Math.ceil(top / step - 1e-9) + 1 }, (_, n) => n * step);
+function ticks(top, bottom = 0) {
+  const span = top - bottom, power = 10 ** Math.floor(Math.log10(span / 4));
+  const step = power * [1, 2, 5, 10].find((n) => n * power >= span / 5), first = Math.floor(bottom / step);
+  return Array.from({ length: Math.ceil(top / step - 1e-9) - first + 1 }, (_, n) => (first + n) * step);
 }
 
 function lineChart({ title, x, y, series }) {
   const all = series.flatMap((line) => line.points);
   if (all.length < 2) return [];
   const xs = ticks(all.reduce((top, point) => Math.max(top, point[0]), 4));
-  const ys = ticks(all.reduce((top, point) => Math.max(top, point[1] + (point[2] ?? 0)), 0.01));
-  const across = (value) => 56 + (444 * value) / xs.at(-1), up = (value) => 220 - (210 * value) / ys.at(-1);
+  const ys = ticks(all.reduce((top, point) => Math.max(top, point[1] + (point[2] ?? 0)), 0.01),
+    all.reduce((bottom, point) => Math.min(bottom, point[1]), 0));
+  const across = (value) => 56 + (444 * value) / xs.at(-1), up = (value) => 220 - (210 * (value - ys[0])) / (ys.at(-1) - ys[0]);
   const colour = (place) => COLOURS[place % COLOURS.length];
   return html("div", {}, html("h2", {}, title),
     svg("svg", { viewBox: "0 0 520 262", role: "img", "aria-label": title },
@@ -193,7 +195,7 @@ function lineChart({ title, x, y, series }) {
       series.map(({ points }, place) => svg("g", { stroke: colour(place), "stroke-width": 2, fill: "none" },
         svg("polyline", { points: points.map(([a, b]) => `${across(a)},${up(b)}`).join(" ") }),
         points.filter((point) => point[2]).map(([a, b, error]) =>
-          svg("line", { x1: across(a), x2: across(a), y1: up(Math.max(0, b - error)), y2: up(b + error) }))))),
+          svg("line", { x1: across(a), x2: across(a), y1: up(Math.max(ys[0], b - error)), y2: up(b + error) }))))),
     html("p", {}, series.map(({ name }, place) => name ? html("b", { style: `color: ${colour(place)}; margin-right: 16px` }, name) : "")));
 }
 

@@ -81,10 +81,10 @@ def survey(images: Sequence[Image], detector: Detector, rng: Generator) -> Scene
         cup = find_cup(image, detector, rng)
         for group in clusters(above_the_table(image, rng)):
             low, high = group.min(axis=0), group.max(axis=0)
-            block = Block(*((low + high)[:2] / 2).tolist(), *((high - low)[:2] / 2).tolist(), float(high[2]))
+            block = Block(*np.concatenate([(low + high)[:2] / 2, (high - low)[:2] / 2, high[2:]]).tolist())
             if hypot(block.half_x, block.half_y) > BOX_WIDTH / 2:
                 boxes.append(_candy_box(group))
-            elif not (cup and block.gap(*cup) == 0):
+            elif not (cup and block.gap(*cup) < CUP_RADIUS):
                 views = next((views for views in blocks if views[0].gap(block.x, block.y) < 0.07), None)
                 views.append(block) if views else blocks.append([block])
     steady = [views for views in blocks if len(views) > len(images) / 2]

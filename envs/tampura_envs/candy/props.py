@@ -68,7 +68,7 @@ class Candy:
 
     def _follow_the_cup(self) -> None:
         client = self._physics.client
-        for piece in np.flatnonzero(self._is_loose):
+        for piece in np.flatnonzero(self._is_loose).tolist():
             self.places[piece] = client.getBasePositionAndOrientation(self._bodies[piece])[0]
         own = self._physics.body("cup").pose.inverse().apply(self.places)
         own[:, 2] -= np.clip(own[:, 2], -CUP_HEIGHT / 2, CUP_HEIGHT / 2)

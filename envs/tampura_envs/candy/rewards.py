@@ -114,7 +114,7 @@ def _to_scoop(state: State) -> float:
     """Down, through the candy like a pendulum, and up."""
     pitch, box = state.hand.pitch, state.scene.box
     assert box
-    low = max(0.025, box.surface - _IMMERSION) + _SWING
+    low = max(0.037, box.surface - _IMMERSION) + _SWING
     swing = _off(pitch, 1.2 * STEP) + (_off(pitch - DIVING_PITCH, STEP) if state.content == EMPTY else 0)
     rise = min(0.06, max(0.0, 0.12 * (_RISING_PITCH - pitch)))
     return _over_the_box(state, low + rise) + swing + _off(min(pitch, 0.3), 0.08)

@@ -35,7 +35,7 @@ SIGHTING_NOISE = 0.0225
 EMPTY, DIPPED, FILLED = range(3)
 NEARLY_UPRIGHT = 0.35
 
-_FINGER_ROOM, _WRIST_ROOM = 0.045, 0.055  # above the table, with 2 cm to spare
+_FINGER_ROOM, _WRIST_ROOM, _FLOOR_ROOM = 0.045, 0.055, 0.025  # above the table, with room to spare
 _FINGER_WIDTH, _MARGIN = 0.028, 0.015
 
 
@@ -153,7 +153,7 @@ def _carried(state: State) -> State:
     if lowest > BOX_HEIGHT + 0.03:
         return state._replace(content=FILLED) if _has_emerged(state) else state
     is_inside, has_hit = _against_the_box(state, box) if box else (False, False)
-    has_hit = has_hit or state.has_hit or lowest < (0.005 if is_inside else -0.015)
+    has_hit = has_hit or state.has_hit or lowest < (_FLOOR_ROOM if is_inside else -0.015)
     is_diving = state.stage == "scooping" and state.content == EMPTY and hand.pitch > 1.4
     if is_diving and is_inside and lowest < state.surface:
         return state._replace(content=DIPPED, has_hit=has_hit)

@@ -92,7 +92,8 @@ class Task:
         while True:
             state = belief.states[rng.choice(len(belief.states), p=belief.weights)]
             item = self.items(state)[TARGET if name == "target" else BLOCKER]
-            points = rng.uniform(*item.shape.bounds[:, :2], (20, 2)).tolist()
+            low, high = item.shape.bounds[:, :2]
+            points = rng.uniform(low, high, (20, 2)).tolist()
             places = (absolute((u, v, 0), item.place)[:2] for u, v in points)
             point = next((place for place in places if item.covers(*place)), None)
             yield point if point and cabinet.is_reachable(*point) else None
@@ -138,10 +139,10 @@ def spots(rng: Generator) -> Iterator[Place | None]:
     stand = np.add.outer((-STAND_SIDE / 2, STAND_SIDE / 2), STAND)
     shelf = (cabinet.FRONT, -cabinet.WIDTH / 2), (cabinet.FRONT + cabinet.DEPTH, cabinet.WIDTH / 2)
     while True:
-        corners = stand if rng.random() < 0.5 else shelf
-        points = rng.uniform(*corners, (8, 2)).tolist()
-        x, y = next((point for point in points if cabinet.is_reachable(*point)), (None, None))
-        yield None if x is None else (x, y, rng.uniform(-math.pi / 2, math.pi / 2))
+        low, high = stand if rng.random() < 0.5 else shelf
+        points = rng.uniform(low, high, (8, 2)).tolist()
+        point = next((point for point in points if cabinet.is_reachable(*point)), None)
+        yield (point[0], point[1], rng.uniform(-math.pi / 2, math.pi / 2)) if point else None
 
 
 def reward(state: State, action: tampura.Action, after: State) -> float:
