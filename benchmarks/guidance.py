@@ -13,6 +13,7 @@ from scipy import stats
 import tampura
 from measuring import RESULTS, remembered, table
 
+IMAGES = Path(__file__).parents[1] / "docs" / "images"
 METHODS, SEEDS, FIRST_EPISODE = ("pgp", "sf-pgp", "igp"), range(3), 5000
 PLANS = {  # episodes for each training seed, numbers of trees, and simulations
     "light-dark": (67, (10, 100), (10, 30, 100)),
@@ -68,7 +69,7 @@ def cell(*case):
         "steps": (won.mean(), 1.96 * stats.sem(won)) if len(won) > 1 else (math.nan, math.nan),
         "by seed": [round(100 * np.mean(run["successes"])) for run in runs],
         "cleared": f"{cleared[successes].sum()} of {successes.sum()}",
-        "milliseconds": 1000 * sum(run["seconds"] for run in runs) / max(1, steps.sum()),
+        "milliseconds": 1000 * sum(run["seconds"] for run in runs) / np.maximum(steps, 1).sum(),
         "longest": max(run["longest"] for run in runs),
     }
 
@@ -123,11 +124,24 @@ def picture(options):
         below.set_xticks(levels, levels)
         below.minorticks_off()
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(Path(__file__).parents[1] / "docs" / "images" / "guidance.png", dpi=90)
+    figure.savefig(IMAGES / "guidance.png", dpi=90)
+
+
+def scene(options):
+    """A moment of fetching, for the docs."""
+    from PIL import Image, ImageSequence
+
+    from tampura_controllers import physics
+
+    physics.FRAME_SECONDS = 0.5
+    tampura.run("fetch-unknown", samples=100, seed=3, max_steps=2, record=(gif := RESULTS / "fetch.gif"))
+    with Image.open(gif) as recording:
+        frames = [frame.convert("RGB") for frame in ImageSequence.Iterator(recording)]
+    frames[len(frames) * 3 // 4].resize((630, 420)).quantize(128).save(IMAGES / "fetch.png")
 
 
 def main():
-    parts = {part.__name__: part for part in (tables, picture)}
+    parts = {part.__name__: part for part in (tables, picture, scene)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--problems", nargs="+", choices=PLANS, default=list(PLANS))

@@ -153,7 +153,6 @@ class Collector:
                 super().__init__(model)
                 made.append(self)
 
-        Kept.__module__ = __name__
         played = replace(self.game, settings=replace(self.game.settings, planner=Kept))(seed)
         if not (played.error or made):
             return input_error("the goal holds from the start, so there is no search to learn from")

@@ -33,7 +33,7 @@ bindings.macro(
     },
 )
 
-_USUAL = Scene(box=CandyBox(0.9, 0.5, 0.075))
+_USUAL = Scene(box=CandyBox(0.9, 0.5, 0.09))
 
 
 @bindings.initial_state

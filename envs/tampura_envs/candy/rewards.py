@@ -11,9 +11,9 @@ GOAL, GRASP = 1000.0, 1750.0
 MOTION, SCAN, BACKWARDS, FAILED_GRASP, BEHIND = -3.0, -50.0, -50.0, -100.0, -200.0
 COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 
-CARRYING_HEIGHT = 0.24
+CARRYING_HEIGHT = 0.25
 DIVING_PITCH = 1.65
-_POISED_HEIGHT, _IMMERSION = 0.39, 0.05
+_POISED_HEIGHT, _IMMERSION = 0.4, 0.05
 _RISING_PITCH = 1.35
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
@@ -88,7 +88,7 @@ def _to_the_cup(state: State) -> float:
     hand = state.hand
     ahead, left = hand.offsets(*state.cup)
     height = GRIP_HEIGHT + min(0.15, max(0.0, abs(left) - 0.06, -ahead - 0.03) * 1.5)
-    way = _off(ahead + 0.005, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.018)
+    way = _off(ahead + 0.015, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.018)
     return way + _askew(state, 0.05) + _off(state.joints[4], 0.3)
 
 
@@ -125,7 +125,7 @@ def _to_serve(state: State) -> float:
     hand, (x, y) = state.hand, SERVING_PLACE
     bearing = atan2(y, x)
     out, left = hand.x * cos(bearing) + hand.y * sin(bearing), hand.y * cos(bearing) - hand.x * sin(bearing)
-    height = min(0.17, 0.012 + 0.9 * max(0.0, abs(left) - 0.04))
+    height = min(0.19, 0.012 + 0.9 * max(0.0, abs(left) - 0.04))
     way = _off(state.joints[0] - bearing, 0.03) + _off(out - hypot(x, y), 0.04) + _off(state.joints[4], 0.1)
     return way + _off(hand.z - (state.grip or 0.0) - height, 0.025) + 1.5 * _askew(state)
 

@@ -17,7 +17,7 @@ Place = tuple[float, float]
 CUP_RADIUS, CUP_HEIGHT, GRIP_HEIGHT = 0.0315, 0.135, 0.08
 REACHABLE = ((0.58, 0.78), (-0.35, 0.1))  # where a person puts the cup
 SERVING_PLACE = (0.66, 0.05)
-BOX_LENGTH, BOX_WIDTH, BOX_HEIGHT, BOX_WALL = 0.44, 0.24, 0.1, 0.01  # inside, but for the wall
+BOX_LENGTH, BOX_WIDTH, BOX_HEIGHT, BOX_WALL = 0.44, 0.24, 0.125, 0.01  # inside, but for the wall
 EYE = (0.05, 0.35, 1.0)
 MEAN_ERROR = 0.03
 STANDOFF = 0.14  # of the hand from the cup, after an approach
@@ -118,7 +118,7 @@ def anywhere(rng: Generator) -> Place:
 
 def arrange(obstacles: int, has_candy: bool, rng: Generator) -> tuple[Scene, Place]:
     """Obstacles stand 12 to 25 cm from the cup. They leave it in sight, and leave a way in."""
-    box = CandyBox(rng.uniform(0.8, 0.95), rng.uniform(0.47, 0.53), rng.uniform(0.07, 0.08))
+    box = CandyBox(rng.uniform(0.8, 0.95), rng.uniform(0.47, 0.53), rng.uniform(0.085, 0.1))
     for _ in range(10_000):
         cup, blocks = anywhere(rng), list[Block]()
         for _ in range(obstacles):

@@ -119,7 +119,7 @@ def close(state: State) -> State:
     hand = state.hand
     ahead, left = hand.offsets(*state.cup)
     is_square = 0.045 < hand.z < CUP_HEIGHT - 0.025 and hand.tilt < 0.2
-    if is_square and abs(ahead) < 0.03 and abs(left) < HALF_OPENING:
+    if is_square and -0.04 < ahead < 0.018 and abs(left) < HALF_OPENING:
         return state._replace(is_closed=True, grip=hand.z, cup=(hand.x, hand.y), has_hit=False)
     is_grazed = hand.z < CUP_HEIGHT + 0.02 and abs(ahead) < FINGER + CUP_RADIUS and abs(left) < 0.1
     return state._replace(is_closed=True, sightings=0 if is_grazed else state.sightings, has_hit=False)

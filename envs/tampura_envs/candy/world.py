@@ -32,8 +32,9 @@ PARTICLES = 1500
 _CAMERA = Camera(looking(EYE, (0.5, 0.1, 0.0)), 1.2, 128)
 _SURVEYS = 8
 _CONTACT_RANGE, _USUAL_RANGE = 0.002, 0.02  # with the usual, distant candy costs time
-_FORCE, _FELT = 40.0, 0.5  # newtons
-_SAFE_HEIGHT, _EMPTY_GAP = 0.26, 0.032
+_FORCE, _FELT = 60.0, 0.5  # newtons
+_SAFE_HEIGHT = 0.26
+_SEATED = (0.032, 0.045)  # the gap of fingers that are neither empty nor pinch the cup with their tips
 _PATIENCE = (3, 25)  # the actions after a sighting for which a person leaves the cup alone
 
 
@@ -61,7 +62,7 @@ class World:
         self._robot, self._cup = PhysicalRobot(physics, rng, arm=arm()), add_cup(physics, cup)
         physics.client.removeConstraint(physics.client.getConstraintUniqueId(0))  # each finger has a motor
         for finger in arm().fingers:
-            physics.client.changeDynamics(self._robot.id, finger, lateralFriction=0.7)
+            physics.client.changeDynamics(self._robot.id, finger, lateralFriction=0.35)
         self._candy = Candy(physics, self.scene.box, rng) if self.scene.box else None
         self.hits: set[str] = set()
         physics.every(0.025, self._feel)
@@ -103,7 +104,7 @@ class World:
         return seen
 
     def grip(self) -> None:
-        self._is_closed, self._holds = True, self._robot.grip(_FORCE) > _EMPTY_GAP
+        self._is_closed, self._holds = True, _SEATED[0] < self._robot.grip(_FORCE) < _SEATED[1]
 
     def travel(self, start: Joints, goals: list[Joints], obstacles: list[Body]) -> None:
         """By paths planned from where the arm is believed to be. It ends as far off as its encoders allow."""
