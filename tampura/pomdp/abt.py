@@ -168,6 +168,8 @@ def _revalue(node: Node, visits: int) -> float:
     node.visits += visits
     if best is None or (node.untried and best.value < guess):
         node.value = guess
+    elif node.context.phase:  # a macro leaves no choice
+        node.value = best.value
     else:
         node.value = (best.visits * best.value + _GUESS_VISITS * guess) / (best.visits + _GUESS_VISITS)
     return node.visits * node.value - before

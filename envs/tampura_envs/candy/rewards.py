@@ -14,7 +14,7 @@ COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 CARRYING_HEIGHT = 0.25
 DIVING_PITCH = 1.65
 _POISED_HEIGHT, _IMMERSION = 0.4, 0.05
-_RISING_PITCH, _RUN_UP = 1.15, 0.04
+_RISING_PITCH, _SWEEP = 1.15, 0.025
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
 _PATIENCE = 0.98  # the share of a prize that the heuristic counts for each step to go
@@ -53,9 +53,7 @@ def is_at_goal(state: State) -> bool:
         is_over = hypot(hand.x - SERVING_PLACE[0], hand.y - SERVING_PLACE[1]) < 0.07
         return is_over and state.lowest < 0.045 and hand.tilt < _MOST_TILTS["placing"]
     if state.stage == "pre-scoop" and box:
-        is_over = (
-            abs(state.joints[0] - box.bearing) < 0.1 and abs(hand.radius + _RUN_UP - box.distance) < 0.05
-        )
+        is_over = abs(state.joints[0] - box.bearing) < 0.1 and -0.04 < hand.radius - box.distance < 0.06
         return is_over and abs(hand.pitch - DIVING_PITCH) < 0.15 and abs(hand.height - _POISED_HEIGHT) < 0.05
     is_done = state.stage == "picking" or state.content == FILLED
     return is_done and hand.z > CARRYING_HEIGHT - 0.06 and hand.tilt < 0.14
@@ -100,10 +98,10 @@ def _to_lift(state: State) -> float:
     return max(0.0, CARRYING_HEIGHT - hand.z) / 0.01 + drift + _askew(state) / 2
 
 
-def _over_the_box(state: State, height: float, back: float = _RUN_UP) -> float:
+def _over_the_box(state: State, height: float, ahead: float = 0.0) -> float:
     hand, box, (base, *_, yaw, roll) = state.hand, state.scene.box, state.joints
     assert box
-    place = _off(base - box.bearing, 0.05) + _off(hand.radius + back - box.distance, 0.025)
+    place = _off(base - box.bearing, 0.05) + _off(hand.radius - ahead - box.distance, 0.025)
     return place + _off(hand.height - height, 0.013) + _off(yaw, 0.08) + _off(roll, 0.08)
 
 
@@ -119,8 +117,8 @@ def _to_scoop(state: State) -> float:
     low = max(0.037, box.surface - _IMMERSION) + _SWING
     swing = _off(pitch, 1.2 * STEP) + (_off(pitch - DIVING_PITCH, STEP) if state.content == EMPTY else 0)
     rise = min(0.06, max(0.0, 0.15 * (_RISING_PITCH - pitch)))
-    back = _RUN_UP * min(1.0, max(0.0, (pitch - _RISING_PITCH) / (DIVING_PITCH - _RISING_PITCH)))
-    return _over_the_box(state, low + rise, back) + swing + _off(min(pitch, 0.3), 0.08)
+    ahead = _SWEEP * min(1.0, max(0.0, (DIVING_PITCH - pitch) / (DIVING_PITCH - _RISING_PITCH)))
+    return _over_the_box(state, low + rise, ahead) + swing + _off(min(pitch, 0.3), 0.08)
 
 
 def _to_serve(state: State) -> float:

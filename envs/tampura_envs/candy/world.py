@@ -191,7 +191,7 @@ class World:
 
 
 def _sketch(belief: tampura.Particles) -> list[Mark]:
-    states = belief.states[::10]
+    states = belief.states[belief.weights > 0.01 * belief.weights.max()][::10]
     marks = [Mark([state.hand[:3] for state in states], (0.1, 0.6, 0.1))]
     if cups := [(*state.cup, CUP_HEIGHT) for state in states if state.grip is None]:
         marks.append(Mark(cups))
