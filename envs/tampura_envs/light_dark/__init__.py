@@ -11,6 +11,7 @@ import tampura
 
 PARTICLES, LIGHT, GOAL_RADIUS, LONGEST_STRIDE = 100, 4.0, 0.25, 2.0
 STARTS, GOALS = ((0, 3), (2, 5)), ((-2, -0.5), (-1, 0.5))  # the corners of two boxes
+_WILDEST = 20  # squared deviations; no sight errs more, so a belief can fail to fit and be redrawn
 
 Vector = tuple[float, float]
 
@@ -65,13 +66,15 @@ def move(state: State, stride: Vector, *, rng: Generator) -> tuple[State, Sight]
     x, y, goal_x, goal_y = state
     after = State(x := x + stride[0], y := y + stride[1], goal_x, goal_y)
     noise, draw = math.sqrt(variance(x)), rng.standard_normal
-    return after, Sight(x + noise * draw(), y + noise * draw(), after.gap < GOAL_RADIUS)
+    while (u := draw()) ** 2 + (v := draw()) ** 2 >= _WILDEST:
+        pass
+    return after, Sight(x + noise * u, y + noise * v, after.gap < GOAL_RADIUS)
 
 
 @bindings.likelihood("move")
 def sight(state: State, seen: Sight, stride: Vector) -> float:
     spread, square = variance(state.x), (seen.x - state.x) ** 2 + (seen.y - state.y) ** 2
-    fits = seen.has_arrived == (state.gap < GOAL_RADIUS) and square < 20 * spread
+    fits = seen.has_arrived == (state.gap < GOAL_RADIUS) and square < _WILDEST * spread
     return math.exp(-square / (2 * spread)) / spread if fits else 0.0
 
 
