@@ -14,7 +14,7 @@ COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 CARRYING_HEIGHT = 0.25
 DIVING_PITCH = 1.65
 _POISED_HEIGHT, _IMMERSION = 0.4, 0.05
-_RISING_PITCH, _SWEEP = 1.15, 0.025
+_RISING_PITCH = 1.15
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
 _PATIENCE = 0.98  # the share of a prize that the heuristic counts for each step to go
@@ -98,10 +98,10 @@ def _to_lift(state: State) -> float:
     return max(0.0, CARRYING_HEIGHT - hand.z) / 0.01 + drift + _askew(state) / 2
 
 
-def _over_the_box(state: State, height: float, ahead: float = 0.0) -> float:
+def _over_the_box(state: State, height: float, back: float = 0.0) -> float:
     hand, box, (base, *_, yaw, roll) = state.hand, state.scene.box, state.joints
     assert box
-    place = _off(base - box.bearing, 0.05) + _off(hand.radius - ahead - box.distance, 0.025)
+    place = _off(base - box.bearing, 0.05) + _off(hand.radius + back - box.distance, 0.025)
     return place + _off(hand.height - height, 0.013) + _off(yaw, 0.08) + _off(roll, 0.08)
 
 
@@ -111,14 +111,13 @@ def _to_poise(state: State) -> float:
 
 
 def _to_scoop(state: State) -> float:
-    """Down, through the candy like a pendulum, and up."""
+    """Down, through the candy like a pendulum, and up and back, so as to push none over the far wall."""
     pitch, box = state.hand.pitch, state.scene.box
     assert box
     low = max(0.037, box.surface - _IMMERSION) + _SWING
     swing = _off(pitch, 1.2 * STEP) + (_off(pitch - DIVING_PITCH, STEP) if state.content == EMPTY else 0)
     rise = min(0.06, max(0.0, 0.15 * (_RISING_PITCH - pitch)))
-    ahead = _SWEEP * min(1.0, max(0.0, (DIVING_PITCH - pitch) / (DIVING_PITCH - _RISING_PITCH)))
-    return _over_the_box(state, low + rise, ahead) + swing + _off(min(pitch, 0.3), 0.08)
+    return _over_the_box(state, low + rise, back=rise) + swing + _off(min(pitch, 0.3), 0.08)
 
 
 def _to_serve(state: State) -> float:
