@@ -159,3 +159,9 @@ def without_collection() -> Iterator[None]:
     finally:
         if was_enabled:
             gc.enable()
+
+
+def collect_early() -> None:
+    """Make the collector's next long pass now, so that it does not fall where someone is waiting."""
+    if gc.isenabled():
+        gc.collect(2 if gc.get_count()[2] >= gc.get_threshold()[2] - 1 else 1)

@@ -14,7 +14,7 @@ from tampura.binding.abstraction import Snapshot
 from tampura.binding.calls import generator
 from tampura.binding.discovery import BindingsSource, find_bindings
 from tampura.binding.particles import Forecast
-from tampura.budget import Stopped
+from tampura.budget import Stopped, collect_early, without_collection
 from tampura.errors import BindingError, InputError, describe_exception, input_error
 from tampura.grounding.atoms import State
 from tampura.language.lookup import FileName, load
@@ -127,6 +127,8 @@ class Agent:
                 )
         if self._planner:
             self._planner._ponder(is_over)
+        if self._planning.settings.time_limit is not None and not is_over():
+            collect_early()
         return forecast
 
     def _catch_up(self, *, at_once: bool = True) -> Forecast | None:
@@ -146,7 +148,7 @@ class Agent:
         # Without a time limit, all the simulations are awaited, so that one seed gives one result.
         forecast = self._catch_up(at_once=self._planning.settings.time_limit is not None)
         if action.name in particles.steps:
-            with _blaming_the_filter(action):
+            with _blaming_the_filter(action), without_collection():
                 belief = particles.update(
                     problem, belief, action.name, action.arguments, observation, self._rng, forecast
                 )

@@ -52,15 +52,15 @@ class POMCP(OnlinePlanner):
 
     def _descend(self, steps: list[Step], node: Node, state: Any, first: Edge | None) -> Episode:
         """Continue an episode, down to a new node at which no macro is running."""
-        generative, gamma = self._generative, self.model.gamma
-        potential = generative.estimate(state) if generative.heuristic else 0.0
+        generative, gamma, heuristic = self._generative, self.model.gamma, self._generative.heuristic
+        potential = generative.estimate(state) if heuristic else 0.0
+        edge = first or self._select(node)
         while True:
-            edge, first = first or self._select(node), None
             after, observation, reward, context = generative.advance(state, edge.move)
             if context is None:
                 steps.append((node, edge, state, reward - potential))
                 return Episode(steps, None, [], 0.0)
-            if generative.heuristic:
+            if heuristic:
                 reward += gamma * (following := generative.estimate(after)) - potential
                 potential = following
             steps.append((node, edge, state, reward))
@@ -70,6 +70,7 @@ class POMCP(OnlinePlanner):
                 generative.blame(f"comparing the observations of {edge.move.action}", error)
             if not (node.visits or context.phase) or len(steps) >= self._depth or not node.context.moves:
                 return self._stop(steps, node, state)
+            edge = self._select(node)
 
     def _stop(self, steps: list[Step], leaf: Node, state: Any) -> Episode:
         generative, trail = self._generative, [state]
@@ -137,18 +138,20 @@ class ABT(POMCP):
 
         An edge's total is the sum of its rewards, and of γ·visits·value for each of its children.
         """
-        gamma, change, total = self.model.gamma, 0.0, episode.guess
-        if leaf := episode.leaf:
+        steps, leaf, _, total = episode
+        gamma, change = self.model.gamma, 0.0
+        if leaf:
             leaf.stops += sign
-            leaf.guessed += sign * episode.guess
+            leaf.guess = leaf.guess + sign * (total - leaf.guess) / leaf.stops if leaf.stops else 0.0
             change = _revalue(leaf, sign)
-        for node, edge, _, reward in reversed(episode.steps):
+        for node, edge, _, reward in reversed(steps):
             total = reward + gamma * total
-            before = edge.value
+            before, best = edge.value, node.best
             edge.count(sign, sign * reward + gamma * change)
-            if edge is node.best and (edge.value < before or not edge.visits):
-                node.find_best()
-            elif edge.visits and (node.best is None or edge.value > node.best.value):
+            if edge is best:
+                if edge.value < before or not edge.visits:
+                    node.find_best()
+            elif edge.visits and (best is None or edge.value > best.value):
                 node.best = edge
             change = _revalue(node, sign)
         return total
@@ -160,16 +163,13 @@ def _revalue(node: Node, visits: int) -> float:
     The best of a few lucky edges would overrate a node, and putting a gain off would then look free. So the
     guess at the node counts as further visits of that edge, and stands for the moves not yet tried.
     """
-    before, best, guess = (
-        node.visits * node.value,
-        node.best,
-        node.guessed / node.stops if node.stops else 0.0,
-    )
-    node.visits += visits
-    if best is None or (node.untried and best.value < guess):
-        node.value = guess
+    before, best = node.visits * node.value, node.best
+    if best is None or (node.untried and best.value < node.guess):
+        value = node.guess
     elif node.context.phase:  # a macro leaves no choice
-        node.value = best.value
+        value = best.value
     else:
-        node.value = (best.visits * best.value + _GUESS_VISITS * guess) / (best.visits + _GUESS_VISITS)
-    return node.visits * node.value - before
+        value = (best.total + _GUESS_VISITS * node.guess) / (best.visits + _GUESS_VISITS)
+    node.visits += visits
+    node.value = value
+    return node.visits * value - before

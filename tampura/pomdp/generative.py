@@ -1,10 +1,10 @@
 """A domain with steps, as a simulator of one hidden state at a time."""
 
-import math
 import random
 from bisect import bisect
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cached_property
+from math import floor, isfinite
 from typing import Any, NoReturn
 
 import numpy as np
@@ -23,6 +23,8 @@ Phase = tuple[Macro, str] | None
 Tests = tuple[int, Callable[[Any], int], dict[Any, float]]
 """A move's uncertain atoms, what reads them from a belief, and the odds of its stated changes."""
 
+_BAD_REWARD = "a reward must be a finite number, not {}"
+
 
 class Context:
     """What decides which moves there are: the true atoms, and the phase of a macro."""
@@ -30,8 +32,8 @@ class Context:
     def __init__(self, generative: "Generative", atoms: State, phase: Phase) -> None:
         self._generative, self.atoms, self.phase = generative, atoms, phase
         self.is_goal = generative.task.goal.holds(atoms)
-        self.key: Hashable = atoms & ~generative.inferred, phase
-        """The part of it that the agent knows for sure."""
+        self.key = generative.keys.setdefault((atoms & ~generative.inferred, phase), len(generative.keys))
+        """A number for the part of it that the agent knows for sure."""
 
     @cached_property
     def moves(self) -> list["Move"]:
@@ -71,6 +73,7 @@ class Generative:
             )
         self._idle = bound.abstraction.tested & ~self.task.supported(conditions)
         self._contexts: dict[tuple[State, Phase], Context] = {}
+        self.keys: dict[tuple[State, Phase], int] = {}
         self._prize = 0.0 if functions.reward else model.gamma
         self._reward = self._single(functions.reward, 0, 2) or (lambda state, action, after: 0.0)
         self._is_terminal = self._single(self.filter.terminal, 0)
@@ -114,29 +117,35 @@ class Generative:
 
     def advance(self, state: Any, move: Move) -> tuple[Any, Any, float, Context | None]:
         """The next state, the observation, the reward, and the next context unless the episode is over."""
+        step, reward_of, is_terminal = move.step, self._reward, self._is_terminal
         try:
-            after, observation = move.step(state)
+            after, observation = step(state)
         except Exception as error:
             self.blame(f"the step for {_described(move)}", error)
-        return after, observation, *self.judge(state, move, after, observation)
-
-    def judge(self, state: Any, move: Move, after: Any, observation: Any) -> tuple[float, Context | None]:
         try:
-            reward = self._reward(state, move.action, after)
-            if not -math.inf < reward < math.inf:
-                raise ValueError(f"a reward must be a finite number, not {brief(reward)}")
+            if not isfinite(reward := reward_of(state, move.action, after)):
+                raise ValueError(_BAD_REWARD.format(brief(reward)))
             context = move.certain or self.follow(move, after, observation)
             if context.is_goal:
-                return reward + self._prize, None
-            return reward, None if self._is_terminal and self._is_terminal(after) else context
+                return after, observation, reward + self._prize, None
+            return after, observation, reward, None if is_terminal and is_terminal(after) else context
         except Exception as error:
             self.blame(f"simulating {_described(move)}", error)
+
+    def reward(self, state: Any, move: Move, after: Any) -> float:
+        """For a step that does not end the episode."""
+        try:
+            if not isfinite(reward := self._reward(state, move.action, after)):
+                raise ValueError(_BAD_REWARD.format(brief(reward)))
+        except Exception as error:
+            self.blame(f"simulating {_described(move)}", error)
+        return float(reward)
 
     def estimate(self, state: Any) -> float:
         """The heuristic's value, or 0 without one."""
         try:
             value: float = self.heuristic(state) if self.heuristic else 0.0
-            if not -math.inf < value < math.inf:
+            if not isfinite(value):
                 raise ValueError(f"it must give a finite number, not {brief(value)}")
         except Exception as error:
             self.blame(f"the heuristic for {brief(state)}", error)
@@ -145,7 +154,7 @@ class Generative:
     def roll_out(self, state: Any, context: Context, depth: int, trail: list[Any]) -> float:
         """The return of random moves, whose states go to `trail`. This is `advance`, unfolded for speed."""
         draw, reward, is_terminal, gamma = self.random, self._reward, self._is_terminal, self.gamma
-        total, weight, moves, floor = 0.0, 1.0, context.moves, math.floor
+        total, weight, moves = 0.0, 1.0, context.moves
         try:
             for _ in range(depth if moves else 0):
                 move = moves[floor(draw() * len(moves))]

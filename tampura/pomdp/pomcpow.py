@@ -137,7 +137,7 @@ class POMCPOW(OnlinePlanner):
             child.bounds.append((child.bounds[-1] if child.bounds else 0.0) + (fit or is_new * _TINY))
             if not is_new:
                 after = child.states[generative.pick(child.bounds)]
-                total = generative.judge(state, move, after, child.observation)[0]
+                total = generative.reward(state, move, after)
             self._path.append(Step(branch.template, move.action, child.observation, total))
             if depth > 1:
                 rest = (

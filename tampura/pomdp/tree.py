@@ -1,7 +1,7 @@
 """A belief tree: a node for each history, and an edge for each move tried there."""
 
-import math
 from collections.abc import Callable, Hashable
+from math import inf, log, sqrt
 from typing import Any
 
 from tampura.binding.particles import same
@@ -11,9 +11,9 @@ Near = Callable[[Any, Any], Any]
 
 
 class Node:
-    """Of the episodes that `visits` counts, `stops` went no further, and `guessed` so much in all."""
+    """Of the episodes that `visits` counts, `stops` went no further, and `guess` is the mean of what they expected."""
 
-    __slots__ = ("best", "context", "edges", "guessed", "stops", "untried", "value", "visits")
+    __slots__ = ("best", "context", "edges", "guess", "stops", "untried", "value", "visits")
 
     def __init__(self, context: Context) -> None:
         self.context = context
@@ -21,17 +21,17 @@ class Node:
         self.best: Edge | None = None
         self.untried: list[Move] | None = None
         self.visits = self.stops = 0
-        self.value = self.guessed = 0.0
+        self.value = self.guess = 0.0
 
     def find_best(self) -> None:
-        self.best, highest = None, -math.inf
+        self.best, highest = None, -inf
         for edge in self.edges:
             if edge.value > highest and edge.visits:
                 self.best, highest = edge, edge.value
 
     def most_promising(self, exploration: float) -> "Edge":
         """By UCB1."""
-        bonus, best, highest = exploration * math.sqrt(math.log(self.visits + 2)), self.edges[0], -math.inf
+        bonus, best, highest = exploration * sqrt(log(self.visits + 2)), self.edges[0], -inf
         for edge in self.edges:
             if (bound := edge.value + bonus * edge.doubt) > highest:
                 best, highest = edge, bound
@@ -45,14 +45,17 @@ class Edge:
 
     def __init__(self, move: Move) -> None:
         self.move, self.visits = move, 0
-        self.total, self.value, self.doubt = 0.0, 0.0, math.inf
+        self.total, self.value, self.doubt = 0.0, 0.0, inf
         self.plain: dict[Hashable, Node] = {}
-        self.others: list[tuple[Any, Node]] = []
+        self.others: tuple[tuple[Any, Node], ...] = ()
 
     def count(self, visits: int, gain: float) -> None:
         self.visits = visits = self.visits + visits
-        self.total += gain
-        self.value, self.doubt = (self.total / visits, visits**-0.5) if visits else (0.0, math.inf)
+        self.total = total = self.total + gain
+        if visits:
+            self.value, self.doubt = total / visits, 1.0 / sqrt(visits)
+        else:
+            self.value, self.doubt = 0.0, inf
 
     def child(self, observation: Any, context: Context, near: Near | None) -> Node:
         """The node of the first observation that is equal or near to this one, or else a new node."""
@@ -65,5 +68,5 @@ class Edge:
         for seen, node in self.others:
             if node.context.key == context.key and near(seen, observation):
                 return node
-        self.others.append((observation, node := Node(context)))
+        self.others += ((observation, node := Node(context)),)
         return node

@@ -55,15 +55,18 @@ def forward(joints: Joints) -> Hand:
     return Hand(x, y, height - reach * down, base + yaw, pitch, tilt, radius, height)
 
 
-def level_at(x: float, y: float, z: float, heading: float) -> Joints | None:
-    """The joints for a level hand, with the elbow up."""
-    x, y, drop = x - HAND * cos(heading), y - HAND * sin(heading), SHOULDER_HEIGHT - z
-    base, radius = atan2(y, x), hypot(x, y)
+def wrist_at(radius: float, height: float) -> tuple[float, float]:
+    """The shoulder and the elbow, with the elbow up. Out of reach, the elbow is at an end of its range."""
+    drop = SHOULDER_HEIGHT - height
     bend = (radius**2 + drop**2 - UPPER_ARM**2 - FOREARM**2) / (2 * UPPER_ARM * FOREARM)
-    if abs(bend) > 1:
-        return None
-    elbow = acos(bend)
-    shoulder = atan2(drop, radius) - atan2(FOREARM * sin(elbow), UPPER_ARM + FOREARM * bend)
+    elbow = acos(max(-1.0, min(1.0, bend)))
+    return atan2(drop, radius) - atan2(FOREARM * sin(elbow), UPPER_ARM + FOREARM * cos(elbow)), elbow
+
+
+def level_at(x: float, y: float, z: float, heading: float) -> Joints | None:
+    """The joints for a level hand."""
+    x, y = x - HAND * cos(heading), y - HAND * sin(heading)
+    base, (shoulder, elbow) = atan2(y, x), wrist_at(hypot(x, y), z)
     joints = (base, shoulder, elbow, -shoulder - elbow, heading - base, 0.0)
     return joints if is_within_limits(joints) else None
 

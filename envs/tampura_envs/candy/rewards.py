@@ -3,7 +3,7 @@
 from math import atan2, cos, hypot, radians, sin
 
 import tampura
-from tampura_envs.candy.arm import HAND, PALM
+from tampura_envs.candy.arm import HAND, PALM, wrist_at
 from tampura_envs.candy.scenes import GRIP_HEIGHT, SERVING_PLACE
 from tampura_envs.candy.states import DIPPED, EMPTY, FILLED, STEP, State, steps_between
 
@@ -14,7 +14,7 @@ COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 CARRYING_HEIGHT = 0.25
 DIVING_PITCH = 1.65
 _POISED_HEIGHT, _IMMERSION = 0.4, 0.05
-_RISING_PITCH = 1.15
+_RISING_PITCH = 1.2
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
 _PATIENCE = 0.98  # the share of a prize that the heuristic counts for each step to go
@@ -98,26 +98,35 @@ def _to_lift(state: State) -> float:
     return max(0.0, CARRYING_HEIGHT - hand.z) / 0.01 + drift + _askew(state) / 2
 
 
-def _over_the_box(state: State, height: float, back: float = 0.0) -> float:
-    hand, box, (base, *_, yaw, roll) = state.hand, state.scene.box, state.joints
+def _over_the_box(state: State, height: float, back: float, scale: float) -> tuple[float, float]:
+    """The steps to a place of the wrist, and the pitch that the hand would then have.
+
+    They are counted joint by joint. In metres, a step that mends the radius would spoil the height and the
+    pitch, and the search would never take it.
+    """
+    box, (base, shoulder, elbow, pitch, yaw, roll) = state.scene.box, state.joints
     assert box
-    place = _off(base - box.bearing, 0.05) + _off(hand.radius + back - box.distance, 0.025)
-    return place + _off(hand.height - height, 0.013) + _off(yaw, 0.08) + _off(roll, 0.08)
+    lift, bend = wrist_at(box.distance - back, height)
+    way = _off(base - box.bearing, scale) + _off(shoulder - lift, scale) + _off(elbow - bend, scale)
+    return way + _off(yaw, 1.3 * scale) + _off(roll, 1.3 * scale), lift + bend + pitch
 
 
 def _to_poise(state: State) -> float:
     climb = max(0.0, _POISED_HEIGHT - 0.03 - state.hand.height) / 0.02
-    return _over_the_box(state, _POISED_HEIGHT) + climb + _off(state.hand.pitch - DIVING_PITCH, 1.5 * STEP)
+    way, pitch = _over_the_box(state, _POISED_HEIGHT, 0.0, STEP)
+    return way + climb + _off(pitch - DIVING_PITCH, 1.5 * STEP)
 
 
 def _to_scoop(state: State) -> float:
     """Down, through the candy like a pendulum, and up and back, so as to push none over the far wall."""
-    pitch, box = state.hand.pitch, state.scene.box
+    hand, box = state.hand, state.scene.box
     assert box
     low = max(0.037, box.surface - _IMMERSION) + _SWING
-    swing = _off(pitch, 1.2 * STEP) + (_off(pitch - DIVING_PITCH, STEP) if state.content == EMPTY else 0)
-    rise = min(0.06, max(0.0, 0.15 * (_RISING_PITCH - pitch)))
-    return _over_the_box(state, low + rise, back=rise) + swing + _off(min(pitch, 0.3), 0.08)
+    rise = min(0.06, max(0.0, 0.12 * (_RISING_PITCH - hand.pitch)))
+    way, pitch = _over_the_box(state, low + rise, rise, STEP / 2)
+    if state.content == EMPTY:
+        return way + _off(DIVING_PITCH, 0.8 * STEP) + _off(pitch - DIVING_PITCH, STEP)
+    return way + _off(pitch, 0.8 * STEP) + _off(min(hand.pitch, 0.0), 0.08)
 
 
 def _to_serve(state: State) -> float:

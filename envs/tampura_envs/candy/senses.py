@@ -17,6 +17,7 @@ LARGEST_ERROR = 1.5 * MEAN_ERROR  # the radius of a disc whose points are that f
 _MERGE_DISTANCE = 0.07
 _MOVE_CHANCE = 0.01  # that a person has moved the cup during an action
 _MISS_CHANCES = (0.03, 0.9)  # in sight, and behind the arm
+_SHADOW = 0.045  # of a link, to either side
 _SEEN_WITHIN = LARGEST_ERROR + 0.008  # with the error of the matching
 _TABLE_AREA = (REACHABLE[0][1] - REACHABLE[0][0]) * (REACHABLE[1][1] - REACHABLE[1][0])
 
@@ -100,12 +101,13 @@ def _mirrored(error: float) -> float:
 
 
 def _miss_chance(state: State) -> float:
-    """The arm hides the cup if a point along it is near the line of sight."""
-    x, y = state.cup
-    for (x0, y0, z0), (x1, y1, z1) in pairwise(skeleton(state.joints, state.hand)):
-        for share in (0.2, 0.4, 0.6, 0.8, 1.0):
-            up = (z0 + share * (z1 - z0) - CUP_HEIGHT) / (EYE[2] - CUP_HEIGHT)
-            sight = x + up * (EYE[0] - x), y + up * (EYE[1] - y)
-            if up > 0 and dist(sight, (x0 + share * (x1 - x0), y0 + share * (y1 - y0))) < 0.045:
-                return _MISS_CHANCES[1]
+    """The arm hides the cup if a link is near the line of sight, at a height above the cup."""
+    (x, y), points = state.cup, []
+    for px, py, pz in skeleton(state.joints, state.hand):
+        up = (pz - CUP_HEIGHT) / (EYE[2] - CUP_HEIGHT)
+        points.append((complex(px - x - up * (EYE[0] - x), py - y - up * (EYE[1] - y)), up))
+    for (start, low), (end, high) in pairwise(points):
+        share = min(1.0, max(0.0, (start / (start - end)).real)) if start != end else 0.0
+        if abs(start + share * (end - start)) < _SHADOW and low + share * (high - low) > 0:
+            return _MISS_CHANCES[1]
     return _MISS_CHANCES[0]

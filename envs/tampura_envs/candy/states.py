@@ -165,10 +165,11 @@ def _has_emerged(state: State) -> bool:
 
 
 def _against_the_box(state: State, box: CandyBox) -> tuple[bool, bool]:
-    """Whether the hand is over the box, and whether an end of the cup is at a wall, with a margin."""
+    """Whether the hand is over the box, and whether a finger or an end of the cup is at a wall, with a margin."""
     hand, along, across, grip = state.hand, cos(box.bearing), sin(box.bearing), state.grip or 0.0
     out, left = hand.x * along + hand.y * across - box.distance, hand.y * along - hand.x * across
-    level, down, aside = cos(hand.pitch), sin(hand.pitch), abs(left) + CUP_RADIUS - BOX_WIDTH / 2
+    level, down = cos(hand.pitch), sin(hand.pitch)
+    aside = abs(left) + CUP_RADIUS + _FINGER_WIDTH - BOX_WIDTH / 2
     touches = any(
         -_MARGIN < max(aside, abs(out + end * down) + CUP_RADIUS * abs(level) - BOX_LENGTH / 2) < 0.08
         for end in (-grip, CUP_HEIGHT - grip)

@@ -83,11 +83,9 @@ def check(state: State, rock: str, *, rng: Generator) -> tuple[State, str]:
     number = field.numbers[rock]
     accuracy = field.accuracies[cell][number]
     seems_good = (rng.random() < accuracy) == good >> number & 1
-    chance = chances[number]
-    if_good, if_bad = (accuracy, 1 - accuracy) if seems_good else (1 - accuracy, accuracy)
-    chance = chance * if_good / (chance * if_good + (1 - chance) * if_bad)
-    chances = (*chances[:number], chance, *chances[number + 1 :])
-    return (field, cell, good, chances), "good" if seems_good else "bad"
+    updated, chance, fit = [*chances], chances[number], accuracy if seems_good else 1.0 - accuracy
+    updated[number] = chance * fit / (chance * fit + (1.0 - chance) * (1.0 - fit))
+    return (field, cell, good, tuple(updated)), "good" if seems_good else "bad"
 
 
 @bindings.step
