@@ -4,7 +4,6 @@ import argparse
 import contextlib
 import copy
 import io
-import statistics
 import time
 from functools import partial
 
@@ -117,58 +116,6 @@ def speed(options):
     table(["Problem", "pomdp-py", "`pomcp`", "`abt`"], rows)
 
 
-def repair(options):
-    """After RockSample's first search, a cell next to the rover turns costly."""
-    costly, cells = set(), ("c1-3", "c0-2", "c0-4")
-    changed = copy.copy(rocksample.bindings)
-    changed._functions = dict(changed._functions)
-    changed.reward(
-        lambda state, action, after: rocksample.reward(state, action, after) - 5 * (state[1] in costly)
-    )
-
-    def searched(seed):
-        agent = tampura.Agent(
-            "rocksample/classic", bindings=changed, samples=options.samples or 5000, seed=seed
-        )
-        started = time.process_time()
-        agent.act()
-        return agent, time.process_time() - started
-
-    def values(agent):
-        return {str(edge.move.action): edge.value for edge in agent._planner._root.edges}
-
-    figures = {"repaired": [], "rebuilt": [], "left as it was": []}
-    for seed in range(options.episodes):
-        costly.clear()
-        agent, _ = searched(seed)
-        stale = values(agent)
-        costly.add(cells[seed % len(cells)])
-        started = time.process_time()
-        agent.revise(lambda state: state[1] in costly)
-        seconds, (fresh, rebuilding), judge = (
-            time.process_time() - started,
-            searched(seed),
-            searched(seed + 999)[0],
-        )
-        truth = values(judge)
-        for name, found, cost in zip(
-            figures, (values(agent), values(fresh), stale), (seconds, rebuilding, 0), strict=True
-        ):
-            error = statistics.fmean(abs(found[action] - truth[action]) for action in truth)
-            figures[name].append((cost, error, max(truth.values()) - truth[max(found, key=found.get)]))
-    rows = [
-        [
-            name,
-            *(
-                f"{mean:.3f} ± {error:.3f}"
-                for mean, error in zip(np.mean(runs, 0), stats.sem(runs), strict=True)
-            ),
-        ]
-        for name, runs in figures.items()
-    ]
-    table(["The tree is", "CPU seconds", "Error of the first actions' values", "Loss of its choice"], rows)
-
-
 def memory(options):
     """One episode of Tiger that goes on and on."""
     sizes = {}
@@ -182,7 +129,7 @@ def memory(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (returns, speed, repair, memory)}
+    parts = {part.__name__: part for part in (returns, speed, memory)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--problem", choices=("tiger", "rocksample"), default="tiger")

@@ -61,6 +61,7 @@ class Agent:
         self._model = Model(planning)
         self._planner: Planner | None = None
         self._pending: Action | None = None
+        self._is_revised = False
         self._meanwhile: Meanwhile | None = None
         self._reasons: list[str] = []
         self._rng = generator(planning.settings.seed, _FILTER_SEEDS)
@@ -91,7 +92,7 @@ class Agent:
 
     def act(self) -> Action | None:
         """The next action, which stays the same until a report. None at the goal, or without a way there."""
-        if self._pending or self._situation.is_goal:
+        if (self._pending and not self._is_revised) or self._situation.is_goal:
             return self._pending
         bound, settings = self._bound, self._planning.settings
         bound.restart(self._situation._snapshot)
@@ -112,7 +113,7 @@ class Agent:
             self._reasons = reasons or ["The planner found no way to the goal."]
         elif not (isinstance(action, Action) and self._situation._allows(action)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
-        self._pending = action
+        self._pending, self._is_revised = action, False
         if action and bound.functions.overlap:
             self._meanwhile = Meanwhile(partial(self._look_ahead, action))
         return action
@@ -184,7 +185,10 @@ class Agent:
                 self._planner.observe(before, action, self._situation)
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
-        """Report that the steps, rewards or heuristic have changed for the states that pass this test."""
+        """Report that the steps, rewards or heuristic have changed for the states that pass this test.
+
+        A running macro ends. An action that is under way may still be reported, or `act` chooses anew.
+        """
         if self._bound.functions.particles is None:
             raise input_error("this domain has no steps to revise", None, "Make a new agent.")
         self._catch_up()
@@ -193,6 +197,7 @@ class Agent:
             raise input_error(
                 f"the planner {name} cannot revise what it has learned", None, "Make a new agent."
             )
+        self._is_revised = True
 
     def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Start a new episode, from the initial belief and atoms unless others are given."""

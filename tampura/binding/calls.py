@@ -2,8 +2,10 @@
 
 import inspect
 import linecache
+import math
 import reprlib
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -71,6 +73,14 @@ class Binding:
             if line.lstrip().startswith("def "):
                 return Position(source, number, line.index("def ") + len("def ") + 1)
         return Position(source, code.co_firstlineno, 1)
+
+
+def finite(value: Any, source: Callable[[], str]) -> float:
+    """What a binding has returned, as a number. `source` names the call."""
+    with suppress(TypeError):
+        if math.isfinite(value):
+            return float(value)
+    raise BindingError(f"{source()} returned {brief(value)}, which is not a finite number")
 
 
 def brief(value: Any) -> str:

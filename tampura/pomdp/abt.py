@@ -1,28 +1,33 @@
 """POMCP (Silver and Veness, 2010), and the Adaptive Belief Tree (Kurniawati and Yadav, 2013)."""
 
-import math
+from collections import defaultdict, deque
 from collections.abc import Callable
+from itertools import compress, count
 from typing import Any, NamedTuple
 
 from tampura.acting.interface import Model
-from tampura.errors import BindingError
 from tampura.pomdp.generative import Context
 from tampura.pomdp.online import OnlinePlanner
 from tampura.pomdp.tree import Edge, Node
 
 _GUESS_VISITS = 10
+_SMALL_CHANGE = 0.05  # the share of the episodes that it affects
 
 Step = tuple[Node, Edge, Any, float]
 """A node, the edge taken, the state before it, and the reward."""
 
 
 class Episode(NamedTuple):
-    """Unless it ended, it stopped at `leaf`. `trail` has the state there and those of the rollout."""
+    """Unless it ended, it stopped at `leaf`. `trail` has its last state, and then the rollout."""
 
     steps: list[Step]
     leaf: Node | None
     trail: list[Any]
     guess: float
+
+    @property
+    def states(self) -> list[Any]:
+        return [step[2] for step in self.steps] + self.trail[::2]
 
 
 class POMCP(OnlinePlanner):
@@ -59,7 +64,7 @@ class POMCP(OnlinePlanner):
             after, observation, reward, context = generative.advance(state, edge.move)
             if context is None:
                 steps.append((node, edge, state, reward - potential))
-                return Episode(steps, None, [], 0.0)
+                return Episode(steps, None, [after], 0.0)
             if heuristic:
                 reward += gamma * (following := generative.estimate(after)) - potential
                 potential = following
@@ -76,10 +81,7 @@ class POMCP(OnlinePlanner):
         generative, trail = self._generative, [state]
         if generative.heuristic:
             return Episode(steps, leaf, trail, 0.0 if leaf.context.moves else -generative.estimate(state))
-        guess = generative.roll_out(state, leaf.context, self._depth - len(steps), trail)
-        if not math.isfinite(guess):
-            raise BindingError(f"a reward must be a finite number, and a rollout earned {guess}")
-        return Episode(steps, leaf, trail, guess)
+        return Episode(steps, leaf, trail, generative.roll_out(trail, leaf.context, self._depth - len(steps)))
 
     def _back_up(self, episode: Episode) -> None:
         total, gamma = episode.guess, self.model.gamma
@@ -110,24 +112,58 @@ class ABT(POMCP):
             del episode.steps[0]
         return root
 
-    def _revise(self, affects: Callable[[Any], Any]) -> bool:
+    def _repair(self, affects: Callable[[Any], Any]) -> None:
         """Take back the episodes that met an affected state, and simulate each again from the first."""
-        episodes, self._episodes, stale = self._episodes, [], []
-        for episode in episodes:
-            cut = next((n for n, step in enumerate(episode.steps) if affects(step[2])), len(episode.steps))
-            if cut < len(episode.steps) or any(map(affects, episode.trail)):
-                stale.append((episode, cut))
-                self._count(episode, -1)
+        cuts = [(one, next(compress(count(), map(affects, one.states)), None)) for one in self._episodes]
+        stale = [(episode, cut) for episode, cut in cuts if cut is not None]
+        if len(stale) > _SMALL_CHANGE * len(cuts):
+            self._regrow(cuts)
+            return
+        self._episodes = [episode for episode, cut in cuts if cut is None]
+        for episode, cut in stale:
+            self._count(episode, -1)
+            self._back_up(self._resumed(episode, cut))
+
+    def _regrow(self, cuts: list[tuple[Episode, int | None]]) -> None:
+        """After a large change, the effort belongs elsewhere. So UCB1 chooses the first moves anew.
+
+        A move's old episodes are used while they last. They go in their order, affected or not, or else the
+        affected outcomes would seem rarer than they are.
+        """
+        old: defaultdict[Edge, deque[tuple[Episode, int | None]]] = defaultdict(deque)
+        for episode, cut in cuts:
+            old[episode.steps[0][1]].append((episode, cut))
+        root, draw, self._episodes = cuts[0][0].steps[0][0], self._drawing(), []
+        root.clear()
+        for _ in cuts:
+            if waiting := old[edge := self._select(root)]:
+                episode, cut = waiting.popleft()
+                self._back_up(episode if cut is None else self._resumed(episode, cut))
             else:
-                self._episodes.append(episode)
-        for (steps, leaf, trail, _), cut in stale:
-            if leaf and cut == len(steps):
-                self._back_up(self._stop(steps, leaf, trail[0]))
-            else:
-                node, _, state, _ = steps[cut]
-                self._back_up(self._descend(steps[:cut], node, state, None))
-        self.model._bound.simulator.count += len(stale)
-        return True
+                self._simulate(root, draw(), edge)
+                self.model._bound.simulator.count += 1
+
+    def _resumed(self, episode: Episode, cut: int) -> Episode:
+        """The way to its state with this number is kept, with new rewards. The rest is simulated again."""
+        (steps, leaf, trail, _), generative, gamma = episode, self._generative, self.model.gamma
+        self.model._bound.simulator.count += 1
+        state, is_last = episode.states[cut], cut == len(steps) + len(trail) // 2
+        if is_last and not self._functions.reward and not (leaf and generative.heuristic):
+            return episode
+        if 0 < cut <= len(steps):
+            node, edge, before, _ = steps[cut - 1]
+            ahead = gamma * generative.estimate(state) if leaf or not is_last else 0.0
+            reward = generative.reward(before, edge.move, state) + ahead - generative.estimate(before)
+            steps[cut - 1] = node, edge, before, reward
+        if cut < len(steps):
+            return self._descend(steps[:cut], steps[cut][0], state, None)
+        if leaf is None or generative.heuristic:
+            return self._stop(steps, leaf, state) if leaf else episode
+        kept = trail[: 2 * (taken := cut - len(steps)) + 1]
+        guess = sum(gamma**n * generative.reward(*kept[2 * n : 2 * n + 3]) for n in range(taken))
+        if not is_last:
+            guess += gamma**taken * generative.roll_out(kept, trail[len(kept)].context, self._depth - cut)
+        return Episode(steps, leaf, kept, guess)
 
     def _back_up(self, episode: Episode) -> None:
         self._episodes.append(episode)
@@ -164,10 +200,12 @@ def _revalue(node: Node, visits: int) -> float:
     guess at the node counts as further visits of that edge, and stands for the moves not yet tried.
     """
     before, best = node.visits * node.value, node.best
-    if best is None or (node.untried and best.value < node.guess):
+    if best is None:
         value = node.guess
-    elif node.context.phase:  # a macro leaves no choice
+    elif not node.stops or node.context.phase:  # there is no guess, or a macro leaves no choice
         value = best.value
+    elif node.untried and best.value < node.guess:
+        value = node.guess
     else:
         value = (best.total + _GUESS_VISITS * node.guess) / (best.visits + _GUESS_VISITS)
     node.visits += visits

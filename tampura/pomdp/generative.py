@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tampura.acting.interface import Action, Model
-from tampura.binding.calls import Binding, brief
+from tampura.binding.calls import Binding, brief, finite
 from tampura.binding.macros import Macro
 from tampura.binding.particles import Particles, same
 from tampura.errors import BindingError, InputError, describe_exception
@@ -23,7 +23,7 @@ Phase = tuple[Macro, str] | None
 Tests = tuple[int, Callable[[Any], int], dict[Any, float]]
 """A move's uncertain atoms, what reads them from a belief, and the odds of its stated changes."""
 
-_BAD_REWARD = "a reward must be a finite number, not {}"
+_POOL = 256
 
 
 class Context:
@@ -52,6 +52,21 @@ class Move:
         self.tests: Tests | None = None
 
 
+class Pooled(np.random.Generator):
+    """Single random numbers come from a batch, since numpy takes longer for one than many a step does."""
+
+    def __init__(self, bits: np.random.BitGenerator) -> None:
+        super().__init__(bits)
+        self._pool: list[float] = []
+
+    def random(self, size: Any = None, dtype: Any = np.float64, out: Any = None) -> Any:
+        if size is not None or out is not None:
+            return super().random(size, dtype, out)
+        if not self._pool:
+            self._pool = super().random(_POOL).tolist()
+        return self._pool.pop()
+
+
 class Generative:
     """Tracked atoms follow the effects. An uncertain atom is tested on the simulated state alone.
 
@@ -63,6 +78,7 @@ class Generative:
         assert functions.particles
         self.task, self.gamma, self._model = bound.task, model.gamma, model
         self.random = random.Random(int(model.rng.integers(2**62))).random
+        self._rng = Pooled(model.rng.bit_generator)
         self.filter, self._macros = functions.particles, functions.macros
         self._abstraction = bound.abstraction
         self.inferred = bound.abstraction.tested | self.task.derived
@@ -96,9 +112,7 @@ class Generative:
         return [self.move(self._model._action(operator), context, phase) for operator, phase in choices]
 
     def move(self, action: Action, context: Context, phase: Phase = None) -> Move:
-        return Move(
-            action, context, phase, self.filter.stepper(action.name, action.arguments, self._model.rng)
-        )
+        return Move(action, context, phase, self.filter.stepper(action.name, action.arguments, self._rng))
 
     def variant(self, template: Move, action: Action) -> Move:
         """The same move with other values."""
@@ -124,7 +138,10 @@ class Generative:
             self.blame(f"the step for {_described(move)}", error)
         try:
             if not isfinite(reward := reward_of(state, move.action, after)):
-                raise ValueError(_BAD_REWARD.format(brief(reward)))
+                raise ValueError(reward)
+        except Exception:
+            reward = self.reward(state, move, after)  # which names the fault
+        try:
             context = move.certain or self.follow(move, after, observation)
             if context.is_goal:
                 return after, observation, reward + self._prize, None
@@ -133,43 +150,51 @@ class Generative:
             self.blame(f"simulating {_described(move)}", error)
 
     def reward(self, state: Any, move: Move, after: Any) -> float:
-        """For a step that does not end the episode."""
+        """The binding's, without the prize for the goal."""
         try:
-            if not isfinite(reward := self._reward(state, move.action, after)):
-                raise ValueError(_BAD_REWARD.format(brief(reward)))
+            reward = self._reward(state, move.action, after)
         except Exception as error:
-            self.blame(f"simulating {_described(move)}", error)
-        return float(reward)
+            self.blame(f"the reward for {_described(move)}", error)
+        return finite(reward, lambda: f"the reward for {_described(move)}")
 
     def estimate(self, state: Any) -> float:
         """The heuristic's value, or 0 without one."""
         try:
-            value: float = self.heuristic(state) if self.heuristic else 0.0
-            if not isfinite(value):
-                raise ValueError(f"it must give a finite number, not {brief(value)}")
+            value = self.heuristic(state) if self.heuristic else 0.0
         except Exception as error:
             self.blame(f"the heuristic for {brief(state)}", error)
-        return value
+        if type(value) is float and isfinite(value):
+            return value
+        return finite(value, lambda: f"the heuristic for {brief(state)}")
 
-    def roll_out(self, state: Any, context: Context, depth: int, trail: list[Any]) -> float:
-        """The return of random moves, whose states go to `trail`. This is `advance`, unfolded for speed."""
+    def roll_out(self, trail: list[Any], context: Context, depth: int) -> float:
+        """The return of random moves from the end of `trail`, which gets each move and the state after it.
+
+        This is `advance`, unfolded for speed.
+        """
         draw, reward, is_terminal, gamma = self.random, self._reward, self._is_terminal, self.gamma
-        total, weight, moves = 0.0, 1.0, context.moves
+        total, weight, moves, state, start = 0.0, 1.0, context.moves, trail[-1], len(trail)
         try:
             for _ in range(depth if moves else 0):
-                move = moves[floor(draw() * len(moves))]
+                trail.append(move := moves[floor(draw() * len(moves))])
                 step = move.step
                 after, observation = step(state)
+                trail.append(after)
                 total += weight * reward(state, move.action, after)
                 if is_terminal and is_terminal(after):
-                    return total + weight * self._prize * self.follow(move, after, observation).is_goal
-                trail.append(state := after)
+                    total += weight * self._prize * self.follow(move, after, observation).is_goal
+                    break
                 if move.certain is not context:
                     context = move.certain or self.follow(move, after, observation)
                     if context.is_goal or not (moves := context.moves):
-                        return total + weight * self._prize * context.is_goal
-                weight *= gamma
+                        total += weight * self._prize * context.is_goal
+                        break
+                state, weight = after, weight * gamma
+            if not isfinite(total):
+                raise ValueError(f"a reward must be a finite number, and a rollout earned {total}")
         except Exception as error:
+            for place in range(start, len(trail) - 1, 2):
+                self.reward(*trail[place - 1 : place + 2])  # which names the fault, if it is there
             self.blame(f"simulating {_described(move)}", error)
         return total
 

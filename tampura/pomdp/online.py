@@ -1,6 +1,7 @@
 """What the online planners share: simulations from the belief, and a tree that outlives a decision."""
 
 import math
+import time
 from abc import abstractmethod
 from collections.abc import Callable
 from itertools import accumulate
@@ -27,6 +28,8 @@ class OnlinePlanner(Planner):
         self._chosen: Edge | None = None
         self._situation: Situation | None = None
         self._phase: Phase = None
+        self._ends_macro = False
+        """Whether the model has changed since the running action was chosen."""
         self._pondered = 0
         self._lowest, self._highest = math.inf, -math.inf
         self._exploration = self._functions.exploration or 1.0
@@ -39,7 +42,7 @@ class OnlinePlanner(Planner):
         return "" if functions.particles else "needs steps on hidden state, under @bindings.step"
 
     def act(self, situation: Situation) -> Action | None:
-        root = self._plant(situation)
+        root, self._ends_macro = self._plant(situation), False
         if not root.context.moves:
             return None
         earlier, self._pondered = min(self._pondered, root.visits), 0
@@ -56,7 +59,8 @@ class OnlinePlanner(Planner):
             return
         (observation,) = after._observed
         try:
-            self._phase, self._situation = phase_after(edge.move, observation), after
+            self._phase = None if self._ends_macro else phase_after(edge.move, observation)
+            self._situation = after
             context = self._generative.context(after._state, self._phase)
             self._root = self._keep(edge, observation, context)
         except Exception as error:
@@ -67,8 +71,13 @@ class OnlinePlanner(Planner):
             self._pondered = self._search(self.model._planning.settings.samples, is_over, self._chosen)
 
     def _revise(self, affects: Callable[[Any], Any]) -> bool:
-        self._root = None
+        self._phase, self._ends_macro = None, self._chosen is not None
+        with without_collection():
+            self._repair(affects)
         return True
+
+    def _repair(self, affects: Callable[[Any], Any]) -> None:
+        self._root = None
 
     @property
     def _macro(self) -> str | None:
@@ -89,15 +98,23 @@ class OnlinePlanner(Planner):
 
     def _search(self, count: int, is_over: Callable[[], bool], first: Edge | None = None) -> int:
         """Returns the number of simulations made."""
-        assert self._root and self._situation
-        belief, pick, done = self._situation.belief, self._generative.pick, 0
-        states, weights = list(belief.states), list(accumulate(self._generative.weights(belief).tolist()))
+        assert self._root
+        draw, done = self._drawing(), 0
+        simulator, started = self.model._bound.simulator, time.perf_counter()
         with without_collection():
             while done < count and not is_over():
-                self._simulate(self._root, states[pick(weights)], first)
+                self._simulate(self._root, draw(), first)
                 done += 1
-        self.model._bound.simulator.count += done
+        simulator.count += done
+        simulator.seconds += 0.0 if first else time.perf_counter() - started
         return done
+
+    def _drawing(self) -> Callable[[], Any]:
+        """A function that draws a state from the belief."""
+        assert self._situation
+        belief, pick = self._situation.belief, self._generative.pick
+        states, weights = list(belief.states), list(accumulate(self._generative.weights(belief).tolist()))
+        return lambda: states[pick(weights)]
 
     def _note(self, total: float) -> None:
         """Take in a simulation's return."""

@@ -11,7 +11,7 @@ Near = Callable[[Any, Any], Any]
 
 
 class Node:
-    """Of the episodes that `visits` counts, `stops` went no further, and `guess` is the mean of what they expected."""
+    """Of the episodes that `visits` counts, `stops` went no further, with the mean return `guess`."""
 
     __slots__ = ("best", "context", "edges", "guess", "stops", "untried", "value", "visits")
 
@@ -22,6 +22,14 @@ class Node:
         self.untried: list[Move] | None = None
         self.visits = self.stops = 0
         self.value = self.guess = 0.0
+
+    def clear(self) -> None:
+        """Forget all visits, here and below."""
+        self.best, self.visits, self.stops, self.value, self.guess = None, 0, 0, 0.0, 0.0
+        for edge in self.edges:
+            edge.count(-edge.visits, -edge.total)
+            for child in (*edge.plain.values(), *(node for _, node in edge.others)):
+                child.clear()
 
     def find_best(self) -> None:
         self.best, highest = None, -inf

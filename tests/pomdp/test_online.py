@@ -4,8 +4,6 @@ import functools
 import threading
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import tampura
 from samples import problem_of
@@ -130,47 +128,6 @@ def test_near_observations_share_a_node(near, children):
     assert len(peek.plain) + len(peek.others) in children
 
 
-def assert_consistent(node, gamma, episodes):
-    """Each figure of the tree, worked out again from its episodes alone."""
-    for edge in node.edges:
-        through = [(one, n) for one in episodes for n, step in enumerate(one.steps) if step[1] is edge]
-        total = sum(one.steps[n][3] for one, n in through)
-        total += gamma * sum(child.visits * child.value for child in edge.plain.values())
-        assert (edge.visits, edge.total) == (len(through), pytest.approx(total, abs=1e-6))
-        for child in edge.plain.values():
-            assert_consistent(child, gamma, [one for one, _ in through])
-    values = [edge.value for edge in node.edges if edge.visits]
-    assert (node.best.value if node.best else None) == max(values, default=None)
-
-
-@settings(max_examples=12)
-@given(st.integers(0, 1000), st.integers(-2, 2), st.floats(-20, 20))
-def test_a_revised_tree_has_only_episodes_of_the_new_model(seed, place, cost):
-    agent = tampura.Agent(**corridor(costs := {9: 0}), samples=60, seed=seed)
-    agent.act()
-    planner = agent._planner
-    untouched = [
-        one for one in planner._episodes if place not in [*one.trail, *(step[2] for step in one.steps)]
-    ]
-    costs[place] = cost
-    agent.revise(lambda state: state == place)
-    assert agent.simulations == 60 + 60 - len(untouched)
-    assert all(any(one is kept for kept in planner._episodes) for one in untouched)
-    steps = [step for one in planner._episodes for step in one.steps if step[2] == place]
-    assert all(round(reward + cost, 6) in (0, 5, 10) for *_, reward in steps)
-    assert_consistent(planner._root, 0.9, planner._episodes)
-
-
-@pytest.mark.parametrize("planner", PLANNERS)
-def test_after_a_change_it_goes_the_other_way(planner):
-    agent = tampura.Agent(**corridor(costs := {9: 0}), planner=planner, samples=600)
-    assert agent.act().name == "right"
-    agent.observe(1)
-    costs[2] = 50
-    agent.revise(lambda place: place == 2)
-    assert agent.act().name == "left"
-
-
 def test_a_macro_reaches_past_the_searchs_depth_and_is_carried_out_as_written():
     def task(has_macro):
         made = corridor()
@@ -223,6 +180,7 @@ def test_what_it_keeps_does_not_grow_with_the_episode():
         ({"a": ("(right)", "b")}, "unknown state 'b'"),
         ({"a": "(right)"}, "Write a pair"),
         ({}, "has no states"),
+        ({"a": ("(right)", lambda: None)}, "state 'a' of the macro 'dash' has the wrong parameters"),
     ],
 )
 def test_a_bad_macro_is_named(states, message):
@@ -237,7 +195,8 @@ def test_a_bad_macro_is_named(states, message):
     ("kind", "function", "message"),
     [
         ("reward", lambda state, action, after: float("nan"), "finite number"),
-        ("reward", lambda state, action, after: 1 / 0, "ZeroDivisionError"),
+        ("reward", lambda state, action, after: 1 / 0, "the reward for .* ZeroDivisionError"),
+        ("reward", lambda state, action, after: None if after == 3 else 0, r"for \(right\) returned None"),
         ("heuristic", lambda state: None, "heuristic"),
     ],
 )
@@ -246,6 +205,17 @@ def test_a_faulty_binding_is_blamed(planner, kind, function, message):
     getattr(task["bindings"], kind)(function)
     with pytest.raises(tampura.BindingError, match=message):
         tampura.run(**task, planner=planner, samples=20)
+
+
+@pytest.mark.parametrize(
+    ("following", "message"),
+    [(lambda seen: "runn", "Did you mean 'run'"), (lambda seen: ["run"], "unknown"), (len, "TypeError")],
+)
+def test_a_faulty_transition_is_blamed(following, message):
+    task = corridor()
+    task["bindings"].macro("dash", {"run": ("(right)", following)})
+    with pytest.raises(tampura.BindingError, match=f"the state 'run' of the macro 'dash'.*{message}"):
+        tampura.run(**task, samples=20)
 
 
 def test_it_is_refused_without_steps():

@@ -13,7 +13,7 @@ COLLISION, DROP, SPILL, STAYING_CLOSED = -250.0, -250.0, -500.0, -700.0
 
 CARRYING_HEIGHT = 0.25
 DIVING_PITCH = 1.65
-_POISED_HEIGHT, _IMMERSION = 0.4, 0.05
+_POISED_HEIGHT, _IMMERSION = 0.4, 0.045
 _RISING_PITCH = 1.2
 _SWING = HAND + 0.04  # from the wrist to the lip
 _MOST_TILTS = {"scooping": 0.45, "placing": radians(10)}
@@ -121,7 +121,7 @@ def _to_scoop(state: State) -> float:
     """Down, through the candy like a pendulum, and up and back, so as to push none over the far wall."""
     hand, box = state.hand, state.scene.box
     assert box
-    low = max(0.037, box.surface - _IMMERSION) + _SWING
+    low = max(0.043, box.surface - _IMMERSION) + _SWING
     rise = min(0.06, max(0.0, 0.12 * (_RISING_PITCH - hand.pitch)))
     way, pitch = _over_the_box(state, low + rise, rise, STEP / 2)
     if state.content == EMPTY:

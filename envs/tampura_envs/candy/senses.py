@@ -46,7 +46,7 @@ def around(place: Place, radius: float, rng: Generator) -> Place:
 
 
 def scan(state: State, rng: Generator) -> tuple[State, Reading]:
-    shows = rng.random() > _miss_chance(state)
+    shows = rng.random() > _miss_chance(state, state.cup)
     state = state._replace(sightings=state.sightings + shows, is_sighted=shows, has_hit=False)
     reading = sensed(state, rng)[1]
     return state, reading._replace(cup=around(state.cup, LARGEST_ERROR, rng)) if shows else reading
@@ -82,17 +82,17 @@ def weigh_path(state: State, reading: Reading, rng: Generator) -> tuple[float, S
 
 def weigh_scan(state: State, reading: Reading, rng: Generator) -> tuple[float, State]:
     """A cup that had not been seen since it moved could be anywhere. So it is drawn from where it shows."""
-    before = state.sightings - state.is_sighted
+    cup, sightings = state.cup, state.sightings - state.is_sighted
     if reading.cup is None:
-        fit = _miss_chance(state)
-    elif before:
-        is_there = dist(state.cup, reading.cup) < _SEEN_WITHIN
-        fit = (1 - _miss_chance(state)) * (is_there + 1e-9) / (pi * _SEEN_WITHIN**2)
-        state = state._replace(cup=around(state.cup, 0.003, rng))
+        fit = _miss_chance(state, cup)
+    elif sightings:
+        is_there = dist(cup, reading.cup) < _SEEN_WITHIN
+        fit = (1 - _miss_chance(state, cup)) * (is_there + 1e-9) / (pi * _SEEN_WITHIN**2)
+        cup = around(cup, 0.003, rng)
     else:
-        state = state._replace(cup=around(reading.cup, _SEEN_WITHIN, rng))
-        fit = (1 - _miss_chance(state)) / _TABLE_AREA
-    rest, state = weigh(state._replace(sightings=before + (reading.cup is not None)), reading, rng)
+        cup = around(reading.cup, _SEEN_WITHIN, rng)
+        fit = (1 - _miss_chance(state, cup)) / _TABLE_AREA
+    rest, state = weigh(state._replace(cup=cup, sightings=sightings + bool(reading.cup)), reading, rng)
     return fit * rest, state
 
 
@@ -100,9 +100,9 @@ def _mirrored(error: float) -> float:
     return abs((error - ENCODER_ERROR) % (4 * ENCODER_ERROR) - 2 * ENCODER_ERROR) - ENCODER_ERROR
 
 
-def _miss_chance(state: State) -> float:
+def _miss_chance(state: State, cup: Place) -> float:
     """The arm hides the cup if a link is near the line of sight, at a height above the cup."""
-    (x, y), points = state.cup, []
+    (x, y), points = cup, []
     for px, py, pz in skeleton(state.joints, state.hand):
         up = (pz - CUP_HEIGHT) / (EYE[2] - CUP_HEIGHT)
         points.append((complex(px - x - up * (EYE[0] - x), py - y - up * (EYE[1] - y)), up))

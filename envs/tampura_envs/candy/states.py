@@ -87,7 +87,7 @@ def turn(state: State, joint: str, way: str, rng: Generator) -> State:
         return state._replace(has_hit=True)
     scene, _, _, cup, surface, sightings, stage, is_closed, grip, content, _, _ = state
     hand = forward(joints)
-    has_hit = hand.z < _FINGER_ROOM or hand.height < _WRIST_ROOM
+    has_hit = hand.z - FINGER / 2 * max(0.0, sin(hand.pitch)) < _FINGER_ROOM or hand.height < _WRIST_ROOM
     if scene.obstacles:
         has_hit = has_hit or scene.room(hand) < 0
     if grip is None:
@@ -165,7 +165,7 @@ def _has_emerged(state: State) -> bool:
 
 
 def _against_the_box(state: State, box: CandyBox) -> tuple[bool, bool]:
-    """Whether the hand is over the box, and whether a finger or an end of the cup is at a wall, with a margin."""
+    """Whether the hand is over the box, and whether it or an end of the cup is near a wall."""
     hand, along, across, grip = state.hand, cos(box.bearing), sin(box.bearing), state.grip or 0.0
     out, left = hand.x * along + hand.y * across - box.distance, hand.y * along - hand.x * across
     level, down = cos(hand.pitch), sin(hand.pitch)
