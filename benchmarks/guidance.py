@@ -27,7 +27,7 @@ def guide(problem, method, trees, seed):
     if not (path := folder / f"{method}-{trees}.safetensors").exists():
         options = {"samples": 100, "updates": 600 if problem == "light-dark" else 300}
         summary = tampura.train(
-            problem, method=method, trees=trees, seed=seed, folder=folder, out=path, **options
+            problem, method=method, trees=trees, seed=seed, folder=folder, output=path, **options
         )
         print(json.dumps(summary), flush=True)
     return path

@@ -6,6 +6,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import click
@@ -121,6 +122,8 @@ def poison(require_extra: RequireExtra, path: str, kind: str) -> Answer:
     import tampura
     from tampura_envs.pour_skills.plans import optimiser
 
+    if not Path(path).exists():
+        raise click.ClickException(f"there is no memory {path}")
     memory = tampura.Memory(path)
     with _blaming(f"{path}: "):
         optimiser(kind, memory).poison()

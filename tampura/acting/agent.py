@@ -66,6 +66,12 @@ class Agent:
         self._reasons: list[str] = []
         self._rng = generator(planning.settings.seed, _FILTER_SEEDS)
         self._warnings: dict[str, None] = {}
+        kind = planner_class(planning.settings.planner)
+        if self._bound.functions.reward and _is_built_in(kind) and not kind._reads_rewards:
+            name = planning.settings.planner_name
+            self._warnings[f"warning: the planner {name} goes by the goal alone, and ignores the rewards"] = (
+                None
+            )
         self._bound.budget.lift()
         planning.begin(None if belief is None else self._as_belief(belief))
         self._bound.adopt(self._bound.start_beliefs[0][0].belief)
@@ -233,7 +239,7 @@ class Agent:
         except (InputError, BindingError):
             raise
         except Exception as error:
-            if planner_class(settings.planner).__module__.startswith("tampura."):
+            if _is_built_in(planner_class(settings.planner)):
                 raise
             raise BindingError(f"the planner {settings.planner_name} {describe_exception(error)}") from error
 
@@ -250,6 +256,10 @@ class Agent:
     def _arrive(self, snapshot: Snapshot, observed: tuple[Any, ...] = ()) -> None:
         self._situation = Situation(self._bound, snapshot, _observed=observed)
         self._pending, self._reasons = None, []
+
+
+def _is_built_in(planner: type) -> bool:
+    return planner.__module__.startswith("tampura.")
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from tampura.binding.discovery import Found
 from tampura.binding.objects import plain
 from tampura.errors import BindingError, InputError
 from tampura.language.model import Problem
+from tampura.parallel.shipment import modules_under
 from tampura.parallel.workers import Lost, Workers
 from tampura.planning.planning import Planning
 from tampura.planning.settings import Settings
@@ -59,13 +60,23 @@ class Game:
             return Played([*events, _error_event(error, seed, learned)], error)
         return Played([*events, {"event": "episode", "seed": seed} | summary])
 
+    def sources(self) -> bytes:
+        """The bindings' code, and the set-up beside the problem."""
+        own, file = self.problem.path, self.found.file
+        beside = (
+            [path for path in own.parent.glob("*.json") if path.stem == own.stem] if own.is_file() else []
+        )
+        code = [file, *modules_under([file.resolve().parent])] if file else []
+        return b"".join(path.read_bytes() for path in (*code, *beside))
+
     def _play(self, agent: Agent, world: World, emit: Callable[[Event], None]) -> Event:
         planning, bound, gamma = agent._planning, agent._bound, self.settings.gamma
         earned: float | None = None
         if len(starts := bound.starts) > 1:
             agent.reset(atoms=bound.task.atoms.names(list(starts)[world.draw(list(starts.values()))]))
         steps, seconds, simulating, end = 0, 0.0, 0.0, ""
-        details: Event = {"states": [agent.situation.atoms], "actions": [], "curve": [], "executing": 0.0}
+        details: Event = {"actions": [], "sights": [], "curve": [], "executing": 0.0}
+        details["states"] = [agent.situation.atoms]
         while not (end := "goal" if agent.situation.is_goal else "terminal" if world.is_finished else ""):
             if steps == self.max_steps:
                 break
@@ -90,6 +101,7 @@ class Game:
                 details["executing"] += time.perf_counter() - started - thought
                 details["states"].append(agent.situation.atoms)
                 details["actions"].append(str(action))
+                details["sights"].append(seen if isinstance(seen := report.get("observation"), str) else "")
             step = {"event": "step", "step": steps, "state": before, "action": str(action)}
             step |= {"arguments": plain(action.arguments), **report, "next_state": agent.situation.atoms}
             emit(step | {"simulations": agent.simulations - simulations, "seconds": thought})
@@ -131,15 +143,15 @@ def _error_event(error: Exception, seed: int, learned: list[dict[str, Any]]) -> 
     return {"event": "error", "seed": seed, "error": str(error), "learned": learned}
 
 
-def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
+def summarise(episodes: Sequence[Event], problem: Problem) -> dict[str, Any]:
     """`seconds_per_step` is the time spent deciding, over the decisions made."""
-    returns = [episode["return"] for episode in episodes]
+    returns, successes = ([episode[key] for episode in episodes] for key in ("return", "success"))
     decisions = sum(episode["steps"] + (episode["end"] in ("no-policy", "breakdown")) for episode in episodes)
     judged = [e["success"] and e["confirmed"] for e in episodes if e.get("confirmed") is not None]
     seconds = sum(episode["seconds"] for episode in episodes)
     return {
         "episodes": len(episodes),
-        "success_rate": statistics.fmean([episode["success"] for episode in episodes] or [0]),
+        "success_rate": statistics.fmean(successes or [0]) if problem.has_goal else None,
         "mean_return": statistics.fmean(returns or [0]),
         "standard_error": statistics.stdev(returns) / math.sqrt(len(returns)) if len(returns) > 1 else 0.0,
         "mean_steps": statistics.fmean([episode["steps"] for episode in episodes] or [0]),
@@ -152,15 +164,18 @@ def summarise(episodes: Sequence[Event]) -> dict[str, Any]:
 
 def described(summary: dict[str, Any]) -> dict[str, str]:
     """A run's figures, for people to read."""
+    if not summary["episodes"]:
+        return {"episodes": "0"}
     ends = ", ".join(f"{count} {end}" for end, count in summary["ends"].items())
     error = f" ± {summary['standard_error']:.4f}" if summary["episodes"] > 1 else ""
     facts = {
         "episodes": f"{summary['episodes']} ({ends})",
-        "success": f"{summary['success_rate']:.1%}",
+        "success": None if (share := summary["success_rate"]) is None else f"{share:.1%}",
         "confirmed": None if (rate := summary["confirmed_rate"]) is None else f"{rate:.1%} by the world",
         "mean return": f"{summary['mean_return']:.4f}{error}",
         "mean steps": f"{summary['mean_steps']:.1f}",
         "time per step": f"{summary['seconds_per_step']:.3f} s",
         "bindings": summary["bindings_file"],
+        "guide": summary["guide_file"],
     }
     return {name: text for name, text in facts.items() if text}

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +14,7 @@ from tampura.binding.calls import generator
 from tampura.binding.matching import Functions
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
+from tampura.language.lookup import FileName
 from tampura.language.model import Domain
 from tampura.planning.planning import Planning
 
@@ -122,6 +124,7 @@ class Planner(ABC):
 
     domain: ClassVar[str | None] = None
     """The name of the only domain that it is written for."""
+    _reads_rewards: ClassVar[bool] = False
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -149,6 +152,11 @@ class Planner(ABC):
     def _is_ready(cls, domain: Domain) -> bool:
         """Whether it needs no file from the user."""
         return True
+
+    @classmethod
+    def _guide_file(cls, domain: Domain, given: FileName | None) -> Path | None:
+        """The guide that it would use, checked."""
+        return None
 
     @classmethod
     def _objection(cls, domain: Domain, functions: Functions) -> str:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from tampura.acting.interface import Planner
 from tampura.acting.replanner import Replanner
-from tampura.binding.discovery import Found
+from tampura.binding.discovery import Found, unimported
 from tampura.binding.matching import match
-from tampura.errors import BindingError, describe_exception, input_error, suggest_extras
+from tampura.errors import BindingError, InputError, Mistake, describe_exception, input_error, suggest_extras
+from tampura.language.lookup import FileName
 from tampura.language.model import Problem
 from tampura.planning.learned import METHODS
 from tampura.planning.settings import Settings, require_among
@@ -39,9 +40,7 @@ def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings
     """The settings with a planner that can act in this domain: the one asked for, or the default."""
     functions, settings = match(problem.domain, found), settings.discounted_for(found)
     if settings.planner is None and settings.guide:
-        from tampura.guidance.guides import Guide
-
-        settings = replace(settings, planner=Guide.load(Path(settings.guide)).about["method"])
+        settings = replace(settings, planner=method_of(settings.guide))
     if settings.planner is None:
         learns_counts = settings.load or settings.learner == "paper"
         if functions.reward and not learns_counts:
@@ -51,8 +50,25 @@ def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings
         return replace(settings, planner="predictive" if is_predicted else "tampura")
     if objection := planner_class(settings.planner)._objection(problem.domain, functions):
         hint = "Leave the planner out, to get one that suits the domain."
-        raise input_error(f"the planner {settings.planner_name} {objection}", None, hint)
+        raise InputError(
+            Mistake(f"the planner {settings.planner_name} {objection}", None, hint),
+            *unimported(problem.domain, found),
+        )
+    if guide_file(settings, problem) is None and settings.guide:
+        raise input_error(
+            f"the planner {settings.planner_name} takes no guide", None, "Leave one of them out."
+        )
     return settings
+
+
+def guide_file(settings: Settings, problem: Problem) -> Path | None:
+    return planner_class(settings.planner)._guide_file(problem.domain, settings.guide)
+
+
+def method_of(guide: FileName) -> str:
+    from tampura.guidance.guides import Guide
+
+    return str(Guide.load(Path(guide)).about["method"])
 
 
 def planner_class(planner: str | type | None) -> type[Planner]:

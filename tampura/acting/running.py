@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 from tampura.acting.episodes import Event, Game, described, or_lost, summarise
 from tampura.acting.recording import Recording
-from tampura.acting.registry import planner_class, with_planner
+from tampura.acting.registry import guide_file, planner_class, with_planner
 from tampura.acting.worlds import Audience
 from tampura.binding.discovery import BindingsSource, find_bindings
 from tampura.binding.matching import match
@@ -45,7 +45,7 @@ def run(
     problem = problem if isinstance(problem, Problem) else load(problem)
     found = find_bindings(problem.domain, bindings)
     settings = with_planner(settings, problem, found)
-    world = match(problem.domain, found).world
+    world, guide = match(problem.domain, found).world, guide_file(settings, problem)
     recording = Recording(Path(record)) if record else None
     audience = Audience(gui, recording.add if recording else None)
     audience.check(world)
@@ -95,8 +95,14 @@ def run(
         "ends": dict(Counter(episode["end"] for episode in finished)),
         "returns": [episode["return"] for episode in finished],
         "bindings_file": str(found.file) if found.file else None,
+        "guide_file": guide and str(guide),
     }
-    summary = heading | summarise(finished) | details | {kind: list(known) for kind, known in notes.items()}
+    summary = (
+        heading
+        | summarise(finished, problem)
+        | details
+        | {kind: list(known) for kind, known in notes.items()}
+    )
     if report:
         from tampura.reporting.episodes import run_page
 

@@ -1,6 +1,6 @@
 """What a user writes: decorators that tie Python functions to the names in a domain."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar, overload
 
@@ -63,47 +63,43 @@ class Bindings:
 
     def world(self, function: Function) -> Function:
         """`function(problem)` makes an episode's world, which has `execute(action, belief)`."""
-        self._functions["world", ""] = function
-        return function
+        return self._bind_alone("world", function)
 
     def initial_state(self, function: Function) -> Function:
         """`function(problem)` draws one hidden state from the prior."""
-        self._functions["initial_state", ""] = function
-        return function
+        return self._bind_alone("initial_state", function)
 
     def terminal(self, function: Function) -> Function:
         """`function(state)` says whether nothing can follow a hidden state."""
-        self._functions["terminal", ""] = function
-        return function
+        return self._bind_alone("terminal", function)
 
     def reward(self, function: Function) -> Function:
         """`function(state, action, next_state)` gives what a step earns."""
-        self._functions["reward", ""] = function
-        return function
+        return self._bind_alone("reward", function)
 
     def heuristic(self, function: Function) -> Function:
         """`function(state)` estimates the return from a hidden state on."""
-        self._functions["heuristic", ""] = function
-        return function
+        return self._bind_alone("heuristic", function)
 
     def near(self, function: Function) -> Function:
         """`function(observation, other)` says whether a tree may take the two for one."""
-        self._functions["near", ""] = function
-        return function
+        return self._bind_alone("near", function)
 
     def reinvigoration(self, function: Function) -> Function:
         """`function(belief, observation)` gives a list of new states, when no particle fits."""
-        self._functions["reinvigoration", ""] = function
-        return function
+        return self._bind_alone("reinvigoration", function)
 
     def macro(self, name: str, states: States) -> None:
         """A state machine, which starts in its first state. Each has an action, and says what follows."""
+        if not isinstance(states, Mapping):
+            raise TypeError(
+                f"the macro '{name}' needs a dict of states, such as {{'first': ('(look)', None)}}"
+            )
         self._macros[name] = Macro(name, dict(states))
 
     def initial_belief(self, function: Function) -> Function:
         """`function(problem)` returns the belief to plan from."""
-        self._functions["initial_belief", ""] = function
-        return function
+        return self._bind_alone("initial_belief", function)
 
     @overload
     def predicate(self, name: str) -> Callable[[Function], Function]: ...
@@ -152,6 +148,14 @@ class Bindings:
     def likelihood(self, name: Any) -> Any:
         """`function(next_state, observation, *arguments)` gives the observation's chance or density."""
         return self._bind("likelihood", name)
+
+    def _bind_alone(self, kind: str, function: Function) -> Function:
+        if not callable(function):
+            raise TypeError(
+                f"a domain has one {kind.replace('_', ' ')}: write @bindings.{kind}, with no name"
+            )
+        self._functions[kind, ""] = function
+        return function
 
     def _bind(self, kind: str, target: Any) -> Any:
         def register(function: Function) -> Function:

@@ -5,6 +5,7 @@ import importlib
 import linecache
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib.metadata import entry_points
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from tampura.binding.bindings import Bindings
-from tampura.errors import BindingError, Position, describe_exception, input_error, suggest_extras
+from tampura.errors import BindingError, Mistake, Position, describe_exception, input_error, suggest_extras
 from tampura.language.model import Domain, Signature
 from tampura.language.source import read_source
 
@@ -67,6 +68,18 @@ def find_bindings(
         needy[0].position if needy else None,
         f"Write them in {beside or 'a file'}, or name their file with --bindings.",
     )
+
+
+def unimported(domain: Domain, found: Found) -> list[Mistake]:
+    """A warning, if there are bindings beside a domain that does not ask for any."""
+    beside = domain.path.with_suffix(".py") if domain.path else None
+    if found.file or found.bindings._functions or not beside:
+        return []
+    with suppress(OSError):
+        if b"Bindings" in beside.read_bytes():
+            hint = f"To use {beside.name}, add :partial-observability to the domain's :requirements."
+            return [Mistake("the bindings beside the domain were not imported", None, hint, "warning")]
+    return []
 
 
 def import_file(path: Path, name: str | None = None) -> ModuleType:

@@ -93,7 +93,7 @@ def match(domain: Domain, found: Found) -> Functions:
         if kind in _NAMELESS:
             nameless[kind] = binding
             if not binding.accepts(len(wanted := _NAMELESS[kind])):
-                message = f"the {kind.replace('_', ' ')} has the wrong parameters"
+                message = f"the function under @bindings.{kind} has the wrong parameters"
                 count = "one parameter," if len(wanted) == 1 else f"{len(wanted)} parameters:"
                 hint = f"Give it {count} the {', the '.join(wanted)}."
                 mistakes.append(Mistake(message, binding.position, hint))

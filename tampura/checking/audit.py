@@ -8,10 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tampura.acting.agent import Agent
+from tampura.acting.registry import suits
 from tampura.binding.abstraction import Snapshot
 from tampura.binding.bindings import Outcome
 from tampura.binding.bound import BoundProblem
 from tampura.binding.calls import generator
+from tampura.binding.discovery import Found
+from tampura.binding.matching import match
 from tampura.binding.particles import Ending
 from tampura.checking.certificates import false_certificates
 from tampura.checking.dependence import Trial, missing_conditions
@@ -21,7 +25,7 @@ from tampura.errors import Mistake
 from tampura.grounding.atoms import atoms_of, mask_of
 from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator
-from tampura.language.model import Action
+from tampura.language.model import Action, Problem
 
 _AUDIT_SEEDS = 10
 _STREAM_RESULTS = 3
@@ -61,6 +65,15 @@ def audit(bind: Callable[[], BoundProblem], samples: int, progress: Callable[[in
         hint = "If the domain has bindings, name their file with --bindings."
         warnings.append(Mistake("there are no controllers to run", None, hint, "warning"))
     return Verdict(findings, warnings, walks.runs.total())
+
+
+def search(problem: Problem, found: Found, samples: int, seed: int) -> None:
+    """Only an online search calls the reward, the heuristic and the macros. So make one, for their errors."""
+    functions = match(problem.domain, found)
+    if functions.reward or functions.heuristic or functions.near or functions.macros:
+        planner = "pomcpow" if problem.domain.streams and suits("pomcpow", problem, found) else "abt"
+        with Agent(problem, bindings=found.bindings, planner=planner, samples=samples, seed=seed) as agent:
+            agent.act()
 
 
 @dataclass

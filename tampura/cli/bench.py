@@ -145,7 +145,7 @@ def _cells(
 ) -> list[tuple[str, Any]]:
     """Every game to play, checked before the first one starts."""
     from tampura.acting.episodes import Game
-    from tampura.acting.registry import planner_class, planner_names, suits, with_planner
+    from tampura.acting.registry import method_of, planner_class, planner_names, suits, with_planner
     from tampura.binding.discovery import find_bindings
     from tampura.language.lookup import load
     from tampura.planning.settings import Settings, most_steps
@@ -156,13 +156,21 @@ def _cells(
     domain, streams, bindings = (options.pop(name) for name in ("domain", "streams", "bindings"))
     for name in names:
         planner_class(name)
+    guide = options.pop("guide")
+    owners = [name for name in names if guide and name in (None, method_of(guide))]
     cells = []
     imported: dict[Path, Any] = {}
     for title in dict.fromkeys(problems):
         problem = load(title, domain, streams)
         found = find_bindings(problem.domain, bindings, imported)
-        fitting = [name for name in names if not wants_all or suits(name, problem, found)]
-        wishes = (Settings(planner=name, samples=budget, **options) for name in fitting for budget in budgets)
+        fitting = [name for name in names if not wants_all or name in owners or suits(name, problem, found)]
+        wishes = (
+            Settings(
+                planner=name, samples=budget, guide=guide if name in (owners or names) else None, **options
+            )
+            for name in fitting
+            for budget in budgets
+        )
         for settings in dict.fromkeys(with_planner(wish, problem, found) for wish in wishes):
             game = Game(problem, found, settings, most_steps(max_steps, found), is_detailed=is_detailed)
             cells.append((title, game))

@@ -63,9 +63,9 @@ def _examine(
     seed: int,
 ) -> _Examination:
     from tampura.binding.bound import BoundProblem
-    from tampura.binding.discovery import find_bindings
+    from tampura.binding.discovery import find_bindings, unimported
     from tampura.budget import Budget
-    from tampura.checking.audit import audit
+    from tampura.checking.audit import audit, search
     from tampura.checking.reachability import Reachability
     from tampura.language.lookup import load_domain
     from tampura.planning.settings import require_count
@@ -85,11 +85,16 @@ def _examine(
         return bound
 
     bound = bind()
-    mistakes = [*problem.warnings, *([] if alone else Reachability(bound).warnings())]
+    mistakes = [
+        *problem.warnings,
+        *unimported(problem.domain, found),
+        *([] if alone else Reachability(bound).warnings()),
+    ]
     if not simulate:
         return _Examination(mistakes, found.file)
     with progress_bar("Simulating", samples) as progress:
         findings, warnings, simulations = audit(bind, samples, progress)
+    search(problem, found, samples // 10, seed)
     mistakes += [*warnings, *(finding.mistake() for finding in findings)]
     return _Examination(
         mistakes, found.file, {"findings": [f.to_json() for f in findings], "simulations": simulations}

@@ -64,7 +64,9 @@ def _step(event: dict[str, Any]) -> str:
     seen = "" if event.get("observation") is None else f" saw {event['observation']}"
     numbers = [f"{value:.4g}" for value in event["arguments"] if isinstance(value, float)]
     values = f" with {', '.join(numbers)}" if numbers else ""
-    return f"{event['step']:>3}. {event['action']}{values}{seen} → {', '.join(changes) or 'no change'}"
+    macro = f" in {event['macro']}" if "macro" in event else ""
+    changes += [f"reward {event['reward']:g}"] if "reward" in event else []
+    return f"{event['step']:>3}. {event['action']}{values}{macro}{seen} → {', '.join(changes) or 'no change'}"
 
 
 def _report(summary: dict[str, Any]) -> str:

@@ -26,7 +26,9 @@ _PHASES = {"trees": "Collecting trees", "value": "Fitting V and Q", "policy": "F
 @click.option(
     "--folder", type=Path, metavar="FOLDER", help="Where the trees are kept.  [default: DOMAIN-trees]"
 )
-@click.option("--out", type=Path, metavar="FILE", help="The guide.  [default: DOMAIN.METHOD.safetensors]")
+@click.option(
+    "--output", "-o", type=Path, metavar="FILE", help="The guide.  [default: DOMAIN.METHOD.safetensors]"
+)
 @json_option
 def train(
     files: tuple[str, ...], domain: str | None, streams: str | None, as_json: bool, **options: Any
@@ -53,6 +55,8 @@ def train(
         except KeyboardInterrupt:
             say("Interrupted. The same command resumes.", err=True)
             sys.exit(INTERRUPTED)
+    for warning in summary["warnings"]:
+        say(warning, err=True)
     if as_json:
         print_json(summary)
         return

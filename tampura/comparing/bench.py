@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from tampura.acting.episodes import Event, Game, Played, or_lost, summarise
+from tampura.acting.registry import guide_file
 from tampura.errors import input_error
 from tampura.language.printer import Printer
-from tampura.parallel.shipment import modules_under
 from tampura.saving import files
 from tampura.storage import JsonLines
 
@@ -47,11 +47,8 @@ def fingerprint(game: Game) -> str:
     digest = hashlib.sha256(
         repr((version("tampura"), printer.domain(), printer.problem(), settings, game.max_steps)).encode()
     )
-    beside = sorted(problem.path.parent.glob("*.json")) if problem.path.is_file() else []
-    modules = modules_under([game.found.file.resolve().parent]) if game.found.file else []
-    for path in (game.found.file, *modules, *(path for path in beside if path.stem == problem.path.stem)):
-        digest.update(path.read_bytes() if path else b"")
-    if game.settings.guide and (guide := Path(game.settings.guide)).is_file():
+    digest.update(game.sources())
+    if guide := guide_file(game.settings, problem):
         digest.update(guide.read_bytes())
     if game.settings.load:
         digest.update(repr(files.read(Path(game.settings.load))).encode())
@@ -93,7 +90,7 @@ def compare(
         episodes = [done[key, seed] for seed in seeds]
         rows.append(
             {"problem": name, "planner": game.settings.planner_name, "samples": game.settings.samples}
-            | summarise(episodes)
+            | summarise(episodes, game.problem)
         )
         warnings += next((episode["warnings"] for episode in episodes if episode["warnings"]), [])
     return rows, [[done[key, seed] for seed in seeds] for key in keys], list(dict.fromkeys(warnings))

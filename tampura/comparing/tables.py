@@ -16,7 +16,8 @@ _NOT_TEXT = re.compile(
 def as_cells(rows: Sequence[dict[str, Any]]) -> list[list[str]]:
     lines = [["problem", "planner", "samples", "return", "success", "steps", "s/step"]]
     for row in rows:
-        figures = f"{row['mean_return']:.3f} ± {row['standard_error']:.3f}", f"{row['success_rate']:.0%}"
+        success = "" if row["success_rate"] is None else f"{row['success_rate']:.0%}"
+        figures = f"{row['mean_return']:.3f} ± {row['standard_error']:.3f}", success
         costs = f"{row['mean_steps']:.1f}", f"{row['seconds_per_step']:.3f}"
         lines.append([row["problem"], row["planner"], str(row["samples"]), *figures, *costs])
     return lines

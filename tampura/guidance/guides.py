@@ -86,13 +86,12 @@ class Guide:
         return cls(json.loads(about), weights)
 
     @classmethod
-    def fitting(cls, path: Path, domain: Domain, method: str) -> Self:
+    def check(cls, path: Path, domain: Domain, method: str) -> None:
         guide = cls.load(path)
         if guide.about["domain"] != signature(domain):
             raise _unusable(path, f"it is for the domain {guide.about['domain']}, not {signature(domain)}")
         if (own := guide.about["method"]) != method:
             raise input_error(f"the guide {path} is for {own}, not {method}", None, f"Use --planner {own}.")
-        return guide
 
 
 def _unusable(path: Path, cause: str) -> InputError:

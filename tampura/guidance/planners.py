@@ -13,6 +13,7 @@ from tampura.guidance import features, network
 from tampura.guidance.features import Array
 from tampura.guidance.guides import Guide, usual_name
 from tampura.guidance.trees import POOL
+from tampura.language.lookup import FileName
 from tampura.language.model import Domain
 from tampura.pomdp.generative import Context
 from tampura.pomdp.pomcpow import POMCPOW, BeliefNode, Step
@@ -41,13 +42,7 @@ class PGP(POMCPOW):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        domain, given = model.problem.domain, model._planning.settings.guide
-        if not (given or self._is_ready(domain)):
-            hint = f"Run `tampura train PROBLEM --method {self.method}`, and name its file with --guide."
-            raise input_error(
-                f"the planner {self.method} has no guide for the domain {domain.name}", None, hint
-            )
-        self._guide = Guide.fitting(Path(given or self._beside(domain)), domain, self.method)
+        self._guide = Guide.load(self._guide_file(model.problem.domain, model._planning.settings.guide))
         self._kinds: dict[Action, Array] = {}
         self._pools: dict[Action, tuple[list[Action], Array, Array]] = {}
         self._images: dict[bytes, Array] = {}
@@ -55,6 +50,15 @@ class PGP(POMCPOW):
     @classmethod
     def _is_ready(cls, domain: Domain) -> bool:
         return cls._beside(domain).is_file()
+
+    @classmethod
+    def _guide_file(cls, domain: Domain, given: FileName | None) -> Path:
+        if not (given or cls._is_ready(domain)):
+            message = f"the planner {cls.method} has no guide for the domain {domain.name}"
+            hint = f"Run `tampura train PROBLEM --method {cls.method}`, and name its file with --guide."
+            raise input_error(message, None, hint)
+        Guide.check(path := Path(given or cls._beside(domain)), domain, cls.method)
+        return path
 
     @classmethod
     def _beside(cls, domain: Domain) -> Path:

@@ -1,7 +1,8 @@
 """`tampura.train`."""
 
+import hashlib
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from tampura.acting.episodes import Game
 from tampura.acting.registry import with_planner
 from tampura.binding.calls import generator
-from tampura.binding.discovery import BindingsSource, find_bindings
-from tampura.errors import BindingError, input_error, require_extra
+from tampura.binding.discovery import BindingsSource, find_bindings, unimported
+from tampura.binding.matching import match
+from tampura.errors import BindingError, InputError, Mistake, input_error, require_extra
 from tampura.guidance.guides import METHODS, Guide, signature, usual_name
 from tampura.guidance.histories import Histories
 from tampura.guidance.trees import Collector, Tree
@@ -18,14 +20,13 @@ from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planning.result import FORMAT_VERSION
 from tampura.planning.settings import Settings, most_steps, require_among, require_count
+from tampura.pomdp.pomcpow import POMCPOW
 from tampura.storage import check_format, check_writable
 
 Progress = Callable[[str, int, int], None]
 
-_FIRST_SEED, _SEEDS_APART = (
-    1_000_000,
-    10_000,
-)  # so that no run with a usual seed meets a problem from training
+_FIRST_SEED = 1_000_000  # so that no run with a usual seed meets a problem from training
+_SEEDS_APART = 10_000
 _LEARNING_SEEDS = 9
 
 
@@ -40,10 +41,10 @@ def train(
     seed: int = 0,
     workers: int = 1,
     folder: FileName | None = None,
-    out: FileName | None = None,
+    output: FileName | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Any]:
-    """Collect trees into `folder`, write a guide to `out`, and return what `tampura train --json` prints.
+    """Collect trees into `folder`, write a guide to `output`, and return what `tampura train --json` prints.
 
     Trees that are in the folder already are used again. With no `updates`, it only collects.
     `progress` gets the name of a phase, the work done in it, and all its work.
@@ -55,14 +56,22 @@ def train(
     settings = Settings(planner="pomcpow", samples=samples, seed=seed, workers=workers)
     problem = problem if isinstance(problem, Problem) else load(problem)
     found = find_bindings(problem.domain, bindings)
+    if objection := POMCPOW._objection(problem.domain, match(problem.domain, found)):
+        raise InputError(
+            Mistake(f"a guide is for pomcpow, which {objection}", None), *unimported(problem.domain, found)
+        )
+    if not problem.has_goal:
+        raise input_error("a guide is learned from successes and failures, so the problem needs a goal")
     game = Game(problem, found, with_planner(settings, problem, found), most_steps(None, found))
-    target = Path(out or usual_name(problem.domain, method))
+    target = Path(output or usual_name(problem.domain, method))
     if updates:
         require_extra("train", "torch", "training")
         check_format(target, ".safetensors")
         _check_replaceable(target)
     store = Path(folder or f"{problem.domain.name.lower()}-trees")
-    collected = _collected(game, store, range(_FIRST_SEED + seed * _SEEDS_APART, 2**62)[:trees], report)
+    digest = hashlib.sha256(game.sources()).hexdigest()[:16]
+    seeds = range(_FIRST_SEED + seed * _SEEDS_APART, 2**62)[:trees]
+    collected = _collected(game, digest, store, seeds, report)
     summary = {
         "format_version": FORMAT_VERSION,
         "problem": problem.name,
@@ -73,6 +82,7 @@ def train(
         "folder": str(store),
         "guide": str(target) if updates else None,
         "losses": {},
+        "warnings": list(_outdated(collected, digest, store)),
     }
     if updates:
         from tampura.guidance.learning import Learner
@@ -94,7 +104,14 @@ def _check_replaceable(path: Path) -> None:
                 )
 
 
-def _collected(game: Game, folder: Path, seeds: range, report: Progress) -> list[Tree]:
+def _outdated(trees: list[Tree], digest: str, folder: Path) -> Iterator[str]:
+    """Not an error, since the change may be a comment."""
+    if count := sum(tree.about.get("bindings", digest) != digest for tree in trees):
+        message = f"the bindings' code has changed since {count} of the trees in {folder} were collected"
+        yield str(Mistake(message, None, "For new trees, name another --folder.", "warning"))
+
+
+def _collected(game: Game, digest: str, folder: Path, seeds: range, report: Progress) -> list[Tree]:
     about = {
         "domain": signature(game.problem.domain),
         "problem": game.problem.name,
@@ -110,7 +127,7 @@ def _collected(game: Game, folder: Path, seeds: range, report: Progress) -> list
     if missing := [seed for seed in seeds if seed not in trees]:
         check_writable(paths[missing[0]])
         with ExitStack() as cleanup:
-            collect = Collector(game, about)
+            collect = Collector(game, about | {"bindings": digest})
             if workers := game.settings.hire([(game.problem, game.found)]):
                 cleanup.callback(workers.close)
             results = workers.map(collect, missing, singly=True) if workers else (collect(n) for n in missing)

@@ -223,6 +223,11 @@ class Problem:
     def __repr__(self) -> str:
         return f"<Problem {self.name} of domain {self.domain.name}>"
 
+    @property
+    def has_goal(self) -> bool:
+        """One that is only about rewards has `(or)`."""
+        return self.goal != Or()
+
     def objects_of(self, type_name: str = ROOT_TYPE) -> list[str]:
         """The declared objects and constants of a type or its subtypes, in order."""
         above = self.domain.supertypes

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from tampura.binding.bound import BoundProblem
-from tampura.binding.discovery import Found
+from tampura.binding.discovery import Found, unimported
 from tampura.budget import Budget, Limit
 from tampura.language.model import Problem
 from tampura.learning.contingent import NoLearner
@@ -41,7 +41,11 @@ class Planning:
             problem, found, budget, settings.seed, settings.samples, settings.learn
         )
         bound.simulator.configure(settings.simulation_timeout, settings.errors_as_failures)
-        self._ignores_rewards = bool(bound.functions.reward) and not acts
+        self._doubts = [str(mistake) for mistake in unimported(problem.domain, found)]
+        if bound.functions.reward and not acts:
+            self._doubts.append(
+                "warning: a policy is for the goal alone; `tampura run` plans for the rewards"
+            )
         self._method = METHODS.get(settings.planner_name, METHODS["tampura"])
         unknown = (a.is_uncertain or (settings.learn and a.states_odds) for a in problem.domain.actions)
         self.is_learned = any(unknown) or (acts and bool(bound.functions.controllers))
@@ -53,12 +57,8 @@ class Planning:
     @property
     def warnings(self) -> list[str]:
         loading = self._loader.warnings if self._loader else []
-        if self._ignores_rewards:
-            loading = [
-                *loading,
-                "warning: a policy is for the goal alone; `tampura run` plans for the rewards",
-            ]
-        return [*map(str, self.bound.problem.warnings), *loading, *map(str, self.bound.simulator.warnings())]
+        faults = self.bound.simulator.warnings()
+        return [*map(str, self.bound.problem.warnings), *loading, *self._doubts, *map(str, faults)]
 
     def begin(self, belief: object = None) -> None:
         """Start from the given belief or the bindings' own, with any saved work."""

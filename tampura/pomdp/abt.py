@@ -37,10 +37,6 @@ class POMCP(OnlinePlanner):
     a leaf. Actions rank the same, but how good a particle happened to be no longer adds to the noise.
     """
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self._near = self._functions.near.bound_to(model.rng) if self._functions.near else None
-
     def _keep(self, edge: Edge, observation: Any, context: Context) -> Node | None:
         return edge.child(observation, context, self._near)
 

@@ -8,8 +8,10 @@ from itertools import accumulate
 from typing import Any
 
 from tampura.acting.interface import Action, Model, Planner, Situation
+from tampura.binding.calls import brief
 from tampura.binding.matching import Functions
 from tampura.budget import without_collection
+from tampura.errors import BindingError
 from tampura.language.model import Domain
 from tampura.pomdp.generative import Context, Generative, Phase, phase_after
 from tampura.pomdp.tree import Edge, Node
@@ -20,9 +22,12 @@ _NEGLIGIBLE, _DEEPEST = 0.01, 100  # a simulation ends at this discount, or afte
 class OnlinePlanner(Planner):
     """A simulation is one episode: from a state drawn from the belief, down to a new node."""
 
+    _reads_rewards = True
+
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._functions = model._bound.functions
+        self._near = self._functions.near.bound_to(model.rng) if self._functions.near else None
         self._generative: Generative
         self._root: Node | None = None
         self._chosen: Edge | None = None
@@ -59,6 +64,8 @@ class OnlinePlanner(Planner):
             return
         (observation,) = after._observed
         try:
+            if self._near and not self._near(observation, observation):
+                raise BindingError(f"@bindings.near must return true for {brief(observation)} and itself")
             self._phase = None if self._ends_macro else phase_after(edge.move, observation)
             self._situation = after
             context = self._generative.context(after._state, self._phase)

@@ -56,7 +56,6 @@ class POMCPOW(OnlinePlanner):
     def __init__(self, model: Model) -> None:
         super().__init__(model)
         self._slots = slots.Slots(model)
-        self._near = self._functions.near.bound_to(model.rng) if self._functions.near else same
         self._elapsed = 0
         self._path: list[Step] = []
         """The history of the running simulation."""
@@ -157,7 +156,8 @@ class POMCPOW(OnlinePlanner):
         if children and len(branch.children) > factor * branch.visits**exponent:
             return children[self._generative.pick(list(accumulate(child.made for child in children)))], False
         try:
-            known = next((child for child in children if self._near(child.observation, observation)), None)
+            near = self._near or same
+            known = next((child for child in children if near(child.observation, observation)), None)
         except Exception as error:
             self._generative.blame(f"comparing the observations of {branch.move.action}", error)
         if (child := known) is None:

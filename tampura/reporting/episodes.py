@@ -20,14 +20,14 @@ _ENDS = {"goal": "goal", "max-steps": "out of steps", "breakdown": "breakdown"}
 def run_page(summary: dict[str, Any], facts: dict[str, str], episodes: Sequence[Event]) -> str:
     title = f"{summary['problem']} with {summary['planner']}"
     notes = [*summary["reasons"], *summary["warnings"]]
-    return page({"title": title, "facts": facts, "notes": notes, "views": [_view(title, episodes)]})
+    return page({"title": title, "facts": facts, "notes": notes, "views": [_view(title, summary, episodes)]})
 
 
 def bench_page(rows: Sequence[dict[str, Any]], played: Sequence[Sequence[Event]], warnings: list[str]) -> str:
     views = []
     for row, episodes in zip(rows, played, strict=True):
         views.append(
-            view := _view(f"{row['problem']}, {row['planner']}, {row['samples']:,} samples", episodes)
+            view := _view(f"{row['problem']}, {row['planner']}, {row['samples']:,} samples", row, episodes)
         )
         alike = [other for other in rows if other["problem"] == row["problem"]]
         if len({other["samples"] for other in alike}) > 1:
@@ -46,9 +46,10 @@ def bench_page(rows: Sequence[dict[str, Any]], played: Sequence[Sequence[Event]]
     )
 
 
-def _view(name: str, episodes: Sequence[Event]) -> dict[str, Any]:
+def _view(name: str, figures: dict[str, Any], episodes: Sequence[Event]) -> dict[str, Any]:
     detailed = [episode for episode in episodes if "details" in episode]
-    nodes, starts = _graph(detailed)
+    is_endless = figures["success_rate"] is None
+    nodes, starts = _graph(detailed, is_endless)
     means = [
         (n, total / n) for n, total in enumerate(accumulate(episode["return"] for episode in episodes), 1)
     ]
@@ -73,10 +74,11 @@ def _view(name: str, episodes: Sequence[Event]) -> dict[str, Any]:
             "series": [{"name": "", "points": means}],
         },
     ]
-    return {"name": name, "nodes": nodes, "starts": starts, "curves": curves, "times": times, "objects": {}}
+    graph = {"heading": "Steps taken", "is_endless": is_endless, "nodes": nodes, "starts": starts}
+    return graph | {"name": name, "curves": curves, "times": times, "objects": {}}
 
 
-def _graph(episodes: Sequence[Event]) -> tuple[list[Node], list[int]]:
+def _graph(episodes: Sequence[Event], is_endless: bool) -> tuple[list[Node], list[int]]:
     numbers: dict[_Step, int] = {}
     outcomes: defaultdict[int, Counter[tuple[str, int | str]]] = defaultdict(Counter)
     starts = []
@@ -88,11 +90,14 @@ def _graph(episodes: Sequence[Event]) -> tuple[list[Node], list[int]]:
             for s, action in zip(states, actions, strict=False)
         ]
         starts.append(path[0])
-        targets: list[int | str] = [*path[1:], _ENDS.get(episode["end"], "dead end")]
-        for number, target, (before, after) in zip(path, targets, pairwise(states), strict=True):
-            changes = [atom for atom in after if atom not in before] + [
-                f"not {a}" for a in before if a not in after
-            ]
+        targets: list[int | str] = [*path[1:], "end" if is_endless else _ENDS.get(episode["end"], "dead end")]
+        sights = episode["details"].get("sights") or [""] * len(path)
+        for number, target, (before, after), seen in zip(
+            path, targets, pairwise(states), sights, strict=True
+        ):
+            changes = [f"saw {seen}"] if seen else []
+            changes += [atom for atom in after if atom not in before]
+            changes += [f"not {atom}" for atom in before if atom not in after]
             outcomes[number][", ".join(changes) or "no change", target] += 1
     nodes = [
         {

@@ -27,7 +27,7 @@ const replace = (id, ...children) => byId(id).replaceChildren(...children.flat(2
 const rounded = (number) => Number(number.toPrecision(3)).toLocaleString("en", { maximumFractionDigits: 8 });
 const percent = (share) => `${share > 0 && share < 0.001 ? "under 0.1" : (100 * share).toFixed(1)}%`;
 const isNode = (next) => typeof next === "number";
-const fails = (next) => !isNode(next) && next !== "goal";
+const fails = (next) => !isNode(next) && next !== "goal" && !view.is_endless;
 const chanceOf = (node, test) => node.outcomes.reduce((sum, one) => sum + (test(one.next) ? one.chance : 0), 0);
 const link = (number) => html("button", { class: "link", onclick: () => reveal(number) }, view.nodes[number].action);
 
@@ -181,8 +181,9 @@ function lineChart({ title, x, y, series }) {
   const all = series.flatMap((line) => line.points);
   if (all.length < 2) return [];
   const xs = ticks(all.reduce((top, point) => Math.max(top, point[0]), 4));
+  const isSigned = all.some((point) => point[1] < 0 || point[1] > 1);
   const ys = ticks(all.reduce((top, point) => Math.max(top, point[1] + (point[2] ?? 0)), 0.01),
-    all.reduce((bottom, point) => Math.min(bottom, point[1]), 0));
+    all.reduce((bottom, point) => Math.min(bottom, point[1] - (isSigned ? point[2] ?? 0 : 0)), 0));
   const across = (value) => 56 + (444 * value) / xs.at(-1), up = (value) => 220 - (210 * (value - ys[0])) / (ys.at(-1) - ys[0]);
   const colour = (place) => COLOURS[place % COLOURS.length];
   return html("div", {}, html("h2", {}, title),
@@ -210,6 +211,8 @@ function timeChart(times) {
 
 function open(number) {
   view = data.views[number];
+  replace("heading", view.heading ?? "Policy");
+  byId("failing").hidden = Boolean(view.is_endless);
   showLikeliest(FIRST_SHOWN);
   fit();
   if (camera.scale < 0.5) look(0, 230 / 0.8, 0.8);

@@ -78,7 +78,7 @@ def test_collecting_resumes_and_workers_make_the_same_trees(folder, tmp_path):
 def test_a_guide_learns_which_way_to_push(folder, tmp_path, method):
     pytest.importorskip("torch")
     out = tmp_path / "guide.safetensors"
-    tampura.train(**line(), method=method, trees=4, samples=60, updates=60, folder=folder, out=out)
+    tampura.train(**line(), method=method, trees=4, samples=60, updates=60, folder=folder, output=out)
     guided = tampura.run(**line(), guide=out, samples=2, episodes=12)
     assert guided["planner"] == method
     assert guided["success_rate"] >= tampura.run(**line(), samples=2, episodes=12)["success_rate"] + 0.4
@@ -87,7 +87,7 @@ def test_a_guide_learns_which_way_to_push(folder, tmp_path, method):
 def test_images_go_through_the_encoder(tmp_path):
     pytest.importorskip("torch")
     task, out = line(lambda place: np.full((8, 8, 2), place)), tmp_path / "guide.safetensors"
-    tampura.train(**task, trees=2, samples=40, updates=3, folder=tmp_path, out=out)
+    tampura.train(**task, trees=2, samples=40, updates=3, folder=tmp_path, output=out)
     agent = tampura.Agent(**task, guide=out, samples=5)
     assert agent.act()
     assert Guide.load(out).about["channels"] == 2
@@ -132,7 +132,7 @@ def test_without_a_success_there_is_nothing_to_learn(tmp_path):
     task = line()
     task["bindings"].predicate("done")(lambda belief: False)
     with pytest.raises(tampura.InputError, match="no history reached the goal"):
-        tampura.train(**task, trees=1, samples=5, folder=tmp_path, out=tmp_path / "guide.safetensors")
+        tampura.train(**task, trees=1, samples=5, folder=tmp_path, output=tmp_path / "guide.safetensors")
 
 
 def test_the_shipped_guide_works_without_torch(command, write, monkeypatch):
@@ -168,6 +168,47 @@ def test_a_guide_for_something_else_is_refused():
         tampura.run("light-dark", planner="igp", guide=SHIPPED)
     with pytest.raises(tampura.InputError, match="tampura train PROBLEM --method igp"):
         tampura.run("light-dark", planner="igp")
+    with pytest.raises(tampura.InputError, match="pomcpow takes no guide"):
+        tampura.run("light-dark", planner="pomcpow", guide=SHIPPED)
+
+
+def test_a_run_names_its_guide_and_a_journal_notices_another(command):
+    shutil.copytree(SHIPPED.parent, folder := command.folder / "mine")
+    guide, options = folder / SHIPPED.name, ("--planner", "pgp", "--samples", 5, "--max-steps", 2)
+    summary = tampura.run(folder / "problem.pddl", planner="pgp", samples=5, max_steps=1)
+    assert summary["guide_file"] == str(guide)
+    counts = []
+    for is_trained_again in (False, False, True):
+        if is_trained_again:
+            Guide((old := Guide.load(SHIPPED)).about | {"trees": 11}, old.weights).save(guide)
+        command("bench", "mine/problem.pddl", *options, "--episodes", 1, "--journal", "j.jsonl")
+        counts.append((command.folder / "j.jsonl").read_text().count('"game"'))
+    assert counts == [1, 1, 2]
+
+
+def test_bench_gives_a_guide_to_its_own_planner(command):
+    options = ("light-dark", "--guide", SHIPPED, "--samples", 5, "--max-steps", 2, "--episodes", 1)
+    rows = command("bench", *options, "--planner", "pomcpow,pgp", "--json").document["rows"]
+    assert [row["planner"] for row in rows] == ["pomcpow", "pgp"]
+    assert "no guide for the domain" in command("bench", *options, "--planner", "pgp,igp").stderr
+    assert not list(command.folder.iterdir())
+
+
+def test_trees_from_other_bindings_are_pointed_out(write, tmp_path):
+    code = "from tampura_envs.light_dark import bindings\n"
+    options = {"trees": 1, "samples": 5, "updates": 0, "folder": tmp_path / "trees"}
+    warnings = [
+        tampura.train("light-dark", bindings=write("mine.py", text), **options)["warnings"]
+        for text in (code, code, code + "bindings.heuristic(lambda state: 0)")
+    ]
+    assert list(map(len, warnings)) == [0, 0, 1]
+    assert "has changed since 1 of the trees" in warnings[2][0]
+
+
+@pytest.mark.parametrize(("problem", "cause"), [("cups", "needs steps"), ("tiger/classic", "needs a goal")])
+def test_training_on_an_unfit_problem_is_refused(problem, cause):
+    with pytest.raises(tampura.InputError, match=cause):
+        tampura.train(problem)
 
 
 def test_the_command_collects_and_writes_over_no_other_file(command, write):
@@ -177,7 +218,7 @@ def test_the_command_collects_and_writes_over_no_other_file(command, write):
         Tree.load(next((command.folder / "light-dark-trees").iterdir())).lengths
     )
     other = write("model.safetensors", content := safetensors.numpy.save({"x": np.zeros(1)}))
-    assert "not a guide" in command(*options, "--out", other).stderr
+    assert "not a guide" in command(*options, "--output", other).stderr
     assert other.read_bytes() == content
 
 

@@ -223,8 +223,48 @@ def test_it_is_refused_without_steps():
         tampura.run("cups", planner="abt")
 
 
-def test_solve_warns_that_it_ignores_rewards():
+def test_what_ignores_the_rewards_says_so():
     assert "`tampura run` plans for the rewards" in tampura.solve("tiger/classic").warnings[0]
+    assert "ignores the rewards" in tampura.Agent(**betting(1), planner="tampura").warnings[0]
+    assert not tampura.Agent(**betting(1)).warnings
+
+
+def test_a_distance_in_place_of_near_is_caught():
+    task = corridor()
+    task["bindings"].near(lambda one, other: abs(one - other))
+    with pytest.raises(tampura.BindingError, match="near must return true"):
+        tampura.run(**task, samples=20)
+
+
+def test_a_misused_decorator_says_how_to_use_it():
+    with pytest.raises(TypeError, match="with no name"):
+        tampura.Bindings().reward("bet")
+    with pytest.raises(TypeError, match="needs a dict of states"):
+        tampura.Bindings().macro("dash", ["(right)", "(right)"])
+
+
+def test_check_points_out_unused_bindings_and_tries_the_reward(command, write):
+    text = "(define (domain d) {} (:action go)) (define (problem p) (:domain d) (:goal (or)))"
+    write(
+        "d.py",
+        """import tampura
+bindings = tampura.Bindings()
+bindings.initial_state(lambda problem: 0)
+bindings.step("go")(lambda state: (state, None))
+bindings.reward(lambda state, action, after: None)""",
+    )
+    assert "add :partial-observability" in command("check", write("d.pddl", text.format(""))).stderr
+    path = write("d.pddl", text.format("(:requirements :partial-observability)"))
+    assert "No mistakes found" in command("check", path).stdout
+    assert "the reward for (go) returned None" in command("check", path, "--simulate", "--samples", 20).stderr
+
+
+def test_a_problem_without_a_goal_has_rewards_and_no_rate_of_success(command):
+    options = ("tiger/classic", "--samples", 50, "--max-steps", 2)
+    assert "→ reward -1" in (printed := command("run", *options).stdout)
+    assert "success" not in printed
+    (row,) = command("bench", *options, "--episodes", 1, "--json", "-o", "table.csv").document["rows"]
+    assert (row["success_rate"], row["simulation_share"] > 0) == (None, True)
 
 
 def test_tiger_opens_the_other_door_once_the_growls_agree():
