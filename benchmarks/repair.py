@@ -91,14 +91,15 @@ def trial(problem, seed, samples, is_in_the_way):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fields", type=int, default=200)
+    parser.add_argument("--fields", type=int, default=300)
     parser.add_argument("--samples", type=int, default=3000)
     options, rows = parser.parse_args(), {}
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "field.pddl")).write_text(PDDL)
         problem = tampura.load(path)
     for is_in_the_way in (False, True):
-        runs = [trial(problem, seed, options.samples, is_in_the_way) for seed in range(options.fields)]
+        seeds = range(1000, 1000 + options.fields)
+        runs = [trial(problem, seed, options.samples, is_in_the_way) for seed in seeds]
         for name in runs[0]:
             seconds, losses = np.transpose([run[name] for run in runs])
             cell = f"{losses.mean():.2f} ± {stats.sem(losses):.2f} in {1000 * seconds.mean():.0f} ms"

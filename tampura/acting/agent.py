@@ -69,9 +69,7 @@ class Agent:
         kind = planner_class(planning.settings.planner)
         if self._bound.functions.reward and _is_built_in(kind) and not kind._reads_rewards:
             name = planning.settings.planner_name
-            self._warnings[f"warning: the planner {name} goes by the goal alone, and ignores the rewards"] = (
-                None
-            )
+            self._warnings[f"warning: the planner {name} ignores the rewards, and goes by the goal"] = None
         self._bound.budget.lift()
         planning.begin(None if belief is None else self._as_belief(belief))
         self._bound.adopt(self._bound.start_beliefs[0][0].belief)

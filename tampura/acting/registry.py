@@ -55,9 +55,7 @@ def with_planner(settings: Settings, problem: Problem, found: Found) -> Settings
             *unimported(problem.domain, found),
         )
     if guide_file(settings, problem) is None and settings.guide:
-        raise input_error(
-            f"the planner {settings.planner_name} takes no guide", None, "Leave one of them out."
-        )
+        raise input_error(f"the planner {settings.planner_name} takes no guide", None, "Leave either out.")
     return settings
 
 

@@ -97,12 +97,8 @@ def run(
         "bindings_file": str(found.file) if found.file else None,
         "guide_file": guide and str(guide),
     }
-    summary = (
-        heading
-        | summarise(finished, problem)
-        | details
-        | {kind: list(known) for kind, known in notes.items()}
-    )
+    summary = heading | summarise(finished, problem) | details
+    summary |= {kind: list(known) for kind, known in notes.items()}
     if report:
         from tampura.reporting.episodes import run_page
 

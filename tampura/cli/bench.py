@@ -158,6 +158,7 @@ def _cells(
         planner_class(name)
     guide = options.pop("guide")
     owners = [name for name in names if guide and name in (None, method_of(guide))]
+    guides = dict.fromkeys(owners or names, guide)  # one that nobody owns is refused below
     cells = []
     imported: dict[Path, Any] = {}
     for title in dict.fromkeys(problems):
@@ -165,9 +166,7 @@ def _cells(
         found = find_bindings(problem.domain, bindings, imported)
         fitting = [name for name in names if not wants_all or name in owners or suits(name, problem, found)]
         wishes = (
-            Settings(
-                planner=name, samples=budget, guide=guide if name in (owners or names) else None, **options
-            )
+            Settings(planner=name, samples=budget, guide=guides.get(name), **options)
             for name in fitting
             for budget in budgets
         )
