@@ -137,7 +137,7 @@ def picture(options):
         with Image.open(gif) as recording:
             frames = [frame.convert("RGB").resize((480, 320)) for frame in ImageSequence.Iterator(recording)]
     sheet = Image.new("RGB", (960, 640))
-    for number, share in enumerate((0.2, 0.5, 0.7, 1.0)):
+    for number, share in enumerate((0.07, 0.5, 0.7, 1.0)):
         sheet.paste(frames[round(share * (len(frames) - 1))], (number % 2 * 480, number // 2 * 320))
     sheet.quantize(128).save(Path(__file__).parents[1] / "docs" / "images" / "candy.png")
 
