@@ -8,7 +8,7 @@ import tampura
 from tampura_envs.candy import perception, senses, states
 from tampura_envs.candy.arm import HOME, arm, forward, level_at
 from tampura_envs.candy.bindings import bindings
-from tampura_envs.candy.scenes import MEAN_ERROR, Scene
+from tampura_envs.candy.scenes import MEAN_ERROR, Block, Scene
 from tampura_envs.candy.world import World, guess
 
 
@@ -58,6 +58,20 @@ def test_contact_pushes_the_cup_and_can_topple_it(height, topples):
         assert world.finished == topples
 
 
+@pytest.mark.parametrize(("height", "is_hit"), [(0.07, False), (0.12, True)])
+def test_the_model_fears_a_high_push(height, is_hit):
+    state = states.at(guess(Scene(), rng := np.random.default_rng(0)), level_at(0.65, 0, height, 0))
+    after = states.turn(state._replace(cup=(0.66, 0.046)), "roll", "plus", rng)
+    assert (after.cup != (0.66, 0.046), after.has_hit) == (True, is_hit)
+
+
+@pytest.mark.parametrize(("grip", "is_hit"), [(None, False), (0.1, True)])
+def test_the_model_minds_the_cup_below_the_hand(grip, is_hit):
+    scene, rng = Scene((Block(0.65, 0, 0.05, 0.05, 0.15),)), np.random.default_rng(0)
+    state = states.at(guess(scene, rng), level_at(0.65, 0, 0.21, 0))._replace(grip=grip)
+    assert states.turn(state, "roll", "plus", rng).has_hit == is_hit
+
+
 def test_the_filter_follows_the_arm_better_than_one_reading():
     rng = np.random.default_rng(0)
     true, *particles = (guess(Scene(), rng) for _ in range(101))
@@ -73,10 +87,9 @@ def test_the_filter_follows_the_arm_better_than_one_reading():
 
 def test_an_arm_that_hides_the_cup_is_retracted():
     macro, reading = bindings._macros["scan-and-approach"], senses.Reading(HOME, False)
-    assert [macro.after("scan", one) for one in (reading, reading._replace(cup=(0.6, 0)))] == [
-        "retract",
-        "approach",
-    ]
+    assert [macro.after(state, reading) for state in ("scan", "confirm")] == ["retract"] * 2
+    sighting = reading._replace(cup=(0.6, 0))
+    assert macro.after(macro.after("scan", sighting), sighting) == "approach"
     with world_of("candy/moved-2", 0) as world:
         x, y, _ = world.physics.body("cup").pose.position
         world.travel(HOME, [level_at(x + 0.03, y + 0.12, 0.3, 0)], [])

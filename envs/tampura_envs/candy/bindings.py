@@ -18,7 +18,8 @@ bindings.near(senses.are_near)
 bindings.macro(
     "scan-and-approach",
     {
-        "scan": ("(scan)", lambda reading: "approach" if reading.cup else "retract"),
+        "scan": ("(scan)", lambda reading: "confirm" if reading.cup else "retract"),
+        "confirm": ("(scan)", lambda reading: "approach" if reading.cup else "retract"),
         "retract": ("(retract)", "scan"),
         "approach": ("(approach)", None),
     },

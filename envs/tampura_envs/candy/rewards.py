@@ -84,17 +84,20 @@ def _askew(state: State, pitch: float = 0.0) -> float:
 
 
 def _to_the_cup(state: State) -> float:
-    """Straight in from the front, and from anywhere else over the top."""
+    """Straight in from the front, and from anywhere else over the top. Metres and joints both count."""
     hand = state.hand
     ahead, left = hand.offsets(*state.cup)
     height = GRIP_HEIGHT + min(0.15, max(0.0, abs(left) - 0.06, -ahead - 0.03) * 1.5)
-    way = _off(ahead + 0.015, 0.012) + _off(left, 0.014) + _off(hand.z - height, 0.018)
+    way = _off(ahead + 0.015, 0.014) + _off(left, 0.014) + _off(hand.z - height, 0.018)
+    x, y = hand.place(ahead + 0.015 - HAND, left)  # of the wrist, in the end
+    goal = atan2(y, x), *wrist_at(hypot(x, y), height)
+    way += sum(_off(joint - wanted, STEP) for joint, wanted in zip(state.joints, goal, strict=False))
     return way + _askew(state, 0.05) + _off(state.joints[4], 0.3)
 
 
 def _to_lift(state: State) -> float:
     hand, (x, y) = state.hand, state.cup
-    drift = _off(hypot(hand.x - x, hand.y - y), 0.06)
+    drift = _off(hypot(hand.x - x, hand.y - y), 0.04)
     return max(0.0, CARRYING_HEIGHT - hand.z) / 0.01 + drift + _askew(state) / 2
 
 

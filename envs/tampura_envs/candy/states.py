@@ -24,6 +24,7 @@ from tampura_envs.candy.scenes import (
     BOX_WIDTH,
     CUP_HEIGHT,
     CUP_RADIUS,
+    Block,
     CandyBox,
     Place,
     Scene,
@@ -37,6 +38,7 @@ NEARLY_UPRIGHT = 0.35
 
 _FINGER_ROOM, _WRIST_ROOM, _FLOOR_ROOM = 0.045, 0.055, 0.025  # above the table, with room to spare
 _FINGER_WIDTH, _MARGIN = 0.028, 0.015
+_TIPPING_HEIGHT = 0.1  # a push above this may topple the cup
 
 
 class State(NamedTuple):
@@ -92,8 +94,10 @@ def turn(state: State, joint: str, way: str, rng: Generator) -> State:
         has_hit = has_hit or scene.room(hand) < 0
     if grip is None:
         cup, is_knocked = _pushed(cup, hand, 0.0 if is_closed else HALF_OPENING)
-        has_hit = has_hit or is_knocked
+        has_hit = has_hit or is_knocked or (hand.z > _TIPPING_HEIGHT and cup is not state.cup)
     state = State(scene, joints, hand, cup, surface, sightings, stage, is_closed, grip, content, has_hit)
+    if grip is not None and any(_grazes(state, block) for block in scene.obstacles):
+        state = state._replace(has_hit=True)
     return state if grip is None or stage == "picking" else _carried(state)
 
 
@@ -146,6 +150,11 @@ def _pushed(cup: Place, hand: Hand, opening: float) -> tuple[Place, bool]:
         return hand.place(max(ahead, CUP_RADIUS - PALM), copysign(min(side, inner), left)), False
     is_frontal = FINGER + CUP_RADIUS - ahead < outer - side
     return hand.place(*((FINGER + CUP_RADIUS, left) if is_frontal else (ahead, copysign(outer, left)))), True
+
+
+def _grazes(state: State, block: Block) -> bool:
+    """With the held cup, which hangs below the hand."""
+    return block.gap(*state.hand[:2]) < CUP_RADIUS and state.lowest < block.top
 
 
 def _carried(state: State) -> State:

@@ -34,6 +34,7 @@ _SURVEYS = 8
 _CONTACT_RANGE, _USUAL_RANGE = 0.002, 0.02  # with the usual, distant candy costs time
 _FORCE, _FELT = 60.0, 0.5  # newtons
 _SAFE_HEIGHT = 0.26
+_SLACKS = (0.0, 0.01, 0.02)  # how much of the obstacles' inflation a path gives up, where it must
 _SEATED = (0.032, 0.045)  # the gap of fingers that are neither empty nor pinch the cup with their tips
 _PATIENCE = (3, 25)  # the actions after a sighting for which a person leaves the cup alone
 
@@ -159,8 +160,7 @@ class World:
     def _go(self, belief: tampura.Particles, is_approach: bool) -> None:
         """Up, over and down, so as to clear a cup that is not where it is believed to be."""
         start, scene = tuple(belief.mean(lambda state: state.joints).tolist()), belief.states[0].scene
-        obstacles = [TABLE, *(block.body(str(n)) for n, block in enumerate(scene.obstacles))]
-        obstacles += [scene.box.body()] if scene.box else []
+        obstacles = [TABLE, *([scene.box.body()] if scene.box else [])]
         goal: Joints | None = None if is_approach else HOME
         if share := belief.mean(lambda state: state.sightings > 0):
             x, y = belief.mean(lambda state: np.multiply(state.cup, state.sightings > 0)) / share
@@ -168,9 +168,13 @@ class World:
             obstacles.append(Body("cup", shape, shape.standing(x, y)))
             goal = goal or scene.approach((x, y))
         if goal:
+            for slack in _SLACKS:
+                blocks = [block.inflated(-slack).body(str(n)) for n, block in enumerate(scene.obstacles)]
+                if not any(arm().hits(end, blocks, margin=0.005) for end in (start, goal)):
+                    break
             ends = (forward(joints) for joints in (start, goal))
             above = [level_at(hand.x, hand.y, _SAFE_HEIGHT, hand.heading) for hand in ends if hand.z < 0.2]
-            self.travel(start, [*filter(None, above), goal], obstacles)
+            self.travel(start, [*filter(None, above), goal], obstacles + blocks)
 
     def _play(self, is_last_chance: bool) -> None:
         """The person moves the cup at a random time after it was seen, at the latest as the hand closes."""
