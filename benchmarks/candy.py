@@ -14,6 +14,7 @@ import numpy as np
 import tampura
 from measuring import remembered, table
 from tampura_controllers import physics
+from tampura_envs.candy import rewards
 from tampura_envs.candy.arm import HOME, forward, level_at
 from tampura_envs.candy.bindings import bindings
 from tampura_envs.candy.scenes import TABLE, Scene
@@ -75,7 +76,12 @@ def picking(folder, moves):
 
 
 def primitives(options):
-    """No macro-actions and no planned paths, with one move of the cup."""
+    """No macro-actions and no planned paths, with one move of the cup.
+
+    The usual heuristic is nearly flat as far away as home, which only a macro can bridge. So this one is
+    more patient.
+    """
+    rewards._PATIENCE = 0.99
     with tempfile.TemporaryDirectory() as folder:
         problem = picking(folder, 1)
         results = [
@@ -111,7 +117,7 @@ def latency(options):
     for seed in range(options.episodes):
         with (
             closing(World(problem, np.random.default_rng(seed), False, None)) as world,
-            tampura.Agent(problem, time_limit=0.03, seed=seed) as agent,
+            tampura.Agent(problem, time_limit=0.015, seed=seed) as agent,
         ):
             agent.reset(world.initial_belief())
             action = agent.act()
