@@ -61,12 +61,20 @@ def run(
 def _step(event: dict[str, Any]) -> str:
     changes = [atom for atom in event["next_state"] if atom not in event["state"]]
     changes += [f"not {atom}" for atom in event["state"] if atom not in event["next_state"]]
-    seen = "" if event.get("observation") is None else f" saw {event['observation']}"
+    seen = "" if event.get("observation") is None else f" saw {_rounded(event['observation'])}"
     numbers = [f"{value:.4g}" for value in event["arguments"] if isinstance(value, float)]
     values = f" with {', '.join(numbers)}" if numbers else ""
     macro = f" in {event['macro']}" if "macro" in event else ""
     changes += [f"reward {event['reward']:g}"] if "reward" in event else []
     return f"{event['step']:>3}. {event['action']}{values}{macro}{seen} → {', '.join(changes) or 'no change'}"
+
+
+def _rounded(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _rounded(part) for key, part in value.items()}
+    if isinstance(value, list):
+        return [_rounded(part) for part in value]
+    return float(f"{value:.4g}") if isinstance(value, float) else value
 
 
 def _report(summary: dict[str, Any]) -> str:

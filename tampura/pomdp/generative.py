@@ -3,7 +3,7 @@
 import random
 from bisect import bisect
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from math import floor, isfinite
 from typing import Any, NoReturn
 
@@ -137,10 +137,11 @@ class Generative:
         except Exception as error:
             self.blame(f"the step for {_described(move)}", error)
         try:
-            if not isfinite(reward := reward_of(state, move.action, after)):
-                raise ValueError(reward)
-        except Exception:
-            reward = self.reward(state, move, after)  # which names the fault
+            reward = reward_of(state, move.action, after)
+        except Exception as error:
+            self.blame(_reward_for(move), error)
+        if type(reward) is not float or not isfinite(reward):
+            reward = finite(reward, partial(_reward_for, move))
         try:
             context = move.certain or self.follow(move, after, observation)
             if context.is_goal:
@@ -154,8 +155,8 @@ class Generative:
         try:
             reward = self._reward(state, move.action, after)
         except Exception as error:
-            self.blame(f"the reward for {_described(move)}", error)
-        return finite(reward, lambda: f"the reward for {_described(move)}")
+            self.blame(_reward_for(move), error)
+        return finite(reward, partial(_reward_for, move))
 
     def estimate(self, state: Any) -> float:
         """The heuristic's value, or 0 without one."""
@@ -250,6 +251,10 @@ def phase_after(move: Move, observation: Any) -> Phase:
     macro, state = move.phase
     following = macro.after(state, observation)
     return None if following is None else (macro, following)
+
+
+def _reward_for(move: Move) -> str:
+    return f"the reward for {_described(move)}"
 
 
 def _described(move: Move) -> str:

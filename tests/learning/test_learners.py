@@ -13,6 +13,13 @@ both_learners = pytest.mark.parametrize("learner", ["default", "paper"])
 TRY = "(:predicates (done)) (:action try :ueffects (maybe (done)))"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_with_enough_simulations_cups_always_inspects_first(seed):
+    result = tampura.solve("cups", samples=4000, seed=seed)
+    assert result.policy.action().startswith("(inspect")
+    assert 0.77 <= result.value <= 0.86
+
+
 def test_cups_inspects_first():
     """A blind pick is worth only 0.04 less, so a seed may miss. Which one does differs between machines."""
     results = [tampura.solve("cups", samples=2000, seed=seed) for seed in range(8)]

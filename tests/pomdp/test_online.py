@@ -218,6 +218,13 @@ def test_a_faulty_transition_is_blamed(following, message):
         tampura.run(**task, samples=20)
 
 
+def test_a_reward_that_fails_only_once_is_blamed_too():
+    task, faults = betting(1), [None]
+    task["bindings"].reward(lambda coin, action, after: faults.pop() if faults else 0)
+    with pytest.raises(tampura.BindingError, match="returned None"):
+        tampura.Agent(**task, samples=5).act()
+
+
 def test_it_is_refused_without_steps():
     with pytest.raises(tampura.InputError, match="needs steps on hidden state"):
         tampura.run("cups", planner="abt")
