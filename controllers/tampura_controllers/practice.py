@@ -24,6 +24,9 @@ class Practice:
         self._moments, self._ran_dry, self._axes = record["moments"], record["ran_dry"], record["axes"]
         self._search: Any = None
         self._told = 0
+        self.axis = _FIRST_AXIS
+        """The current estimate of the best angle between the shaking and the container's axis."""
+        self._learn_axis()
 
     @property
     def odds(self) -> dict[str, float]:
@@ -31,9 +34,6 @@ class Practice:
 
         Unlike in the paper, once a skill has run dry, the untried ones come first. Otherwise a fair score of
         the second would keep the third from ever being tried.
-
-        Beyond the paper, once a skill has run dry, the untried ones come first. Else a fair score of the
-        second would keep the third from ever being tried.
         """
         means, squares = np.array(list(self._moments.values())).T
         bounds = means + np.sqrt(np.maximum(squares - means**2, 0))
@@ -41,11 +41,6 @@ class Practice:
             bounds[[skill in self._ran_dry for skill in self._moments]] = -np.inf
         weights = np.exp((bounds - bounds.max()) / _TEMPERATURE)
         return dict(zip(self._moments, (weights / weights.sum()).tolist(), strict=True))
-
-    @property
-    def axis(self) -> float:
-        """The current estimate of the best angle between the shaking and the container's axis."""
-        return float(np.clip(self._searcher().mean[0], 0, math.pi / 2))
 
     def choose_skill(self, rng: Generator) -> str:
         """Sample a skill to try."""
@@ -61,6 +56,7 @@ class Practice:
 
     def choose_axis(self, rng: Generator) -> float:
         """Sample a shaking axis to try, from CMA-ES."""
+        self._learn_axis()  # another Practice may share the memory
         search = self._searcher()
         search.reseed_rng(int(rng.integers(2**32)))
         return float(search.ask()[0])
@@ -68,16 +64,20 @@ class Practice:
     def score_axis(self, axis: float, score: float) -> None:
         """Record the score of one trial of an axis."""
         self._axes.append([axis, score])
+        self._learn_axis()
+
+    def _learn_axis(self) -> None:
+        """Update CMA-ES with every complete generation of trials, so that only the trials are saved."""
+        while len(trials := self._axes[self._told : self._told + _GENERATION]) == _GENERATION:
+            self._told += _GENERATION
+            if len({score for _, score in trials}) > 1:  # ties would pull towards the first ones drawn
+                self._searcher().tell([(np.array([axis]), -score) for axis, score in trials])
+                self.axis = float(np.clip(self._search.mean[0], 0, math.pi / 2))
 
     def _searcher(self) -> Any:
-        """CMA-ES, updated with every complete generation of trials, so that only the trials are saved."""
         if self._search is None:
             from cmaes import CMA
 
             bounds = np.array([[0, math.pi / 2]])
             self._search = CMA(np.array([_FIRST_AXIS]), _FIRST_SPREAD, bounds, population_size=_GENERATION)
-        while len(trials := self._axes[self._told : self._told + _GENERATION]) == _GENERATION:
-            self._told += _GENERATION
-            if len({score for _, score in trials}) > 1:  # ties would pull towards the first ones drawn
-                self._search.tell([(np.array([axis]), -score) for axis, score in trials])
         return self._search
