@@ -11,7 +11,7 @@ from tampura.base.keywords import checking_keywords
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planners.encoding import STREAM_RESULTS, Encoding, Flags, draw_start
-from tampura.planners.interface import Action, Model, Situation
+from tampura.planners.interface import Action, Model
 from tampura.planners.settings import Settings, require_count
 from tampura.simulation.discovery import BindingsSource, find_bindings
 from tampura.simulation.outcomes import with_drawn_outcome
@@ -59,7 +59,7 @@ class Environment(gymnasium.Env[Flags, np.int64]):
         self._pays_stated = model.objective == "reward"
         self._encoding, self._max_steps = Encoding(model, stream_results), max_steps
         self.actions, self.atoms = self._encoding.actions, self._encoding.atoms
-        self._starts = [(Situation(bound, start), probability) for start, probability in bound.start_beliefs]
+        self._starts = [(model.situation(start), probability) for start, probability in bound.start_beliefs]
         self._situation, self._steps = self._starts[0][0], 0
         self._hidden: HiddenState | None = None
         self.observation_space = gymnasium.spaces.MultiBinary(self._encoding.sizes[0])
@@ -90,7 +90,7 @@ class Environment(gymnasium.Env[Flags, np.int64]):
         """Move on to the next situation. Returns the step's reward, without that of the goal."""
         before, rng = self._situation, self.np_random
         if self._pays_bound:
-            self._hidden = self._hidden or HiddenState(before, rng)
+            self._hidden = self._hidden or HiddenState(self._model, before.belief, rng)
             self._situation, reward = self._hidden.step(before, action)
             return reward
         outcome = with_drawn_outcome(action.operator, before.state, rng)

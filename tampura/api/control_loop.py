@@ -93,9 +93,10 @@ class ControlLoop:
         finally:
             bound.budget.lift()
         if action is None:
+            self._arrive(self._situation.snapshot, self._situation.observed)  # new objects may meet the goal
             reasons = self._planner.reasons if isinstance(self._planner, Replanner) else []
             self._reasons = reasons or ["The planner found no way to the goal."]
-        elif not (isinstance(action, Action) and self._situation.allows(action)):
+        elif not (isinstance(action, Action) and self._model.allows(self._situation, action.operator)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
         self._pending, self._is_revised = action, False
         if action and bound.functions.overlap:
@@ -164,9 +165,9 @@ class ControlLoop:
     def _report(self, belief: Any, atoms: Iterable[str] | None, observed: tuple[Any, ...]) -> None:
         self._catch_up()
         before, action = self._situation, self._pending
-        state = before.state
+        state = self._bound.refresh(before.snapshot)
         if atoms is not None:
-            state = self._bound.state_of(atoms)
+            state = self._state_of(atoms)
         elif action:
             changes = action.operator.effect.distribution(state).probabilities
             if len(changes) > 1:
@@ -198,7 +199,7 @@ class ControlLoop:
         """Start a new episode, from the initial belief and atoms unless others are given."""
         self._catch_up()
         belief = self._first.belief if belief is _UNCHANGED else self._as_belief(belief)
-        state = Situation(self._bound, self._first).state if atoms is None else self._bound.state_of(atoms)
+        state = self._bound.refresh(self._first) if atoms is None else self._state_of(atoms)
         self._arrive(self._snapshot(belief, state))
 
     def save(self, path: FileName, *, force: bool = False) -> list[str]:
@@ -236,12 +237,16 @@ class ControlLoop:
         read = bound.abstraction.read(belief) & bound.abstraction.tested
         return bound.abstraction.snapshot(belief, task.derive(state & ~bound.abstraction.tested | read))
 
+    def _state_of(self, atoms: Iterable[str]) -> State:
+        texts = [atoms] if isinstance(atoms, str) else atoms
+        return self._bound.grounder.admit(list(map(self._bound.objects.fact, texts)))
+
     def _as_belief(self, belief: Any) -> Any:
         particles = self._bound.functions.particles
         return particles.given(belief) if particles else belief
 
     def _arrive(self, snapshot: Snapshot, observed: tuple[Any, ...] = ()) -> None:
-        self._situation = Situation(self._bound, snapshot, observed=observed)
+        self._situation = self._model.situation(snapshot, observed=observed)
         self._pending, self._reasons = None, []
 
 

@@ -1,18 +1,21 @@
 """A true state behind a particle belief, for the rewards that depend on it."""
 
+from dataclasses import replace
+
 from numpy.random import Generator
 
-from tampura.planners.interface import Action, Situation
+from tampura.planners.interface import Action, Model, Situation
 from tampura.simulation.calls import blame, finite
 from tampura.simulation.outcomes import with_drawn_outcome
+from tampura.simulation.particles import Particles
 
 
 class HiddenState:
     """The true state of a simulated episode. It is drawn from a belief, which its observations update."""
 
-    def __init__(self, situation: Situation, rng: Generator) -> None:
-        self._bound, self._rng, belief = situation.bound, rng, situation.belief
-        particles, reward = self._bound.functions.particles, self._bound.functions.reward
+    def __init__(self, model: Model, belief: Particles, rng: Generator) -> None:
+        self._model, self._rng = model, rng
+        particles, reward = model.functions.particles, model.functions.reward
         assert particles
         assert reward
         self._filter, self._reward = particles, particles.single(reward, rng, 0, 2)
@@ -20,7 +23,7 @@ class HiddenState:
 
     def step(self, situation: Situation, action: Action) -> tuple[Situation, float]:
         """The next situation, and the bindings' reward. No action applies after a terminal state."""
-        bound, rng, belief, before = self._bound, self._rng, situation.belief, self._state
+        bound, rng, belief, before = self._model.bound, self._rng, situation.belief, self._state
         try:
             self._state, seen = self._filter.stepper(action.name, action.arguments, rng)(before)
             reward = finite(self._reward(before, action, self._state), lambda: f"the reward for {action}")
@@ -34,5 +37,5 @@ class HiddenState:
         (change,) = outcome.effect.distribution(situation.state).probabilities
         tracked = task.apply(situation.state, change) & ~abstraction.tested
         snapshot = abstraction.snapshot(belief, tracked | abstraction.read(belief) & abstraction.tested)
-        has_failed = bool(is_terminal) and not Situation(bound, snapshot).is_goal
-        return Situation(bound, snapshot, has_failed), reward
+        after = self._model.situation(snapshot)
+        return replace(after, has_failed=bool(is_terminal) and not after.is_goal), reward

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing, suppress
 
 from tampura.api.policy import Policy
 from tampura.api.result import Result
-from tampura.base.budget import Limit, Stopped
+from tampura.base.budget import Limit, Replay, Stopped
 from tampura.base.errors import counted, input_error
 from tampura.base.extras import install_hint
 from tampura.language.model import Problem
@@ -39,13 +39,18 @@ class PolicySearch:
     """One call of `solve`: plan, check the policy by rollouts, and gather the result."""
 
     def __init__(
-        self, problem: Problem, found: LoadedBindings, settings: Settings, risk_options: RiskOptions
+        self,
+        problem: Problem,
+        found: LoadedBindings,
+        settings: Settings,
+        risk_options: RiskOptions,
+        replay: Replay | None = None,
     ) -> None:
         kind = planner_for(settings)
         if not issubclass(kind, Replanner):
             hint = "Use `tampura run`, or leave the planner out."
             raise input_error(f"'{settings.planner_name}' is not a planner that makes a policy", None, hint)
-        self.model = Model(problem, found, settings)
+        self.model = Model(problem, found, settings, replay)
         self.planner = kind(self.model, trusts_domain=True)
         self._found, self._risk_options = found, risk_options
         self._bound, self._knowledge = self.model.bound, self.model.knowledge

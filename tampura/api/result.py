@@ -9,6 +9,7 @@ from typing import Any
 
 from tampura.api.policy import Policy
 from tampura.base.errors import counted
+from tampura.base.formats import JSON_HEADER
 from tampura.base.page import page
 from tampura.learning.saving.writing import Work
 from tampura.planners.status import Status
@@ -18,7 +19,6 @@ from tampura.solvers.drawing.graphs import nodes_of
 from tampura.solvers.drawing.tree import tree_lines
 from tampura.solvers.mdp.policy import PartialPolicy
 
-FORMAT_VERSION = 1
 _STEPS_SHOWN = 60
 _FIGURES = {
     "value": ("value", ".3f"),
@@ -117,7 +117,7 @@ class Result:
     def to_json(self) -> dict[str, Any]:
         """What `tampura solve --json` prints."""
         return {
-            "format_version": FORMAT_VERSION,
+            **JSON_HEADER,
             "problem": self.problem,
             "status": self.status.value,
             "objective": self.objective,

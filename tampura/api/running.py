@@ -8,9 +8,9 @@ from typing import Any, Unpack
 
 from tampura.api.episodes import EpisodeRunner, Event, described, or_lost, summarise
 from tampura.api.recording import Recording
-from tampura.api.result import FORMAT_VERSION
 from tampura.api.worlds import Audience
 from tampura.base import outputs
+from tampura.base.formats import JSON_HEADER
 from tampura.base.keywords import checking_keywords
 from tampura.base.storage import JsonLines, write_atomically
 from tampura.language.lookup import FileName, load
@@ -63,7 +63,7 @@ def run(
         problem, found, settings, most_steps(max_steps, found), audience, is_detailed=bool(report)
     )
     seeds = range(settings.seed, settings.seed + episodes)
-    heading = {"format_version": FORMAT_VERSION, "problem": problem.name, "planner": settings.planner_name}
+    heading = JSON_HEADER | {"problem": problem.name, "planner": settings.planner_name}
     finished: list[Event] = []
     notes: dict[str, dict[str, None]] = {"reasons": {}, "warnings": {}}
     status = "finished"

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from tampura.api.episodes import EpisodeRunner
-from tampura.api.result import FORMAT_VERSION
 from tampura.base.errors import BindingError, InputError, Mistake, input_error, require_extra
+from tampura.base.formats import JSON_HEADER
 from tampura.base.keywords import checking_keywords
 from tampura.base.outputs import GUIDE, check_outputs
 from tampura.base.seeds import Use, generator
@@ -77,8 +77,8 @@ def train(
     store = Path(folder or f"{problem.domain.name.lower()}-trees")
     seeds = range(_FIRST_SEED + seed * _SEEDS_APART, 2**62)[:trees]
     collected = _collected(runner, sources, store, seeds, report)
-    summary = {
-        "format_version": FORMAT_VERSION,
+    summary: dict[str, Any] = {
+        **JSON_HEADER,
         "problem": problem.name,
         "method": method,
         "trees": trees,

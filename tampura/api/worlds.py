@@ -13,11 +13,12 @@ from tampura.base.errors import BindingError, input_error
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.task import Operator
-from tampura.planners.interface import Action, Situation
+from tampura.planners.interface import Action
 from tampura.simulation.bindings import Outcome
 from tampura.simulation.bound import BoundProblem
 from tampura.simulation.calls import Binding, blaming
 from tampura.simulation.controlling import Failure, within
+from tampura.simulation.lazy import meets_goal
 from tampura.simulation.outcomes import with_drawn_outcome
 
 
@@ -84,7 +85,7 @@ class World:
                 self.warnings.append(f"warning: the world cannot judge {name}, so success is only believed")
                 return None
             true_state |= bool(truth) << atom
-        return Situation(bound, bound.abstraction.snapshot(belief, true_state)).is_goal
+        return meets_goal(bound, bound.abstraction.snapshot(belief, true_state))
 
     def _ask(self, name: str) -> Any:
         """The value of an optional attribute, property or method. A method itself would count as true."""

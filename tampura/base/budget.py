@@ -7,11 +7,12 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from enum import StrEnum
+from functools import partial
 from types import FrameType
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 from tampura.base.errors import BindingError
 from tampura.base.parallel import footprint
@@ -61,9 +62,9 @@ class Budget:
     Loops poll `exhausted()`. Code that cannot poll, such as a user's, runs under `interruptible()`.
     """
 
-    replay: ClassVar[Replay | None] = None
-
-    def __init__(self, seconds: float | None = None, megabytes: float | None = None) -> None:
+    def __init__(
+        self, seconds: float | None = None, megabytes: float | None = None, replay: Replay | None = None
+    ) -> None:
         self._seconds = float("inf") if seconds is None else seconds
         self._megabytes, self._footprint = megabytes, footprint.Footprint()
         self._baseline = 0.0
@@ -73,12 +74,13 @@ class Budget:
         self._at_deadline = Limit.TIME
         self._may_raise = self._is_hung = False
         self._watch = Watch(activity.memory)
+        self._replay = replay
         self._lost_binding: bytes | None = None
         self.warnings: list[str] = []
         """They name the bindings that a limit had to cut short."""
-        if self.replay and self.replay.limit:
-            self._seconds, self._at_deadline = min(self._seconds, self.replay.seconds), self.replay.limit
-            self.warnings.append(f"warning: {self.replay.message}")
+        if replay and replay.limit:
+            self._seconds, self._at_deadline = min(self._seconds, replay.seconds), replay.limit
+            self.warnings.append(f"warning: {replay.message}")
         self.restart()
 
     def restart(self) -> None:
@@ -130,9 +132,8 @@ class Budget:
         """Let the block run until this fraction of the time is gone, or until another limit."""
         whole, self._deadline = self._deadline, self.started + fraction * self._seconds
         try:
-            yield
-        except Stopped:
-            pass
+            with suppress(Stopped):
+                yield
         finally:
             self._deadline = whole
 
@@ -146,9 +147,8 @@ class Budget:
             self._deadline = max(whole, moment) if reached is Limit.TIME else moment
             self._headroom = _LAST_HEADROOM
         try:
-            yield
-        except Stopped:
-            pass
+            with suppress(Stopped):
+                yield
         finally:
             self.reached, self._deadline, self._headroom = reached or self.reached, whole, allowed
 
@@ -182,15 +182,14 @@ class Budget:
             max(_LEAST_PATIENCE, self._seconds / 10) if interrupts else max(_AGENTS_PATIENCE, self._seconds)
         )
         is_over, polling = threading.Event(), threading.Lock()
-        activity.before_call = self._stop_where_lost if self.replay else None
+        before_call = partial(self._stop_where_lost, self._replay) if self._replay else None
         _thread.start_new_thread(self._monitor, (is_over, polling))  # a Thread would delay each decision
         try:
-            with activity.limited(self._deadline - time.perf_counter(), patience):
+            with activity.limited(self._deadline - time.perf_counter(), patience, before_call):
                 yield
         finally:
             with polling:
                 is_over.set()
-            activity.before_call = None
             for number, handler in earlier.items():
                 signal.signal(number, handler or signal.SIG_DFL)
 
@@ -241,15 +240,14 @@ class Budget:
         notes = (f"warning: {note}" for note in getattr(stop, "__notes__", ()))
         self.warnings = list(dict.fromkeys([*self.warnings, *notes]))
 
-    def _stop_where_lost(self, binding: bytes) -> None:
+    def _stop_where_lost(self, replay: Replay, binding: bytes) -> None:
         """Prevent the call in which the earlier process was lost, and later ones of the same binding."""
-        assert self.replay
-        if activity.calls == self.replay.call:
+        if activity.calls == replay.call:
             self._lost_binding = binding
         if binding == self._lost_binding:
-            if self.replay.limit is None:
-                raise BindingError(self.replay.message)
-            self.reached = self.replay.limit
+            if replay.limit is None:
+                raise BindingError(replay.message)
+            self.reached = replay.limit
             raise Stopped
 
 

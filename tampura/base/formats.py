@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 
 from tampura.base.errors import input_error
 
+JSON_HEADER = {"format_version": 1}
+"""The first field of every command's JSON, and of the same results in Python."""
+
 
 class Format(NamedTuple):
     """A stored format. `mismatch` is the cause that an error gives for a file of any other format."""

@@ -53,8 +53,8 @@ def _supervising(callback: Callable[..., Any], /, **options: Any) -> Any:
 
     if not (isinstance(main, _Program) and main.owns_process and supervisor.is_needed(options)):
         return callback(**options)
-    with supervisor.supervised(click.get_current_context().command.name or "", options):
-        return callback(**options)
+    with supervisor.supervised(click.get_current_context().command.name or "", options) as replay:
+        return callback(**options, replay=replay) if replay else callback(**options)  # only solve replays
 
 
 for command in (solve, run, bench, train, check, export, init, list_built_ins):

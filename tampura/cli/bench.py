@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from tampura.base.errors import require_extra
+from tampura.base.formats import JSON_HEADER
 from tampura.cli.console import (
-    FORMAT_VERSION,
     INTERRUPTED,
     json_option,
     print_json,
@@ -104,7 +104,7 @@ def bench(
             sys.exit(INTERRUPTED)
         gammas = {runner.settings.gamma for _, runner in cells}
         document = {
-            "format_version": FORMAT_VERSION,
+            **JSON_HEADER,
             "gamma": gammas.pop() if len(gammas) == 1 else None,
             "rows": (table := ranked(rows)),
             "warnings": warnings,

@@ -10,10 +10,10 @@ from typing import Any
 import click
 
 from tampura.base.errors import BindingError, InputError
+from tampura.base.formats import JSON_HEADER
 
 NO_POLICY, BAD_INPUT, BINDING_FAILED, INTERRUPTED, BROKEN_PIPE = 1, 2, 3, 130, 141
 
-FORMAT_VERSION = 1
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
 
@@ -31,7 +31,7 @@ def say(text: str, *, err: bool = False) -> None:
 
 def print_json(document: dict[str, Any]) -> None:
     """Print the result. Anything later, as from a binding's exit handler, goes to stderr."""
-    click.echo(json.dumps({"format_version": FORMAT_VERSION} | document, allow_nan=False))
+    click.echo(json.dumps(JSON_HEADER | document, allow_nan=False))
     if sys.stdout is sys.__stdout__:
         os.dup2(2, 1)
 

@@ -19,6 +19,7 @@ from tampura.cli.options import (
 )
 
 if TYPE_CHECKING:
+    from tampura.base.budget import Replay
     from tampura.language.model import Problem
     from tampura.planners.interface import Model
 
@@ -50,6 +51,7 @@ def solve(
     dot: Path | None,
     force: bool,
     as_json: bool,
+    replay: "Replay | None" = None,
     **options: Any,
 ) -> None:
     """Learn a model and print a policy.
@@ -74,7 +76,7 @@ def solve(
             inputs_of(problem, found, settings),
             force=force,
         )
-        search = PolicySearch(problem, found, settings, risk_options)
+        search = PolicySearch(problem, found, settings, risk_options, replay)
         try:
             with progress_bar("Planning", settings.samples) as progress:
                 result = search.run(progress)

@@ -22,7 +22,7 @@ from typing import Any, NamedTuple, NoReturn
 
 import psutil
 
-from tampura.base.budget import Budget, Limit, Replay
+from tampura.base.budget import Limit, Replay
 from tampura.base.errors import BindingError
 from tampura.base.parallel import lifeline
 from tampura.base.parallel.activity import POLL_SECONDS, SIZE, Activity, Watch, activity
@@ -65,8 +65,8 @@ def _is_plain_pddl(name: str) -> bool:
 
 
 @contextmanager
-def supervised(command: str, options: dict[str, Any]) -> Iterator[None]:
-    """Run the block in a child. This process ends with the child's exit code."""
+def supervised(command: str, options: dict[str, Any]) -> Iterator[Replay | None]:
+    """Run the block in a child, with any order to replay. This process ends with the child's exit code."""
     if sys.platform == "win32" and (orders := os.environ.pop(_ORDERS, None)):
         name, loss = pickle.loads(bytes.fromhex(orders))
         memory = _shared_memory(name)
@@ -78,8 +78,7 @@ def supervised(command: str, options: dict[str, Any]) -> Iterator[None]:
         if loss and not loss.is_replayed:
             with reporting_errors(options["as_json"]):
                 raise BindingError(loss.replay.message)
-        Budget.replay = loss.replay if loss else None
-        yield
+        yield loss.replay if loss else None
     finally:
         memory[_FINISHED] = True
 

@@ -5,12 +5,12 @@ withdrawn, and only what a change touches is grounded again.
 """
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Iterable, Set
+from collections.abc import Callable, Iterable, Sequence, Set
 from dataclasses import dataclass, field
 
 from tampura.base.budget import Budget, without_collection
 from tampura.base.errors import input_error
-from tampura.grounding.atoms import AtomTable, Fact, State, mask_of
+from tampura.grounding.atoms import AtomTable, Fact, State, mask_of, written
 from tampura.grounding.formulas import NEVER
 from tampura.grounding.instantiation import EXISTS, Instantiator, Undefined, guards
 from tampura.grounding.relations import Lookup, Relations, instance, type_atoms, type_predicate, unify
@@ -213,10 +213,17 @@ class Grounder:
             if operator.action is action and operator.reported:
                 operator.reported, self._task = (), None
 
-    def admit(self, facts: Iterable[Fact]) -> None:
-        """Allow for atoms that have come true, although no effect foresaw them."""
+    def admit(self, facts: Sequence[Fact]) -> State:
+        """The state with these atoms, which no effect need have foreseen. Static ones may be listed too."""
         for fact in facts:
+            if fact[0] not in self.fluent and not self.is_certain(fact):
+                message = f"{written(fact)} is false in the problem, and no action changes it"
+                hint = "Give its predicate a test, or make a new agent for the changed problem."
+                raise input_error(message, None, hint)
+        changing = [fact for fact in facts if fact[0] in self.fluent]
+        for fact in changing:
             self._reach(fact)
+        return mask_of(map(self.atoms.number, changing))
 
     def read_again(self, objects: Set[str] | None = None) -> None:
         """Test anew the atoms that hold operators back: all, or those that mention these objects."""

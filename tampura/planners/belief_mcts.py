@@ -88,7 +88,7 @@ class BeliefMCTS(Planner):
             if untried:
                 action = untried[self.model.rng.integers(len(untried))]
                 return node.edges.setdefault(action, _Edge(action))
-        allowed = [edge for edge in node.edges.values() if situation.allows(edge.action)]
+        allowed = [edge for edge in node.edges.values() if self.model.allows(situation, edge.action.operator)]
         for edge in allowed:
             edge.value = self._q_value(node, edge)
         return ucb1(allowed, _EXPLORATION * bonus_scale(node.visits))
@@ -115,6 +115,7 @@ class BeliefMCTS(Planner):
         """The node of the situation's atoms, which is made on the first visit."""
         if situation.has_failed:
             return self._failure
+        situation = self.model.situation(situation.snapshot)  # the streams may have added atoms since
         is_goal, state, task = situation.is_goal, situation.state, self.model.ground()
         if state not in self._nodes:
             if self._relaxation is None or self._relaxation[0] is not task:

@@ -8,9 +8,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from tampura.base.budget import Budget
+from tampura.base.budget import Budget, Replay
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import AtomTable, State
 from tampura.grounding.task import Operator, Task
 from tampura.language.lookup import FileName
 from tampura.language.model import Domain, Problem
@@ -20,7 +20,9 @@ from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.actions import Action as Action
 from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import LoadedBindings, unimported
+from tampura.simulation.eager import sample_all
 from tampura.simulation.forecaster import Forecaster
+from tampura.simulation.lazy import meets_goal
 from tampura.simulation.matching import Functions
 from tampura.simulation.slots import Slots
 from tampura.simulation.states import StateSimulator
@@ -29,12 +31,13 @@ from tampura.solvers.objectives import default_objective, unused_costs
 
 @dataclass(frozen=True, eq=False)
 class Situation:
-    """A belief, with the atoms that hold in it."""
+    """A belief, with the atoms that hold in it. `Model.situation` makes one."""
 
-    bound: BoundProblem = field(repr=False)
     snapshot: Snapshot
-    has_failed: bool = False
-    observed: tuple[Any, ...] = ()
+    table: AtomTable = field(repr=False)
+    is_goal: bool
+    has_failed: bool
+    observed: tuple[Any, ...]
     """The real observation that led here, if one did."""
 
     @property
@@ -42,38 +45,31 @@ class Situation:
         return self.snapshot.belief
 
     @property
+    def state(self) -> State:
+        """The true atoms as a mask. Those of newly sampled objects join it when the model next reads it."""
+        return self.snapshot.state
+
+    @property
     def atoms(self) -> tuple[str, ...]:
         """The true ones, of those that can change."""
-        return tuple(self.bound.ground().atoms.names(self.state))
-
-    @property
-    def is_goal(self) -> bool:
-        while not self.has_failed and (task := self.bound.ground()).goal.holds(self.state):
-            if not (optimistic := task.assumptions(())):
-                return True
-            if not self.bound.streams.evaluate(optimistic):
-                break
-        return False
-
-    def allows(self, action: Action) -> bool:
-        return action.operator.precondition.holds(self.state)
-
-    @property
-    def state(self) -> State:
-        return self.bound.abstraction.refresh(self.snapshot, self.bound.ground())
+        return tuple(self.table.names(self.state))
 
 
 class Model:
     """The problem as a planner may use it: which actions apply, and a simulator of them."""
 
-    def __init__(self, problem: Problem, found: LoadedBindings, settings: Settings) -> None:
+    def __init__(
+        self, problem: Problem, found: LoadedBindings, settings: Settings, replay: Replay | None = None
+    ) -> None:
         self.settings = settings = settings.discounted_for(found)
         self.problem, self.gamma = problem, settings.gamma
         self.objective = settings.objective or default_objective(problem)
         self.rng: np.random.Generator = generator(settings.seed, Use.PLANNER)
-        budget = Budget(settings.time_limit, settings.memory_limit)
+        budget = Budget(settings.time_limit, settings.memory_limit, replay)
         self.bound = BoundProblem(problem, found, budget, settings.seed, settings.samples, settings.learn)
         self.bound.simulator.configure(settings.simulation_timeout, settings.errors_as_failures)
+        self.functions = self.bound.functions
+        """The bindings, with their options."""
         load = Path(settings.load) if settings.load else None
         self.knowledge = Knowledge(self.bound, self.objective, settings.gamma, settings.search, load)
         self._notes = *unimported(problem.domain, found), *unused_costs(problem, settings.objective)
@@ -93,8 +89,20 @@ class Model:
 
     def begin_decision(self, situation: Situation) -> None:
         """Plan from this situation next, with fresh budgets."""
+        self.bound.refresh(situation.snapshot)
         self.bound.restart(situation.snapshot)
         self._remaining = self.settings.samples
+
+    def situation(
+        self, snapshot: Snapshot, has_failed: bool = False, observed: tuple[Any, ...] = ()
+    ) -> Situation:
+        """The situation of a belief with its atoms. Testing the goal may evaluate streams."""
+        is_goal = not has_failed and meets_goal(self.bound, snapshot)
+        return Situation(snapshot, self.bound.grounder.atoms, is_goal, has_failed, observed)
+
+    def allows(self, situation: Situation, operator: Operator) -> bool:
+        """Whether the operator's precondition holds in the situation."""
+        return operator.precondition.holds(self.bound.refresh(situation.snapshot))
 
     @property
     def remaining(self) -> int:
@@ -108,7 +116,7 @@ class Model:
             return []
         streams.widen()
         while True:
-            applicable = bound.ground().applicable(situation.state)
+            applicable = bound.ground().applicable(bound.refresh(situation.snapshot))
             if optimistic := bound.ground().assumptions(applicable):
                 if streams.evaluate(optimistic):
                     continue
@@ -125,14 +133,14 @@ class Model:
     def draw(self, situation: Situation, operator: Operator, rng: np.random.Generator) -> Situation:
         """Like `simulate`, with these random numbers, and not counted against `remaining`."""
         bound = self.bound
-        if not operator.precondition.holds(situation.state):
+        if not self.allows(situation, operator):
             raise ValueError(f"{operator} does not apply in this situation")
         (simulation,) = bound.simulator.run(
             bound.ground(), [(situation.snapshot, operator)], int(rng.integers(2**62))
         )
         weights = np.cumsum([transition.weight for transition in simulation.transitions])
         end = simulation.transitions[int(np.searchsorted(weights[:-1], rng.random() * weights[-1]))].end
-        return Situation(bound, end or situation.snapshot, end is None)
+        return self.situation(end or situation.snapshot, end is None)
 
     def action_of(self, operator: Operator) -> Action:
         """The operator as a planner returns it."""
@@ -147,7 +155,7 @@ class Model:
             self.actions(situation)
         if self._state_simulator is None or self._state_simulator.task is not self.bound.ground():
             self._state_simulator = StateSimulator(self.bound, self.gamma, self.rng, self.spend)
-        self._state_simulator.start_from(situation.belief, situation.state)
+        self._state_simulator.start_from(situation.belief, self.bound.refresh(situation.snapshot))
         return self._state_simulator
 
     def forecaster(self, situation: Situation) -> Forecaster:
@@ -164,8 +172,7 @@ class Model:
 
     def sample_streams(self, results: int) -> Task:
         """Draw so many results of every stream. Returns the task that has them."""
-        self.bound.sample_all(results)
-        return self.bound.ground()
+        return sample_all(self.bound, results)
 
     def spend(self) -> None:
         """Count one simulation against `remaining`."""
@@ -184,11 +191,6 @@ class Model:
     def has_all_actions(self) -> bool:
         """Whether no stream can add to the task."""
         return self.bound.streams.is_exhausted
-
-    @property
-    def functions(self) -> Functions:
-        """The bindings, with their options."""
-        return self.bound.functions
 
 
 class Planner(ABC):

@@ -1,14 +1,12 @@
 """A problem together with its bindings: all that a planner may use."""
 
-from collections.abc import Iterable
 from typing import Any
 
 from numpy.random import Generator
 
 from tampura.base.budget import Budget
-from tampura.base.errors import input_error
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import State, mask_of, written
+from tampura.grounding.atoms import State
 from tampura.grounding.grounder import Grounder
 from tampura.grounding.task import Task
 from tampura.language.model import Problem
@@ -18,10 +16,9 @@ from tampura.simulation.matching import match
 from tampura.simulation.objects import Objects
 from tampura.simulation.simulator import Simulator
 from tampura.simulation.sources import Sources
-from tampura.simulation.streams import Call, Streams
+from tampura.simulation.streams import Streams
 
 _LEAST_STREAM_ATTEMPTS = 1000
-_MOST_SELF_FED, _MOST_FAILURES = 50, 100
 
 
 class BoundProblem:
@@ -80,25 +77,25 @@ class BoundProblem:
 
     def begin(self, belief: Any = None) -> None:
         """Start from the given belief, or else the bindings' own."""
-        self._belief = belief
-        if belief is None and (prior := self.functions.initial_belief):
-            with self.budget.interruptible():
-                self._belief = prior([self.problem], lambda: self.problem.name, rng=lambda: self._rng)
+        self._belief = self._initial_belief(self._rng) if belief is None else belief
         starts = self.grounder.stated_starts()
         self.start_beliefs = [
             (Snapshot(self._belief, state), probability) for state, probability in starts.items()
         ]
 
+    def _initial_belief(self, rng: Generator) -> Any:
+        if (prior := self.functions.initial_belief) is None:
+            return None
+        with self.budget.interruptible():
+            return prior([self.problem], lambda: self.problem.name, rng=lambda: rng)
+
     def redrawn(self, start: Snapshot, rng: Generator) -> Snapshot:
         """The start with fresh particles from the prior, so that rollouts do not share one sample's error."""
-        if not (self.functions.particles and (prior := self.functions.initial_belief)):
+        if not self.functions.particles:
             return start
-        with self.budget.interruptible():
-            belief = prior([self.problem], lambda: self.problem.name, rng=lambda: rng)
-        is_alike = (
-            self.abstraction.read(belief) & self.abstraction.tested == start.state & self.abstraction.tested
-        )
-        return self.abstraction.snapshot(belief, start.state) if is_alike else start
+        belief = self._initial_belief(rng)
+        differs = (self.abstraction.read(belief) ^ start.state) & self.abstraction.tested
+        return start if differs else self.abstraction.snapshot(belief, start.state)
 
     def restart(self, snapshot: Snapshot) -> None:
         """Plan from here next, with fresh budgets."""
@@ -112,31 +109,6 @@ class BoundProblem:
         self.grounder.read_again()
         return self.ground()
 
-    def state_of(self, atoms: Iterable[str]) -> State:
-        """The state in which these atoms are true. Those that never change may be listed too."""
-        facts = [self.objects.fact(atom) for atom in ([atoms] if isinstance(atoms, str) else atoms)]
-        for fact in facts:
-            if fact[0] not in self.grounder.fluent and not self.grounder.is_certain(fact):
-                hint = "Give its predicate a test, or make a new agent for the changed problem."
-                raise input_error(
-                    f"{written(fact)} is false in the problem, and no action changes it", None, hint
-                )
-        self.grounder.admit(changing := [fact for fact in facts if fact[0] in self.grounder.fluent])
-        return mask_of(map(self.grounder.atoms.number, changing))
-
-    def sample_all(self, results: int) -> None:
-        """Draw so many results of every stream, as far as the budget allows, for a fixed set of operators."""
-        streams, done = self.streams, set[Call]()
-        while True:
-            self.ground()  # which finds the calls that new results allow
-            if not (calls := [call for call in streams.calls.values() if call not in done]):
-                return
-            for call in calls:
-                done.add(call)
-                is_possible = not call.feeds_itself or len(done) < _MOST_SELF_FED
-                while is_possible and streams.sample(call, results) and call.failures < _MOST_FAILURES:
-                    pass
-
     def ground(self) -> Task:
         """Ground whatever the streams have added, and return the task: the same one if nothing is new."""
         task = self.grounder.task()
@@ -146,6 +118,10 @@ class BoundProblem:
                 self.abstraction.refresh(snapshot, task)
             self._task = task
         return task
+
+    def refresh(self, snapshot: Snapshot) -> State:
+        """Ground, and bring the snapshot up to date with any new atoms. Returns its state."""
+        return self.abstraction.refresh(snapshot, self.ground())
 
     def start_states(self) -> dict[State, float]:
         """The states to plan from, with their probabilities."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from tampura.grounding.task import Operator
+from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.bound import BoundProblem
 
 Plan = TypeVar("Plan")
@@ -29,3 +30,13 @@ def plan_lazily(
             return planned, True
         elif not bound.streams.evaluate(optimistic):
             return planned, False
+
+
+def meets_goal(bound: BoundProblem, snapshot: Snapshot) -> bool:
+    """Whether the goal holds in a belief. Any streams that this depends on are evaluated first."""
+    while (task := bound.ground()).goal.holds(bound.abstraction.refresh(snapshot, task)):
+        if not (optimistic := task.assumptions(())):
+            return True
+        if not bound.streams.evaluate(optimistic):
+            break
+    return False

@@ -37,8 +37,7 @@ class Activity:
     def __init__(self) -> None:
         self.calls = 0
         """The calls of bindings so far, without those that bindings make of each other."""
-        self.before_call: Callable[[bytes], None] | None = None
-        """Gets the label of each such call, and may raise to prevent it."""
+        self._before_call: Callable[[bytes], None] | None = None
         self.current = IDLE
         self._thread = threading.main_thread().ident
         self._limit = math.inf, 0.0
@@ -58,8 +57,8 @@ class Activity:
             if outer is IDLE:
                 self.calls += 1
                 _CALLS.pack_into(self.memory, 0, self.calls)
-                if self.before_call:
-                    self.before_call(binding)
+                if self._before_call:
+                    self._before_call(binding)
             self.memory[_LABEL] = self.current = binding
         return outer
 
@@ -78,18 +77,24 @@ class Activity:
             self.show(outer)
 
     @contextmanager
-    def limited(self, seconds: float, patience: float) -> Iterator[None]:
-        """Record a time limit for the block. A call that runs `patience` past the `seconds` has hung."""
-        outer = self._limit
+    def limited(
+        self, seconds: float, patience: float, before_call: Callable[[bytes], None] | None = None
+    ) -> Iterator[None]:
+        """Record a time limit for the block. A call that runs `patience` past the `seconds` has hung.
+
+        `before_call` gets the label of each call in the block, and may raise to prevent it.
+        """
+        outer, hook = self._limit, self._before_call
         if threading.get_ident() != self._thread:
             yield
             return
         try:
             self._limit = min(outer, (time.monotonic() + seconds, patience), key=sum)
+            self._before_call = before_call or hook
             self.write_to(self.memory)
             yield
         finally:
-            self._limit = outer
+            self._limit, self._before_call = outer, hook
             self.write_to(self.memory)
 
 

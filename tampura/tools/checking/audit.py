@@ -22,6 +22,7 @@ from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.bindings import Outcome
 from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import LoadedBindings
+from tampura.simulation.eager import sample_all
 from tampura.simulation.matching import match
 from tampura.simulation.particles import Ending
 from tampura.tools.checking.certificates import false_certificates
@@ -94,8 +95,7 @@ class _Walks:
     reported: defaultdict[Operator, int] = field(default_factory=lambda: defaultdict(int))
 
     def __post_init__(self) -> None:
-        self.bound.sample_all(_STREAM_RESULTS)
-        self._task, self._rng = self.bound.ground(), generator(self.bound.seed, Use.AUDIT)
+        self._task, self._rng = sample_all(self.bound, _STREAM_RESULTS), generator(self.bound.seed, Use.AUDIT)
         self.findings, self._watch = Findings(self._task), Watch(self._rng)
         self._has_led_on: set[Operator] = set()
 

@@ -13,6 +13,7 @@ from tampura.language.model import Atom, Stream
 from tampura.learning.findings import Finding
 from tampura.simulation import samplers
 from tampura.simulation.bound import BoundProblem
+from tampura.simulation.eager import sample_all
 from tampura.simulation.matching import python_name
 
 _RESULTS, _LEAST_EACH, _MOST_EACH = 600, 3, 100
@@ -30,8 +31,8 @@ def false_certificates(bound: BoundProblem) -> Iterator[Finding]:
         a.predicate in tests or a.predicate in test_streams for s in streams.values() for a in s.certified
     ):
         return
-    calls = len(bound.streams.calls) if bound.ground() else 0
-    bound.sample_all(min(max(_RESULTS // max(1, calls), _LEAST_EACH), _MOST_EACH))
+    bound.ground()  # which finds the calls
+    sample_all(bound, min(max(_RESULTS // max(1, len(bound.streams.calls)), _LEAST_EACH), _MOST_EACH))
     verdicts: defaultdict[tuple[str, Atom], list[Fact | None]] = defaultdict(list)
     for sample in bound.streams.samples:
         stream = streams[sample.stream]
