@@ -9,56 +9,34 @@ from typing import TYPE_CHECKING, Any
 import_module("tampura.simulation.file_access")  # at once, to see the data that bindings read as they load
 
 if TYPE_CHECKING:
-    from tampura.api.agent import Agent
-    from tampura.api.policy import Policy
-    from tampura.api.result import Result
-    from tampura.api.running import run
-    from tampura.api.solve import solve
-    from tampura.api.training import train
-    from tampura.base.errors import BindingError, InputError, require_extra
-    from tampura.language.lookup import load
-    from tampura.language.model import Problem
-    from tampura.language.source import file_text
-    from tampura.planners.interface import Action, Model, Planner, Situation
-    from tampura.planners.status import Status
-    from tampura.regression.gaussian import GaussianProcess
-    from tampura.regression.paper import PaperGaussianProcess
-    from tampura.regression.prediction import Prediction
-    from tampura.regression.validation import Validation, cross_validate
-    from tampura.simulation.bindings import Bindings, Outcome
-    from tampura.simulation.memory import Memory
-    from tampura.simulation.particles import Particles
-    from tampura.tools.tables.examples import read_examples
+    from tampura.api.agent import Agent as Agent
+    from tampura.api.policy import Policy as Policy
+    from tampura.api.result import Result as Result
+    from tampura.api.running import run as run
+    from tampura.api.solve import solve as solve
+    from tampura.api.training import train as train
+    from tampura.base.errors import BindingError as BindingError
+    from tampura.base.errors import InputError as InputError
+    from tampura.base.errors import require_extra as require_extra
+    from tampura.language.lookup import load as load
+    from tampura.language.model import Problem as Problem
+    from tampura.language.source import file_text as file_text
+    from tampura.planners.interface import Action as Action
+    from tampura.planners.interface import Model as Model
+    from tampura.planners.interface import Planner as Planner
+    from tampura.planners.interface import Situation as Situation
+    from tampura.planners.status import Status as Status
+    from tampura.regression.gaussian import GaussianProcess as GaussianProcess
+    from tampura.regression.paper import PaperGaussianProcess as PaperGaussianProcess
+    from tampura.regression.prediction import Prediction as Prediction
+    from tampura.regression.validation import Validation as Validation
+    from tampura.regression.validation import cross_validate as cross_validate
+    from tampura.simulation.bindings import Bindings as Bindings
+    from tampura.simulation.bindings import Outcome as Outcome
+    from tampura.simulation.memory import Memory as Memory
+    from tampura.simulation.particles import Particles as Particles
+    from tampura.tools.tables.examples import read_examples as read_examples
 
-__all__ = [
-    "Action",
-    "Agent",
-    "BindingError",
-    "Bindings",
-    "GaussianProcess",
-    "InputError",
-    "Memory",
-    "Model",
-    "Outcome",
-    "PaperGaussianProcess",
-    "Particles",
-    "Planner",
-    "Policy",
-    "Prediction",
-    "Problem",
-    "Result",
-    "Situation",
-    "Status",
-    "Validation",
-    "cross_validate",
-    "file_text",
-    "load",
-    "read_examples",
-    "require_extra",
-    "run",
-    "solve",
-    "train",
-]
 
 _HOMES = {
     "Action": "planners.interface",
@@ -92,10 +70,11 @@ _HOMES = {
 
 
 def __dir__() -> list[str]:
-    return list(__all__)
+    return list(_HOMES)
 
 
 if not TYPE_CHECKING:
+    __all__ = list(_HOMES)
 
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:

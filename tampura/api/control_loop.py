@@ -32,7 +32,8 @@ class ControlLoop:
         self._pending: Action | None = None
         self._is_revised = False
         self._background: BackgroundTask | None = None
-        self._reasons: list[str] = []
+        self.reasons: list[str] = []
+        """Why `act` last found nothing to do."""
         self._rng = generator(model.settings.seed, Use.FILTER)
         self._warnings: dict[str, None] = {}
         kind = planner_for(model.settings)
@@ -59,11 +60,6 @@ class ControlLoop:
         return self._bound.simulator.count
 
     @property
-    def reasons(self) -> list[str]:
-        """Why `act` last found nothing to do."""
-        return self._reasons
-
-    @property
     def warnings(self) -> list[str]:
         return [*self._model.warnings, *self._warnings]
 
@@ -78,7 +74,7 @@ class ControlLoop:
             return self._pending
         bound, settings = self._bound, self._model.settings
         if not self._survives():
-            self._reasons = ["The episode has ended: the state is terminal in every particle."]
+            self.reasons = ["The episode has ended: the state is terminal in every particle."]
             return None
         self._model.begin_decision(self._situation)
         action = None
@@ -95,11 +91,11 @@ class ControlLoop:
         if action is None:
             self._arrive(self._situation.snapshot, self._situation.observed)  # new objects may meet the goal
             reasons = self._planner.reasons if isinstance(self._planner, Replanner) else []
-            self._reasons = reasons or ["The planner found no way to the goal."]
+            self.reasons = reasons or ["The planner found no way to the goal."]
         elif not (isinstance(action, Action) and self._model.allows(self._situation, action.operator)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
         self._pending, self._is_revised = action, False
-        if action and bound.functions.overlap:
+        if action and bound.functions.options.overlap:
             self._background = BackgroundTask(partial(self._look_ahead, action))
         return action
 
@@ -107,7 +103,7 @@ class ControlLoop:
         """To be asked for an action shows that the episode goes on, even if it has ended in all particles."""
         particles, situation = self._bound.functions.particles, self._situation
         with blaming("the belief update for the next action"):
-            if particles is None or not particles.has_ended(situation.belief, self._rng):
+            if particles is None or particles.alive(situation.belief, self._rng).any():
                 return True
             belief = particles.revived(self._bound.problem, situation.belief, self._rng)
         if belief:
@@ -188,7 +184,9 @@ class ControlLoop:
         if self._bound.functions.particles is None:
             raise input_error("this domain has no steps to revise", None, "Make a new agent.")
         self._catch_up()
-        if self._planner and not (isinstance(self._planner, Revisable) and self._planner.revise(affects)):
+        if isinstance(self._planner, Revisable):
+            self._planner.revise(affects)
+        elif self._planner:
             name = self._model.settings.planner_name
             raise input_error(
                 f"the planner {name} cannot revise what it has learned", None, "Make a new agent."
@@ -207,12 +205,9 @@ class ControlLoop:
 
         Only with `force` does it replace a file that is not a model.
         """
-        policy = (
-            self._planner.policy
-            if isinstance(self._planner, Replanner)
-            else self._model.knowledge.saved_policy
-        )
-        return self._model.knowledge.to_save(policy or PartialPolicy()).save(Path(path), force=force)
+        knowledge = self._model.knowledge
+        policy = self._planner.policy if isinstance(self._planner, Replanner) else knowledge.saved_policy
+        return knowledge.to_save(policy or PartialPolicy()).save(Path(path), force=force)
 
     def close(self) -> None:
         """End any thinking ahead."""
@@ -232,10 +227,9 @@ class ControlLoop:
         return nullcontext() if is_ours else blaming(f"the planner {settings.planner_name}")
 
     def _snapshot(self, belief: Any, state: State) -> Snapshot:
-        bound = self._bound
-        task = bound.adopt(belief)
-        read = bound.abstraction.read(belief) & bound.abstraction.tested
-        return bound.abstraction.snapshot(belief, task.derive(state & ~bound.abstraction.tested | read))
+        task, abstraction = self._bound.adopt(belief), self._bound.abstraction
+        read = abstraction.read(belief) & abstraction.tested
+        return abstraction.snapshot(belief, task.derive(state & ~abstraction.tested | read))
 
     def _state_of(self, atoms: Iterable[str]) -> State:
         texts = [atoms] if isinstance(atoms, str) else atoms
@@ -247,7 +241,7 @@ class ControlLoop:
 
     def _arrive(self, snapshot: Snapshot, observed: tuple[Any, ...] = ()) -> None:
         self._situation = self._model.situation(snapshot, observed=observed)
-        self._pending, self._reasons = None, []
+        self._pending, self.reasons = None, []
 
 
 def _is_built_in(planner: type) -> bool:

@@ -23,7 +23,6 @@ from tampura.simulation.discovery import LoadedBindings
 from tampura.solvers.figures import Chain, Estimates
 from tampura.solvers.goal_solver import Answer
 from tampura.solvers.mdp.policy import PartialPolicy
-from tampura.solvers.objectives import ignores_costs
 from tampura.solvers.search import downward
 
 _NO_ANSWER = Answer(PartialPolicy(), float("inf"), is_optimal=False)
@@ -71,8 +70,9 @@ class PolicySearch:
                 if options.max_risk is None:
                     self._answer = self._saved_answer() or self.planner.plan(progress)
                 else:
-                    self._find_within(options.max_risk, progress)
-                if (assessment := self._assess()) and self._is_simulated:
+                    self._answer = self._find_within(options.max_risk, progress) or _NO_ANSWER
+                actions = (operator.action for operator in self._answer.policy.operators())
+                if (assessment := self._assess()) and any(map(bound.simulator.is_simulated, actions)):
                     self._start_rollouts()
                     if not self._risk:
                         with bound.budget.wrapping_up():
@@ -86,9 +86,7 @@ class PolicySearch:
         status, reasons = self._verdict()
         policy, estimates, findings = self._report()
         means, has_policy = estimates.means, policy.reaches_goal()
-        figure = (
-            means[_FIGURES[self.model.objective]] if has_policy or self.model.objective != "cost" else None
-        )
+        is_defined = has_policy or self.model.objective != "cost"
         warnings = [*self.model.warnings, *map(str, findings), *self._remarks(means)]
         simulations, seconds = self._before_rollouts or (bound.simulator.count, bound.simulator.seconds)
         used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
@@ -104,7 +102,7 @@ class PolicySearch:
             expected_cost=means.get("expected_cost") if has_policy else None,
             expected_reward=means.get("expected_reward") if has_policy else None,
             reward_discount=answer.discount.factor if answer.discount else None,
-            bounds=self._bounds(figure),
+            bounds=self._bounds(means[_FIGURES[self.model.objective]]) if is_defined else None,
             intervals=estimates.intervals_to_json(),
             max_risk=self._risk_options.max_risk,
             lowest_risk=self._risk.lowest if self._risk and not has_policy else None,
@@ -118,8 +116,6 @@ class PolicySearch:
             warnings=warnings,
             bindings_file=self._found.file,
             _policy=policy,
-            _has_goal=bound.problem.has_goal,
-            _ignores_costs=ignores_costs(bound.problem, self.model.objective),
             _work=self._knowledge.to_save(policy, estimates if estimates.method == "rollouts" else None),
             _curve=self._knowledge.learning_curve,
             _times={
@@ -129,22 +125,14 @@ class PolicySearch:
             },
         )
 
-    @property
-    def _is_simulated(self) -> bool:
-        return any(self._bound.simulator.is_simulated(op.action) for op in self._answer.policy.operators())
-
     def _assess(self) -> Assessment | None:
         """Of a policy that rests on simulators. It goes on with the rollouts that showed a risk bound."""
-        policy = self._answer.policy
-        if self._bound.is_learned and self._knowledge.experience and policy.rules:
-            measures = self.planner.measures(self._answer)
+        policy, experience = self._answer.policy, self._knowledge.experience
+        if self._bound.is_learned and experience and policy.rules:
+            measures, confidence = self.planner.measures(self._answer), self._risk_options.confidence
             if not self._rollouts:
-                self._rollouts.append(
-                    Rollouts(self._knowledge.experience, policy, measures, counted=sys.maxsize)
-                )
-            self._assessment = Assessment(
-                self._knowledge.experience, self._rollouts[-1], measures, self._risk_options.confidence
-            )
+                self._rollouts.append(Rollouts(experience, policy, measures, counted=sys.maxsize))
+            self._assessment = Assessment(experience, self._rollouts[-1], measures, confidence)
         return self._assessment
 
     def _report(self) -> Report:
@@ -180,62 +168,44 @@ class PolicySearch:
 
     def _saved_answer(self) -> Answer | None:
         """With nothing to be learned, a loaded policy for this start stands as it is."""
-        if (
-            (saved := self._knowledge.saved_policy)
-            and self._bound.is_learned
-            and not self.model.settings.samples
-        ):
-            starts = {state: round(probability, 9) for state, probability, _ in saved.starts}
-            if starts == {
-                state: round(probability, 9) for state, probability in self._bound.start_states().items()
-            }:
-                return Answer(saved, float("inf"), is_optimal=False)
-        return None
+        saved = self._knowledge.saved_policy
+        if not saved or not self._bound.is_learned or self.model.settings.samples:
+            return None
+        then = {state: round(probability, 9) for state, probability, _ in saved.starts}
+        now = {state: round(probability, 9) for state, probability in self._bound.start_states().items()}
+        return Answer(saved, float("inf"), is_optimal=False) if then == now else None
 
-    def _find_within(self, most: float, progress: Progress | None) -> None:
-        """Half of the simulations go to the safest policy, unless the best one looks safe enough."""
-        settings = self.model.settings
-        objective, first = self.model.objective, settings.samples // 2
-        self._risk = RiskBound(
-            most, self._risk_options.confidence, objective, settings.gamma, self.planner.decide
-        )
+    def _find_within(self, most: float, progress: Progress | None) -> Answer | None:
+        """The best policy within a risk bound.
+
+        Half of the simulations go to the safest policy, unless the best one looks safe enough.
+        """
+        objective, gamma, samples = self.model.objective, self.model.gamma, self.model.settings.samples
+        self._risk = RiskBound(most, self._risk_options.confidence, objective, gamma, self.planner.decide)
         self._rollouts = self._risk.attempts
-        self.planner.learn(objective, first, progress)
+        self.planner.learn(objective, samples // 2, progress)
         if not (self._bound.is_learned and self._knowledge.experience):
-            self._answer = self._risk.with_stated_probabilities() or _NO_ANSWER
-            return
-        is_safe = risk_of(self.planner.decide(objective, settings.gamma).policy) < most / 2
-        first = self._bound.simulator.count
-        self.planner.learn(
-            objective if is_safe else "probability",
-            settings.samples - first,
-            progress and (lambda n: progress(first + n)),
-        )
+            return self._risk.with_stated_probabilities()
+        is_safe = risk_of(self.planner.decide(objective, gamma).policy) < most / 2
+        second, spent = objective if is_safe else "probability", self._bound.simulator.count
+        self.planner.learn(second, samples - spent, progress and (lambda count: progress(spent + count)))
         self._start_rollouts()
-        self._answer = (
-            self._risk.with_learned_probabilities(self._knowledge.experience, self.planner.measures)
-            or _NO_ANSWER
-        )
+        return self._risk.with_learned_probabilities(self._knowledge.experience, self.planner.measures)
 
     def _start_rollouts(self) -> None:
-        self._before_rollouts = self._before_rollouts or (
-            self._bound.simulator.count,
-            self._bound.simulator.seconds,
-        )
+        simulator = self._bound.simulator
+        self._before_rollouts = self._before_rollouts or (simulator.count, simulator.seconds)
 
     def _verdict(self) -> tuple[Status, list[str]]:
         risk = self._risk
         if risk is None or self._answer.policy.reaches_goal() or (risk.lowest == 1 and not risk.attempts):
             return self.planner.verdict(self._answer)
         status = self.planner.verdict(self._answer)[0] if self._bound.budget.reached else Status.NOT_FOUND
-        bound, lowest = (
-            f"a dead-end risk of at most {risk.most:g}",
-            f"The lowest risk found is {risk.lowest:.3g}",
-        )
+        bound = f"a dead-end risk of at most {risk.most:g}"
+        lowest = f"The lowest risk found is {risk.lowest:.3g}"
         if not self._bound.is_learned:
-            if status is Status.NOT_FOUND and not (
-                self._knowledge.experience or self._bound.problem.domain.streams
-            ):
+            is_exact = not (self._knowledge.experience or self._bound.problem.domain.streams)
+            if status is Status.NOT_FOUND and is_exact:
                 return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
             return status, [f"No policy was found with {bound}. {lowest}."]
         best = min((one for one in risk.attempts if len(one)), key=lambda one: one.risk, default=None)
@@ -244,30 +214,26 @@ class PolicySearch:
             f"No policy was shown to have {bound}, with {risk.confidence:.4g} confidence. {lowest}{evidence}."
         ]
 
-    def _bounds(self, achieved: float | None) -> tuple[float, float] | None:
+    def _bounds(self, achieved: float) -> tuple[float, float] | None:
         answer = self._answer
-        if achieved is None or self.planner.learner or self._bound.problem.domain.streams or self._risk:
+        if self.planner.learner or self._bound.problem.domain.streams or self._risk:
             return None
         if self._assessment and (self._bound.has_unknown_probabilities or self._bound.simulator.warnings()):
             return None
         if answer.is_optimal:
             return achieved, achieved
-        if self.model.objective == "cost":  # a policy that may fail bounds nothing from above
-            is_sure = answer.policy.worth(1.0)[0] == 1 and answer.bound < float("inf")
-            return (min(answer.bound, achieved), achieved) if is_sure else None
-        if self.model.objective == "reward":
-            is_whole = answer.policy.worth(1.0)[0] == 1 and answer.bound < float("inf")
-            return (achieved, max(achieved, answer.bound)) if is_whole else None
-        return achieved, max(achieved, min(answer.bound, 1.0))
+        if self.model.objective not in ("cost", "reward"):
+            return achieved, max(achieved, min(answer.bound, 1.0))
+        if answer.policy.worth(1.0)[0] != 1 or answer.bound == float("inf"):
+            return None  # a policy that may fail bounds nothing
+        if self.model.objective == "cost":
+            return min(answer.bound, achieved), achieved
+        return achieved, max(achieved, answer.bound)
 
 
 def _plan(policy: PartialPolicy) -> list[str] | None:
-    branches = (branch for rule in policy.rules for branch in rule.branches)
-    if (
-        len(policy.starts) != 1
-        or not policy.reaches_goal()
-        or any(branch.probability < 1 for branch in branches)
-    ):
+    is_certain = all(branch.probability >= 1 for rule in policy.rules for branch in rule.branches)
+    if len(policy.starts) != 1 or not policy.reaches_goal() or not is_certain:
         return None
     is_finite = not policy.rules or policy.rules[-1].branches[0].target < 0
     return list(map(str, policy.operators())) if is_finite else None

@@ -17,7 +17,9 @@ from tampura.simulation.calls import brief
 from tampura.simulation.objects import plain
 from tampura.solvers.drawing.graphs import nodes_of
 from tampura.solvers.drawing.tree import tree_lines
+from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import PartialPolicy
+from tampura.solvers.objectives import ignores_costs
 
 _STEPS_SHOWN = 60
 _FIGURES = {
@@ -46,8 +48,7 @@ class Result:
 
     problem: str
     status: Status
-    objective: str
-    policy: Policy
+    objective: ObjectiveName
     value: float
     """E[γ^T], where T is the number of actions until the goal holds."""
     goal_probability: float
@@ -55,6 +56,11 @@ class Result:
     """The probability of failing: in a dead end, a failed simulation, or a loop that is never left."""
     unplanned_probability: float
     """The probability of reaching a state that has no rule, and is not known to be a dead end."""
+    intervals: Mapping[str, Any] | None
+    """Where the policy's true figures lie, if the probabilities were learned."""
+    max_risk: float | None
+    lowest_risk: float | None
+    """The lowest found, if no policy was within `max_risk`."""
     expected_cost: float | None
     """The mean cost until the goal or either of those, under the objective `cost`."""
     expected_reward: float | None
@@ -63,26 +69,20 @@ class Result:
     """The discount of that sum, if it needs one."""
     bounds: tuple[float, float] | None
     """Where the objective's optimum lies, if the probabilities are stated."""
-    intervals: Mapping[str, Any] | None
-    """Where the policy's true figures lie, if the probabilities were learned."""
-    max_risk: float | None
-    lowest_risk: float | None
-    """The lowest found, if no policy was within `max_risk`."""
-    plan: list[str] | None
-    """The actions in order, if nothing is left to chance."""
     simulations: int
     rollouts: int
     rollout_simulations: int
     seconds: Mapping[str, float]
-    objects: Mapping[str, Any]
-    """The values of the sampled objects that the policy uses."""
     reasons: list[str]
     """Why there is no policy."""
     warnings: list[str]
     bindings_file: Path | None
+    objects: Mapping[str, Any]
+    """The values of the sampled objects that the policy uses."""
+    plan: list[str] | None
+    """The actions in order, if nothing is probabilistic."""
+    policy: Policy
     _policy: PartialPolicy = field(repr=False, compare=False)
-    _has_goal: bool = field(repr=False, compare=False)
-    _ignores_costs: bool = field(repr=False, compare=False)
     _work: Work = field(repr=False, compare=False)
     _curve: list[tuple[int, float]] = field(repr=False, compare=False)
     _times: Mapping[str, float] = field(repr=False, compare=False)
@@ -116,33 +116,16 @@ class Result:
 
     def to_json(self) -> dict[str, Any]:
         """What `tampura solve --json` prints."""
-        return {
-            **JSON_HEADER,
-            "problem": self.problem,
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        converted = {
             "status": self.status.value,
-            "objective": self.objective,
-            "value": self.value,
-            "goal_probability": self.goal_probability,
-            "dead_end_risk": self.dead_end_risk,
-            "unplanned_probability": self.unplanned_probability,
-            "intervals": self.intervals,
-            "max_risk": self.max_risk,
-            "lowest_risk": self.lowest_risk,
-            "expected_cost": self.expected_cost,
-            "expected_reward": self.expected_reward,
-            "reward_discount": self.reward_discount,
             "bounds": list(self.bounds) if self.bounds else None,
-            "simulations": self.simulations,
-            "rollouts": self.rollouts,
-            "rollout_simulations": self.rollout_simulations,
             "seconds": dict(self.seconds),
-            "reasons": self.reasons,
-            "warnings": self.warnings,
             "bindings_file": str(self.bindings_file) if self.bindings_file else None,
             "objects": {name: plain(value) for name, value in self.objects.items()},
-            "plan": self.plan,
             "policy": self.policy.rules(),
         }
+        return JSON_HEADER | public | converted
 
     def __str__(self) -> str:
         tree = tree_lines(self._policy, None if self.plan else _STEPS_SHOWN)
@@ -163,10 +146,10 @@ class Result:
         return f"{self.problem}: {headline}"
 
     def _facts(self) -> dict[str, str]:
-        facts = {"objective": self.objective}
+        facts: dict[str, str] = {"objective": self.objective}
         if self.reward_discount:
             facts["objective"] += f", discounted by {self.reward_discount:g}"
-        if self._ignores_costs:
+        if ignores_costs(self._work.problem, self.objective):
             facts["objective"] += " (action costs play no part)"
         if self.policy or self.goal_probability:
             facts |= self._figures()
@@ -187,7 +170,7 @@ class Result:
 
     def _figures(self) -> dict[str, str]:
         intervals = self.intervals if self.policy else None
-        hidden = set() if self._has_goal else {"value", "goal_probability", "dead_end_risk"}
+        hidden = set() if self._work.problem.has_goal else {"value", "goal_probability", "dead_end_risk"}
         hidden |= set() if intervals or self.unplanned_probability else {"dead_end_risk"}
         hidden |= set() if self.unplanned_probability else {"unplanned_probability"}
         figures = {}

@@ -7,10 +7,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from tampura.base.errors import BindingError, input_error
-from tampura.base.seeds import Use, generator
+from tampura.base.seeds import Use, draw_index, generator
 from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.task import Operator
 from tampura.planners.interface import Action
@@ -148,11 +146,7 @@ class World:
         return with_drawn_outcome(operator, state, self._rng)
 
     def draw(self, probabilities: list[float]) -> int:
-        return (
-            int(np.searchsorted(np.cumsum(probabilities)[:-1], self._rng.random()))
-            if len(probabilities) > 1
-            else 0
-        )
+        return draw_index(probabilities, self._rng)
 
     def close(self) -> None:
         if hasattr(self._own, "close"):

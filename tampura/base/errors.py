@@ -1,13 +1,14 @@
 """The two ways in which a user's work can be at fault: bad input, and a binding that fails."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
 from traceback import TracebackException
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from tampura.base.extras import install_command, install_hint, packages_of
 
@@ -120,16 +121,28 @@ def require_extra(extra: str, module: str, feature: str) -> None:
         raise input_error(f"{feature} needs {module}", None, install_hint(extra))
 
 
-def suggest_extras(entry: "EntryPoint", error: Exception, feature: str) -> None:
-    """Raise `InputError` with an install command if an entry point lacked a module of its extras.
+def load_entry(entry: "EntryPoint", feature: str, name: str) -> Any:
+    """Import an entry point. If it lacks a module of its extras, the error has the install command.
 
-    An entry point names its extras as in `module [robotics]`.
+    An entry point names its extras as in `module [robotics]`. Any other error calls it `name`.
     """
-    packages = packages_of(entry.dist, entry.extras) if entry.dist else []
-    if isinstance(error, ModuleNotFoundError) and packages:
-        raise input_error(
-            f"{feature} needs {error.name}", None, f"Run: {install_command(packages)}"
-        ) from None
+    try:
+        return entry.load()
+    except Exception as error:
+        packages = packages_of(entry.dist, entry.extras) if entry.dist else []
+        if isinstance(error, ModuleNotFoundError) and packages:
+            hint = f"Run: {install_command(packages)}"
+            raise input_error(f"{feature} needs {error.name}", None, hint) from None
+        raise BindingError(f"importing {name} {describe_exception(error)}") from error
+
+
+@contextmanager
+def file_errors(doing: str) -> Iterator[None]:
+    """Raise an `OSError` in the block as an `InputError`, such as "cannot read FILE: Is a directory"."""
+    try:
+        yield
+    except OSError as error:
+        raise input_error(f"cannot {doing}: {error.strerror}") from None
 
 
 def input_error(message: str, position: Position | None = None, suggestion: str = "") -> InputError:

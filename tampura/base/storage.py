@@ -9,7 +9,7 @@ from itertools import count
 from pathlib import Path
 from typing import IO, Any, Self
 
-from tampura.base.errors import InputError, input_error
+from tampura.base.errors import InputError, file_errors, input_error
 from tampura.base.formats import Format, json_object
 
 
@@ -30,38 +30,37 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     data = content.encode() if isinstance(content, str) else content
     target = path.resolve()
     draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
-    try:
+    with file_errors(f"write {path}"):
         if path.exists() and not path.is_file():  # a pipe or a device must not be replaced
             path.write_bytes(data)
             return
         target.parent.mkdir(parents=True, exist_ok=True)
-        with draft.open("xb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        if target.exists():
-            draft.chmod(target.stat().st_mode)
-        draft.replace(target)
-    except OSError as error:
-        raise input_error(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            draft.unlink()
+        try:
+            with draft.open("xb") as file:
+                _write_through(file, data)
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
 
 
 def keep_copy(path: Path) -> Path:
     """Copy a file to the first free name beside it, such as `model.kept-1.json`, and return that."""
     names = (path.with_name(f"{path.stem}.kept-{number}{path.suffix}") for number in count(1))
-    try:
+    with file_errors(f"keep a copy of {path}"):
         while True:
             with suppress(FileExistsError), (copy := next(names)).open("xb") as file:
                 shutil.copymode(path, copy)
-                file.write(path.read_bytes())
-                file.flush()
-                os.fsync(file.fileno())
+                _write_through(file, path.read_bytes())
                 return copy
-    except OSError as error:
-        raise input_error(f"cannot keep a copy of {path}: {error.strerror}") from None
+
+
+def _write_through(file: IO[bytes], data: bytes) -> None:
+    file.write(data)
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def lines_format(kind: str) -> Format:
@@ -80,11 +79,9 @@ class JsonLines:
         self._format = lines_format(kind)
         self._is_new = True
         check_writable(path)
-        try:
+        with file_errors(f"write {path}"):
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("ab", buffering=0)
-        except OSError as error:
-            raise input_error(f"cannot write {path}: {error.strerror}") from None
         if path.is_file() and not _lock(self._file):
             self.close()
             raise busy or input_error(f"another run is writing {path}", None, "Name another file.")
@@ -113,10 +110,8 @@ class JsonLines:
         """Write a record. The first one also gets the header."""
         record = self._format.header | record if self._is_new else record
         self._is_new = False
-        try:
+        with file_errors(f"write {self.path}"):
             self._file.write(json.dumps(record).encode() + b"\n")
-        except OSError as error:
-            raise input_error(f"cannot write {self.path}: {error.strerror}") from None
 
     def close(self) -> None:
         """Close the file, which releases its lock."""

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from tampura.base.errors import InputError, input_error
+from tampura.base.errors import InputError, file_errors, input_error
 from tampura.base.formats import Format
 from tampura.base.storage import write_atomically
 
@@ -29,10 +29,8 @@ def write(path: Path, content: dict[str, Any], kind: Format = MODEL) -> None:
 
 def read(path: Path, kind: Format = MODEL) -> dict[str, Any]:
     """The saved content. Raises `InputError` for a foreign, newer or damaged file."""
-    try:
+    with file_errors(f"read {path}"):
         data = path.read_bytes()
-    except OSError as error:
-        raise input_error(f"cannot read {path}: {error.strerror}") from None
     if not data.strip():
         raise input_error(f"cannot load {path}: it is empty")
     try:

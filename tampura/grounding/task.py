@@ -128,6 +128,13 @@ class Task:
         """The mask of the atoms that the goal depends on."""
         return self.supported(mask_of(atom for atom, _ in self.goal.literals()))
 
+    def condition_reads(self, operators: Iterable[Operator]) -> int:
+        """The mask of the atoms that the goal, or a condition in these operators, depends on."""
+        atoms = self.goal_reads
+        for operator in operators:
+            atoms |= mask_of(atom for atom, _ in operator.precondition.literals()) | operator.effect.reads
+        return self.supported(atoms)
+
     def assumptions(self, operators: Iterable[Operator]) -> list[Fact]:
         """The unsampled stream results that a plan with these operators counts on."""
         used = list(dict.fromkeys(operators))

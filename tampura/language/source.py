@@ -8,7 +8,7 @@ from pathlib import Path
 
 from charset_normalizer import from_bytes
 
-from tampura.base.errors import Position, Source, input_error
+from tampura.base.errors import Position, Source, file_errors, input_error
 
 MAX_BYTES = 32 * 2**20
 
@@ -30,11 +30,8 @@ def read_source(path: Path) -> Source:
 
 def read_bytes(path: Path) -> bytes:
     """The file's content. Raises `InputError` if it cannot be read, or is too large."""
-    try:
-        with path.open("rb") as file:
-            data = b"".join(islice(iter(lambda: file.read(2**16), b""), MAX_BYTES // 2**16 + 1))
-    except OSError as error:
-        raise input_error(f"cannot read {path}: {error.strerror}") from None
+    with file_errors(f"read {path}"), path.open("rb") as file:
+        data = b"".join(islice(iter(lambda: file.read(2**16), b""), MAX_BYTES // 2**16 + 1))
     if len(data) > MAX_BYTES:
         raise input_error(
             f"the file is larger than the limit of {MAX_BYTES // 2**20} MB",

@@ -229,8 +229,8 @@ class Revisable(ABC):
     """A planner that can repair what it keeps after a change to the steps or rewards."""
 
     @abstractmethod
-    def revise(self, affects: Callable[[Any], Any]) -> bool:
-        """Bring it up to date for the states that pass the test. False if it cannot."""
+    def revise(self, affects: Callable[[Any], Any]) -> None:
+        """Bring it up to date for the states that pass the test."""
 
 
 class RunsMacros(ABC):

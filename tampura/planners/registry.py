@@ -6,14 +6,7 @@ from functools import cache
 from importlib.metadata import EntryPoints, entry_points
 from pathlib import Path
 
-from tampura.base.errors import (
-    BindingError,
-    InputError,
-    Mistake,
-    describe_exception,
-    input_error,
-    suggest_extras,
-)
+from tampura.base.errors import InputError, Mistake, input_error, load_entry
 from tampura.language.lookup import FileName
 from tampura.language.model import Problem
 from tampura.planners.interface import Guided, Planner
@@ -89,11 +82,7 @@ def planner_class(planner: str | type | None) -> type[Planner]:
     if isinstance(planner, str):
         require_among("planner", planner, planner_names())
         entry = _installed(*sys.path)[planner]
-        try:
-            planner = entry.load()
-        except Exception as error:
-            suggest_extras(entry, error, f"the planner {entry.name}")
-            raise BindingError(f"importing the planner {entry.value} {describe_exception(error)}") from error
+        planner = load_entry(entry, f"the planner {entry.name}", f"the planner {entry.value}")
     if not (isinstance(planner, type) and issubclass(planner, Planner)):
         raise input_error(f"{planner!r} is not a planner", None, "Make it a subclass of tampura.Planner.")
     return planner

@@ -1,6 +1,6 @@
 """The options of planning, checked."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral, Real
 from os import PathLike
@@ -67,14 +67,10 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):
             require_count(name, getattr(self, name), least)
-        _require(
-            isinstance(self.gamma, Real) and 0 < self.gamma <= 1, "gamma", self.gamma, "above 0 and at most 1"
-        )
+        _require_number("gamma", self.gamma, lambda gamma: 0 < gamma <= 1, "above 0 and at most 1")
         for name in ("time_limit", "memory_limit", "simulation_timeout"):
-            value = getattr(self, name)
-            _require(
-                value is None or (isinstance(value, Real) and 0 < float(value) < 1e9), name, value, "above 0"
-            )
+            if (limit := getattr(self, name)) is not None:
+                _require_number(name, limit, lambda limit: 0 < limit < 1e9, "above 0")
         for name, known in (("objective", ObjectiveName), ("learner", LearnerName), ("search", SearchName)):
             if (name, value := getattr(self, name)) != ("objective", None):
                 require_among(name, value, get_args(known))
@@ -102,11 +98,9 @@ class Settings:
             return self
         return replace(self, gamma=found.bindings.declared.gamma or float(self.gamma))
 
-    def start_workers(
-        self, work: Iterable[tuple[Problem, LoadedBindings]], *, isolate: bool = True
-    ) -> Workers | None:
-        """The workers asked for. With `isolate`, simulations with a time limit get at least one, to kill."""
-        if not (self.cluster or self.workers > 1 or (isolate and self.simulation_timeout)):
+    def start_workers(self, work: Iterable[tuple[Problem, LoadedBindings]]) -> Workers | None:
+        """The workers asked for. Simulations with a time limit get at least one, to kill."""
+        if not (self.cluster or self.workers > 1 or self.simulation_timeout):
             return None
         files = map(Path, filter(None, [*self.ship, self.guide]))
         shipment = shipment_for(work, [self.planner], files, is_remote=bool(self.cluster))
@@ -128,16 +122,13 @@ class RiskOptions:
     max_risk: float | None = None
 
     def __post_init__(self) -> None:
-        confidence, precision, risk = self.confidence, self.precision, self.max_risk
-        _require(
-            isinstance(confidence, Real) and 0.5 <= confidence < 1,
-            "confidence",
-            confidence,
-            "from 0.5 to under 1",
-        )
-        is_width = precision is None or (isinstance(precision, Real) and 0 < precision <= 1)
-        _require(is_width, "precision", precision, "above 0 and at most 1")
-        _require(risk is None or (isinstance(risk, Real) and 0 <= risk <= 1), "max_risk", risk, "from 0 to 1")
+        _require_number("confidence", self.confidence, lambda level: 0.5 <= level < 1, "from 0.5 to under 1")
+        if self.precision is not None:
+            _require_number(
+                "precision", self.precision, lambda width: 0 < width <= 1, "above 0 and at most 1"
+            )
+        if self.max_risk is not None:
+            _require_number("max_risk", self.max_risk, lambda risk: 0 <= risk <= 1, "from 0 to 1")
 
 
 def most_steps(asked: int | None, found: LoadedBindings) -> int:
@@ -148,9 +139,8 @@ def most_steps(asked: int | None, found: LoadedBindings) -> int:
 
 
 def require_count(name: str, value: Any, least: int) -> None:
-    _require(
-        isinstance(value, Integral) and int(value) >= least, name, value, f"a whole number, {least} or more"
-    )
+    expected = f"a whole number, {least} or more"
+    _require_number(name, value, lambda count: count >= least and isinstance(count, Integral), expected)
 
 
 def require_among(name: str, value: Any, known: Sequence[str]) -> None:
@@ -159,8 +149,8 @@ def require_among(name: str, value: Any, known: Sequence[str]) -> None:
         raise input_error(f"there is no {name} '{value}'", None, hint)
 
 
-def _require(holds: bool, name: str, value: Any, expected: str) -> None:
-    if not holds:
+def _require_number(name: str, value: Any, fits: Callable[[Any], bool], expected: str) -> None:
+    if not (isinstance(value, Real) and fits(value)):
         raise input_error(f"{name.replace('_', ' ')} must be {expected}, not {value!r}")
 
 

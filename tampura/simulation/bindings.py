@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, TypeVar, overload
 
 from tampura.base.keywords import checking_keywords
 from tampura.simulation.macros import Macro, States
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-WIDENING = (2.0, 0.4, 2.0, 0.2)
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,29 @@ class Declarations:
     functions: dict[tuple[str, str], Callable[..., Any]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Decorator:
+    """Binds a function of one kind to a name in the domain: its own, or the one given first."""
+
+    declared: Declarations
+    kind: str
+
+    @overload
+    def __call__(self, name: str) -> Callable[[Function], Function]: ...
+    @overload
+    def __call__(self, name: Function) -> Function: ...
+    def __call__(self, name: Any) -> Any:
+        if isinstance(name, str):
+            return partial(self._register, name)
+        if not hasattr(name, "__name__"):
+            raise TypeError(f"{name!r} has no name: write bindings.{self.kind}('NAME')(function)")
+        return self._register(name.__name__, name)
+
+    def _register(self, name: str, function: Function) -> Function:
+        self.declared.functions[self.kind, name] = function
+        return function
+
+
 class Bindings:
     """The functions behind a domain. Each decorator takes the function's name, or is given one.
 
@@ -60,7 +82,7 @@ class Bindings:
         overlap: bool = False,
         gamma: float | None = None,
         horizon: int | None = None,
-        widening: tuple[float, float, float, float] = WIDENING,
+        widening: tuple[float, float, float, float] = (2.0, 0.4, 2.0, 0.2),
     ) -> None:
         if len(widening) != 4 or not all(number >= 0 for number in widening):
             raise ValueError(f"widening must be four numbers, 0 or more, not {widening}")
@@ -114,53 +136,35 @@ class Bindings:
         """`function(problem)` returns the belief to plan from."""
         return self._bind_alone("initial_belief", function)
 
-    @overload
-    def predicate(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def predicate(self, name: Function) -> Function: ...
-    def predicate(self, name: Any) -> Any:
+    @property
+    def predicate(self) -> Decorator:
         """`function(belief, *arguments)` says whether the atom holds."""
-        return self._bind("predicate", name)
+        return Decorator(self.declared, "predicate")
 
-    @overload
-    def stream(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def stream(self, name: Function) -> Function: ...
-    def stream(self, name: Any) -> Any:
+    @property
+    def stream(self) -> Decorator:
         """`function(*inputs)` yields outputs, or None for a failed attempt. A test returns a bool."""
-        return self._bind("stream", name)
+        return Decorator(self.declared, "stream")
 
-    @overload
-    def controller(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def controller(self, name: Function) -> Function: ...
-    def controller(self, name: Any) -> Any:
+    @property
+    def controller(self) -> Decorator:
         """`function(belief, *arguments)` simulates the action, and returns the next belief."""
-        return self._bind("controller", name)
+        return Decorator(self.declared, "controller")
 
-    @overload
-    def dynamics(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def dynamics(self, name: Function) -> Function: ...
-    def dynamics(self, name: Any) -> Any:
+    @property
+    def dynamics(self) -> Decorator:
         """`function(belief, states, *arguments)` returns a `Prediction`. All but the belief are batches."""
-        return self._bind("dynamics", name)
+        return Decorator(self.declared, "dynamics")
 
-    @overload
-    def step(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def step(self, name: Function) -> Function: ...
-    def step(self, name: Any) -> Any:
+    @property
+    def step(self) -> Decorator:
         """`function(state, *arguments)` returns the next hidden state and an observation."""
-        return self._bind("step", name)
+        return Decorator(self.declared, "step")
 
-    @overload
-    def likelihood(self, name: str) -> Callable[[Function], Function]: ...
-    @overload
-    def likelihood(self, name: Function) -> Function: ...
-    def likelihood(self, name: Any) -> Any:
+    @property
+    def likelihood(self) -> Decorator:
         """`function(next_state, observation, *arguments)` gives the observation's probability or density."""
-        return self._bind("likelihood", name)
+        return Decorator(self.declared, "likelihood")
 
     def _bind_alone(self, kind: str, function: Function) -> Function:
         if not callable(function):
@@ -169,13 +173,3 @@ class Bindings:
             )
         self.declared.functions[kind, ""] = function
         return function
-
-    def _bind(self, kind: str, target: Any) -> Any:
-        def register(function: Function) -> Function:
-            name = target if isinstance(target, str) else getattr(function, "__name__", None)
-            if name is None:
-                raise TypeError(f"{function!r} has no name: write bindings.{kind}('NAME')(function)")
-            self.declared.functions[kind, name] = function
-            return function
-
-        return register if isinstance(target, str) else register(target)

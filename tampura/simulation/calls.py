@@ -39,11 +39,8 @@ class Binding:
         outer = activity.enter(self.label)
         try:
             returned = self.function(*arguments, **keywords)
-            return (
-                self._recorded(returned)
-                if isinstance(returned, Iterator) and self.kind == "stream"
-                else returned
-            )
+            is_sampler = self.kind == "stream" and isinstance(returned, Iterator)
+            return self._recorded(returned) if is_sampler else returned
         except InputError:
             raise
         except (Exception, SystemExit) as error:

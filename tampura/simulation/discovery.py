@@ -13,14 +13,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import NamedTuple
 
-from tampura.base.errors import (
-    BindingError,
-    Mistake,
-    Position,
-    describe_exception,
-    input_error,
-    suggest_extras,
-)
+from tampura.base.errors import BindingError, Mistake, Position, describe_exception, input_error, load_entry
 from tampura.language.model import Domain, Signature
 from tampura.language.source import read_source
 from tampura.simulation.bindings import Bindings
@@ -72,11 +65,10 @@ def find_bindings(
         return in_file(beside)
     for entry in entry_points(group=ENTRY_POINTS):
         if entry.name.lower() == domain.name.lower():
-            try:
-                module, named = importlib.import_module(entry.module), entry.load()
-            except Exception as error:
-                suggest_extras(entry, error, f"the domain {domain.name}")
-                raise BindingError(f"importing {entry.module} {describe_exception(error)}") from error
+            named, module = (
+                load_entry(entry, f"the domain {domain.name}", entry.module),
+                sys.modules[entry.module],
+            )
             return (
                 LoadedBindings(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
             )
@@ -143,10 +135,10 @@ def _unload_if_edited(bindings: Path) -> None:
     for name, module in list(sys.modules.items()):
         file = getattr(module, "__dict__", {}).get("__file__")
         if (
-            isinstance(file, str)
+            name != "__main__"
+            and isinstance(file, str)
             and Path(file).name in names
             and located(file) in files
-            and name != "__main__"
         ):
             del sys.modules[name]
             with suppress(OSError):  # cached bytecode misses an edit of the same size within one second

@@ -30,7 +30,7 @@ def of_actions(problem: Problem, functions: Functions) -> dict[str, dict[str, st
     effects: defaultdict[str, list[str]] = defaultdict(list)
     for action in problem.domain.actions:
         effects[action.name].append(_stable_text((action.parameters, action.effect)))
-    code = functions.controllers | functions.dynamics | functions.by_kind["step"]
+    code = functions.controllers | functions.dynamics | functions.steps
     return {
         name.lower(): {
             "effect": digest_of(*parts),

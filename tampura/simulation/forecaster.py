@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tampura.base.parallel.activity import activity
-from tampura.grounding.atoms import State, mask_of
+from tampura.grounding.atoms import State
 from tampura.regression.prediction import Array, Prediction
 from tampura.simulation.actions import Action
 from tampura.simulation.bound import BoundProblem
@@ -51,10 +51,7 @@ class Forecaster:
 
         self._untracked = bound.abstraction.tested | self._task.derived
         self.tracked = atoms & ~self._untracked
-        conditions = mask_of(atom for one in self._operators for atom, _ in one.precondition.literals())
-        for operator in self._operators:
-            conditions |= operator.effect.reads
-        self._read = bound.abstraction.reader(self._task.goal_reads | self._task.supported(conditions))
+        self._read = bound.abstraction.reader(self._task.condition_reads(self._operators))
 
         by_action: defaultdict[str, list[int]] = defaultdict(list)
         for number, operator in enumerate(self._operators):
@@ -94,9 +91,7 @@ class Forecaster:
         task = self._task
         is_goal = task.goal.holds(state)
         applicable = [] if is_goal else [one for one in task.applicable(state) if one in self._numbers]
-        after = (
-            task.apply(state, *operator.effect.distribution(state).probabilities) for operator in applicable
-        )
+        after = (task.apply(state, *one.effect.distribution(state).probabilities) for one in applicable)
         numbers = np.array([self._numbers[operator] for operator in applicable], np.intp)
         return Choices(is_goal, numbers, [atoms & ~self._untracked for atoms in after])
 

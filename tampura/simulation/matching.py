@@ -1,27 +1,17 @@
 """Match bindings with a domain's names, and find every mismatch before anything runs."""
 
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import partial
 
 from tampura.base.errors import InputError, Mistake, counted, did_you_mean
 from tampura.language.model import ActionSchema, Domain, Signature, atoms_in
-from tampura.simulation.bindings import WIDENING
+from tampura.simulation.bindings import Declarations
 from tampura.simulation.calls import Binding
 from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.dynamics import simulate
-from tampura.simulation.macros import Macro
 from tampura.simulation.particles import ParticleFilter
 
-_NOUNS = {
-    "predicate": "predicate",
-    "stream": "stream",
-    "controller": "action",
-    "dynamics": "action",
-    "step": "action",
-    "likelihood": "action",
-}
 _FIRST_PARAMETERS = {
     "stream": [],
     "dynamics": ["belief", "states"],
@@ -38,46 +28,27 @@ _NAMELESS = {
     "near": ["observation", "other observation"],
     "reinvigoration": ["belief", "observation"],
 }
-_FOR_STEPS = ("reward", "heuristic", "near")
+_FOR_STEPS = ("reward", "heuristic", "near", "reinvigoration")
 
 
-@dataclass
 class Functions:
-    """The bindings by kind, each under its name as the domain spells it."""
+    """The bindings by kind, each under its name as the domain spells it, and their `options`."""
 
-    initial_belief: Binding | None = None
-    world: Binding | None = None
-    particles: ParticleFilter | None = None
-    reward: Binding | None = None
-    heuristic: Binding | None = None
-    near: Binding | None = None
-    macros: Sequence[Macro] = ()
-    exploration: float | None = None
-    overlap: bool = False
-    horizon: int | None = None
-    widening: tuple[float, float, float, float] = WIDENING
-    by_kind: dict[str, dict[str, Binding]] = field(default_factory=lambda: {kind: {} for kind in _NOUNS})
+    def __init__(
+        self, options: Declarations, named: Mapping[str, dict[str, Binding]], nameless: Mapping[str, Binding]
+    ) -> None:
+        self.options, self.macros = options, list(options.macros.values())
+        self.tests, self.streams = named["predicate"], named["stream"]
+        self.controllers, self.dynamics = named["controller"], named["dynamics"]
+        self.steps, self.likelihoods = named["step"], named["likelihood"]
+        self.initial_belief, self.world = nameless.get("initial_belief"), nameless.get("world")
+        self.reward, self.heuristic, self.near = map(nameless.get, ("reward", "heuristic", "near"))
+        self.particles: ParticleFilter | None = None
 
     @property
     def module(self) -> str:
         """The name of the module that the samplers are in."""
         return next((getattr(one.function, "__module__", "") for one in self.streams.values()), "")
-
-    @property
-    def tests(self) -> dict[str, Binding]:
-        return self.by_kind["predicate"]
-
-    @property
-    def streams(self) -> dict[str, Binding]:
-        return self.by_kind["stream"]
-
-    @property
-    def controllers(self) -> dict[str, Binding]:
-        return self.by_kind["controller"]
-
-    @property
-    def dynamics(self) -> dict[str, Binding]:
-        return self.by_kind["dynamics"]
 
 
 def match(domain: Domain, found: LoadedBindings) -> Functions:
@@ -87,7 +58,8 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
         "stream": [stream for stream in domain.streams if stream.kind != "rule"],
         **dict.fromkeys(("controller", "dynamics", "step", "likelihood"), domain.actions),
     }
-    functions, mistakes, meant = Functions(), [], set()
+    mistakes, meant = [], set()
+    named: dict[str, dict[str, Binding]] = {kind: {} for kind in declared}
     nameless: dict[str, Binding] = {}
     for (kind, name), function in found.bindings.declared.functions.items():
         binding = Binding(kind, name, function)
@@ -101,7 +73,7 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
             continue
         targets = _named(name, declared[kind])
         for target in targets:
-            functions.by_kind[kind][target.name] = binding
+            named[kind][target.name] = binding
             if not binding.accepts(len(_parameters(kind, target))):
                 count = counted(len(_parameters(kind, target)), "argument")
                 message = f"'{name}' has the wrong parameters: the {kind} for '{target.name}' gets {count}"
@@ -110,13 +82,14 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
             others = [other for other in declared if _named(name, declared[other])]
             hint = did_you_mean(name, (python_name(s.name) for s in declared[kind]), "Remove or rename it.")
             hint = f"Decorate it with @bindings.{others[0]}." if others else hint
-            mistakes.append(Mistake(f"the domain has no {_NOUNS[kind]} '{name}'", binding.position, hint))
+            noun = kind if kind in ("predicate", "stream") else "action"
+            mistakes.append(Mistake(f"the domain has no {noun} '{name}'", binding.position, hint))
             meant.add(python_name(name) if others else hint.split("'")[1] if "'" in hint else "")
-    functions.initial_belief, functions.world = nameless.get("initial_belief"), nameless.get("world")
+    functions = Functions(found.bindings.declared, named, nameless)
     mistakes += _supply_controllers(functions)
-    mistakes += _supply_particles(functions, nameless, found)
-    mistakes += _supply_search(domain, functions, nameless, found)
-    mistakes += _missing(domain, functions, meant)
+    mistakes += _supply_particles(functions, nameless)
+    mistakes += _search_mistakes(domain, functions, nameless)
+    mistakes += _missing(domain, functions, named, meant)
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return functions
@@ -130,11 +103,9 @@ def _supply_controllers(functions: Functions) -> Iterator[Mistake]:
         functions.controllers[name] = Binding("dynamics", name, partial(simulate, dynamics))
 
 
-def _supply_particles(
-    functions: Functions, nameless: dict[str, Binding], found: LoadedBindings
-) -> Iterator[Mistake]:
+def _supply_particles(functions: Functions, nameless: dict[str, Binding]) -> Iterator[Mistake]:
     """Make the initial belief and the controllers out of the functions on hidden states."""
-    steps, likelihoods = functions.by_kind["step"], functions.by_kind["likelihood"]
+    steps, likelihoods = functions.steps, functions.likelihoods
     for name, binding in likelihoods.items():
         if name not in steps:
             yield Mistake(
@@ -149,35 +120,21 @@ def _supply_particles(
     if "initial_state" not in nameless:
         hint = "Add `def start(problem, rng)` under @bindings.initial_state."
         yield Mistake(f"'{first.name}' takes a state, but there is no initial state", first.position, hint)
-    count, vectorised = found.bindings.declared.particles, found.bindings.declared.vectorised
     particles = ParticleFilter(
-        nameless.get("initial_state", first),
-        steps,
-        likelihoods,
-        nameless.get("terminal"),
-        count,
-        vectorised,
-        nameless.get("reinvigoration"),
+        nameless.get("initial_state", first), steps, likelihoods, nameless, functions.options
     )
     functions.particles, functions.initial_belief = particles, Binding("initial_state", "", particles.prior)
-    functions.controllers.update(
-        {name: Binding("step", name, partial(particles.simulate, name)) for name in steps}
-    )
+    for name in steps:
+        functions.controllers[name] = Binding("step", name, partial(particles.simulate, name))
 
 
-def _supply_search(
-    domain: Domain, functions: Functions, nameless: dict[str, Binding], found: LoadedBindings
-) -> Iterator[Mistake]:
-    """What the searches over hidden states use."""
-    bindings, hint = found.bindings, "Write the actions under @bindings.step."
-    functions.reward, functions.heuristic, functions.near = map(nameless.get, _FOR_STEPS)
-    functions.macros = list(bindings.declared.macros.values())
-    functions.exploration, functions.overlap = bindings.declared.exploration, bindings.declared.overlap
-    functions.horizon, functions.widening = bindings.declared.horizon, bindings.declared.widening
+def _search_mistakes(domain: Domain, functions: Functions, nameless: dict[str, Binding]) -> Iterator[Mistake]:
+    """The mistakes in what only the searches over hidden states use."""
     for macro in functions.macros:
         yield from macro.mistakes(domain)
     if functions.particles is None:
-        for kind in (kind for kind in (*_FOR_STEPS, "reinvigoration") if kind in nameless):
+        hint = "Write the actions under @bindings.step."
+        for kind in (kind for kind in _FOR_STEPS if kind in nameless):
             yield Mistake(f"@bindings.{kind} needs steps on hidden state", nameless[kind].position, hint)
         for macro in functions.macros:
             yield Mistake(f"the macro '{macro.name}' needs steps on hidden state", None, hint)
@@ -202,7 +159,9 @@ def _skeleton(kind: str, target: Signature) -> str:
     return f"`def {python_name(target.name)}({', '.join(_parameters(kind, target))})`"
 
 
-def _missing(domain: Domain, functions: Functions, meant: set[str]) -> Iterator[Mistake]:
+def _missing(
+    domain: Domain, functions: Functions, named: Mapping[str, Container[str]], meant: set[str]
+) -> Iterator[Mistake]:
     """The bindings that the domain needs and lacks, but for those already reported as misspelt."""
     needs: dict[tuple[str, str], tuple[Signature, Mistake]] = {}
     for stream in domain.streams:
@@ -216,7 +175,7 @@ def _missing(domain: Domain, functions: Functions, meant: set[str]) -> Iterator[
             lack = Mistake(f"'{action.name}' {why}, so it needs a controller", action.position)
             needs["controller", action.name] = action, lack
     for (kind, name), (target, lack) in needs.items():
-        if name not in functions.by_kind[kind] and python_name(name) not in meant:
+        if name not in named[kind] and python_name(name) not in meant:
             wanted = "step" if kind == "controller" and functions.particles else kind
             hint = f"Add {_skeleton(wanted, target)} under @bindings.{wanted}."
             yield Mistake(lack.message, lack.position, hint)
@@ -245,8 +204,5 @@ def _why_controller(action: ActionSchema, functions: Functions) -> str:
     if action.is_uncertain:
         return "has uncertain effects"
     tested = [atom.predicate for atom in action.changes if atom.predicate in functions.tests]
-    return (
-        f"changes '{tested[0]}', which is read from the belief"
-        if tested and not action.states_probabilities
-        else ""
-    )
+    is_read = tested and not action.states_probabilities
+    return f"changes '{tested[0]}', which is read from the belief" if is_read else ""

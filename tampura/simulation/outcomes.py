@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tampura.base.seeds import draw_index
 from tampura.grounding.atoms import State
 from tampura.grounding.formulas import Effect
 from tampura.grounding.task import Operator
@@ -18,10 +19,5 @@ def with_drawn_outcome(operator: Operator, state: State, rng: np.random.Generato
 
 def _drawn(effect: Effect, state: State, rng: np.random.Generator) -> Effect:
     parts = [inner for condition, inner in effect.conditional if condition.holds(state)]
-    for probabilistic_effect in effect.probabilistic:
-        parts.append(
-            probabilistic_effect.branches[
-                np.searchsorted(np.cumsum(probabilistic_effect.probabilities)[:-1], rng.random())
-            ]
-        )
+    parts += [one.branches[draw_index(one.probabilities, rng)] for one in effect.probabilistic]
     return sum((_drawn(part, state, rng) for part in parts), Effect(effect.add, effect.delete, effect.cost))

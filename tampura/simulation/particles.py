@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from tampura.base.errors import input_error
 from tampura.language.model import Problem
-from tampura.simulation.bindings import Outcome
+from tampura.simulation.bindings import Declarations, Outcome
 from tampura.simulation.calls import Binding, brief
 
 _LEAST_EFFECTIVE_SHARE = 0.5  # resample when fewer of the particles than this carry the weight
@@ -21,6 +21,7 @@ _LONGEST_HISTORY = 100
 _BAD_LIKELIHOOD = "a likelihood must be a finite number, 0 or more"
 
 States = NDArray[Any]
+Named = Mapping[str, Binding]
 
 
 class Ending(Outcome):
@@ -74,17 +75,18 @@ class Forecast(NamedTuple):
     observations: Any
 
 
-@dataclass(frozen=True, eq=False)
 class ParticleFilter:
-    """The user's functions take one state each, or with `vectorised` an array of them."""
+    """The belief update of a domain with steps, by sequential importance resampling.
 
-    initial_state: Binding
-    steps: Mapping[str, Binding]
-    likelihoods: Mapping[str, Binding]
-    terminal: Binding | None
-    count: int
-    vectorised: bool
-    reinvigoration: Binding | None = None
+    The user's functions take one state each, or with `vectorised` an array of them.
+    """
+
+    def __init__(
+        self, initial_state: Binding, steps: Named, likelihoods: Named, nameless: Named, options: Declarations
+    ) -> None:
+        self.initial_state, self.steps, self.likelihoods = initial_state, steps, likelihoods
+        self.terminal, self.reinvigoration = nameless.get("terminal"), nameless.get("reinvigoration")
+        self.count, self.vectorised = options.particles, options.vectorised
 
     def prior(self, problem: Problem, rng: Generator, count: int | None = None) -> Particles:
         return self.belief_of([self.initial_state.bound_to(rng)(problem) for _ in range(count or self.count)])
@@ -147,7 +149,7 @@ class ParticleFilter:
 
     def simulate(self, action: str, belief: Particles, *arguments: Any, rng: Generator) -> list[Outcome]:
         """The belief after an observation that it predicts. The end of an episode is observed too."""
-        weights = belief.weights * ~self.are_terminal(belief.states, rng)
+        weights = self.alive(belief, rng)
         if not weights.any():
             return [Ending(belief)]
         after, observations = self.step(belief.states[weights > 0], action, arguments, rng)
@@ -185,17 +187,12 @@ class ParticleFilter:
         if updated := self._replay(belief, [event], rng, forecast):
             return replace(updated, history=history, origin=origin)
         if self.reinvigoration:
-            stepped = forecast or self.forecast(belief, action, arguments, rng)
-            moved = (
-                Particles(stepped.states, stepped.weights / stepped.weights.sum())
-                if len(stepped.states)
-                else belief
-            )
-            if states := list(self.reinvigoration.bound_to(rng)(moved, observation) or ()):
-                return self.given(states)
+            states, weights, _ = forecast or self.forecast(belief, action, arguments, rng)
+            moved = Particles(states, weights / weights.sum()) if len(states) else belief
+            if fresh := list(self.reinvigoration.bound_to(rng)(moved, observation) or ()):
+                return self.given(fresh)
 
-        def start(count: int) -> Particles:
-            return self._initial_particles(problem, origin, count, rng)
+        start = partial(self._initial_particles, problem, origin, rng=rng)
 
         blind = [past._replace(observation=_UNSEEN) for past in history]
         redrawn = f"was redrawn from {'an earlier one' if origin else 'the prior'}"
@@ -211,8 +208,9 @@ class ParticleFilter:
         history = (*belief.history, blind[-1])
         return Particles(kept.states, kept.weights, history, "ignores the observation", origin)
 
-    def has_ended(self, belief: Particles, rng: Generator) -> bool:
-        return not (belief.weights * ~self.are_terminal(belief.states, rng)).any()
+    def alive(self, belief: Particles, rng: Generator) -> NDArray[np.float64]:
+        """The belief's weights, with 0 for the terminal states."""
+        return belief.weights * ~self.are_terminal(belief.states, rng)
 
     def revived(self, problem: Problem, belief: Particles, rng: Generator) -> Particles | None:
         """The belief given that the episode goes on, where none of its own particles does.
@@ -223,7 +221,7 @@ class ParticleFilter:
         while count < _MOST_RECOVERED:
             count *= _RECOVERY_FACTOR
             replayed = self._replay(self._initial_particles(problem, origin, count, rng), belief.history, rng)
-            if replayed and (alive := replayed.weights * ~self.are_terminal(replayed.states, rng)).any():
+            if replayed and (alive := self.alive(replayed, rng)).any():
                 kept = self._resampled(replayed.states, alive, self.count, rng)
                 return Particles(kept.states, kept.weights, belief.history, "", origin)
         return None
@@ -238,13 +236,10 @@ class ParticleFilter:
 
     def forecast(self, belief: Particles, action: str, arguments: Sequence[Any], rng: Generator) -> Forecast:
         """An action shows that the state before it was not terminal."""
-        alive = (belief.weights > 0) & ~self.are_terminal(belief.states, rng)
-        after = (
-            self.step(belief.states[alive], action, arguments, rng)
-            if alive.any()
-            else (belief.states[:0], [])
-        )
-        return Forecast(after[0], belief.weights[alive], after[1])
+        alive = self.alive(belief, rng) > 0
+        states = belief.states[alive]
+        after, observations = self.step(states, action, arguments, rng) if len(states) else (states, [])
+        return Forecast(after, belief.weights[alive], observations)
 
     def _replay(
         self, belief: Particles, events: Sequence[_Event], rng: Generator, forecast: Forecast | None = None

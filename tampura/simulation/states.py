@@ -115,12 +115,7 @@ class StateSimulator:
         self.filter, self._macros = functions.particles, functions.macros
         self._abstraction = bound.abstraction
         self.inferred = bound.abstraction.tested | self.task.derived
-        conditions = self.task.goal_reads
-        for operator in self.task.operators:
-            conditions |= (
-                mask_of(atom for atom, _ in operator.precondition.literals()) | operator.effect.reads
-            )
-        self._irrelevant = bound.abstraction.tested & ~self.task.supported(conditions)
+        self._irrelevant = bound.abstraction.tested & ~self.task.condition_reads(self.task.operators)
         self._contexts: dict[tuple[State, Phase], Context] = {}
         self.keys: dict[tuple[State, Phase], int] = {}
         self._goal_reward = 0.0 if functions.reward else gamma
@@ -190,9 +185,8 @@ class StateSimulator:
         return [self._move(Action.of(one, self._bound.objects), context, phase) for one, phase in choices]
 
     def _move(self, action: Action, context: Context, phase: Phase = None) -> Move:
-        return Move(
-            action, context, phase, self.filter.stepper(action.name, action.arguments, self._step_rng)
-        )
+        step = self.filter.stepper(action.name, action.arguments, self._step_rng)
+        return Move(action, context, phase, step)
 
     def variant(self, template: Move, action: Action) -> Move:
         """The template's move, for an action whose slots are filled."""
@@ -286,9 +280,8 @@ class StateSimulator:
         """The context after a move that gave this state and this observation."""
         uncertain, read, probabilities = move.tests or self._tests(move)
         atoms, changes = move.context.atoms, list(probabilities)
-        added, deleted = changes[
-            self.pick(np.cumsum(list(probabilities.values()))) if len(probabilities) > 1 else 0
-        ]
+        drawn = self.pick(np.cumsum(list(probabilities.values()))) if len(changes) > 1 else 0
+        added, deleted = changes[drawn]
         true = read(self.point_belief(after)) if uncertain else 0
         atoms = self.task.apply(atoms, (added & ~uncertain | true, deleted | uncertain))
         context = self.context(atoms, phase_after(move, observation))
@@ -299,10 +292,8 @@ class StateSimulator:
     def _tests(self, move: Move) -> Tests:
         if move.tests is None:
             operator = move.action.operator
-            uncertain, probabilities = (
-                mask_of(operator.uncertain) & ~self._irrelevant,
-                operator.effect.distribution(move.context.atoms).probabilities,
-            )
+            uncertain = mask_of(operator.uncertain) & ~self._irrelevant
+            probabilities = operator.effect.distribution(move.context.atoms).probabilities
             move.tests = uncertain, self._abstraction.reader(uncertain), probabilities
         return move.tests
 
@@ -313,7 +304,7 @@ class StateSimulator:
     def weights(self, belief: Particles) -> NDArray[np.float64]:
         """The particles' weights given that the episode goes on: 0 for terminal ones, unless all are."""
         try:
-            alive = belief.weights * ~self.filter.are_terminal(belief.states, self._rng)
+            alive = self.filter.alive(belief, self._rng)
         except Exception as error:
             blame("the test for a terminal state", error)
         return alive if alive.any() else belief.weights

@@ -3,7 +3,7 @@
 from collections.abc import Generator
 
 from tampura.base.errors import input_error, require_extra
-from tampura.base.parallel.workers import Lost, Shipment, Workers, work
+from tampura.base.parallel.workers import Lost, Shipment, Task, Workers, work
 
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 60
@@ -13,7 +13,6 @@ class Cluster(Workers):
     """The workers of the Dask scheduler at an address."""
 
     def __init__(self, shipment: Shipment, address: str) -> None:
-        super().__init__(shipment)
         require_extra("cluster", "distributed", "a cluster")
         from distributed import Client
 
@@ -29,20 +28,13 @@ class Cluster(Workers):
             raise input_error(
                 f"the cluster at {address} has no workers", None, "Start some with `dask worker`."
             ) from None
-        self._count: int = max(1, sum(self._client.nthreads().values()))
-
-    @property
-    def count(self) -> int:
-        """The number of threads of all workers."""
-        return self._count
+        super().__init__(shipment, max(1, sum(self._client.nthreads().values())))
 
     def close(self) -> None:
         """Disconnect from the scheduler."""
         self._client.close()
 
-    def _finish(
-        self, tasks: list[tuple[Shipment, bytes, bytes]]
-    ) -> Generator[tuple[int, bytes | Lost], None, None]:
+    def _finish(self, tasks: list[Task]) -> Generator[tuple[int, bytes | Lost], None, None]:
         from distributed import KilledWorker, as_completed
 
         running = {

@@ -19,7 +19,7 @@ from tampura.base.errors import BindingError
 from tampura.base.parallel import lifeline
 from tampura.base.parallel.activity import POLL_SECONDS, SIZE, Activity, Watch, activity
 from tampura.base.parallel.local import become_worker
-from tampura.base.parallel.workers import Lost, Shipment, Workers, work
+from tampura.base.parallel.workers import Lost, Shipment, Task, Workers, work
 
 _MOST_DEATHS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -56,17 +56,11 @@ class Processes(Workers):
     """
 
     def __init__(self, shipment: Shipment, count: int) -> None:
-        super().__init__(shipment)
-        self._count = count
+        super().__init__(shipment, count)
         self._executor: ProcessPoolExecutor | None = None
         self._records: list[SharedMemory] = []
         self._reported: set[str] = set()
         weakref.finalize(self, _release, self._records)
-
-    @property
-    def count(self) -> int:
-        """The number of processes."""
-        return self._count
 
     def close(self) -> None:
         """Kill the processes. The next job starts new ones."""
@@ -75,17 +69,14 @@ class Processes(Workers):
         self._executor = None
         _release(self._records)
 
-    def _finish(
-        self, tasks: list[tuple[Shipment, bytes, bytes]]
-    ) -> Generator[tuple[int, bytes | Lost], None, None]:
+    def _finish(self, tasks: list[Task]) -> Generator[tuple[int, bytes | Lost], None, None]:
         waiting, deaths = deque(range(len(tasks))), Counter[int]()
         running: dict[Future[bytes], _Running] = {}
         try:
             while waiting or running:
-                while waiting and len(running) < self._count:
-                    if running and (
-                        deaths[waiting[0]] or any(deaths[job.number] for job in running.values())
-                    ):
+                while waiting and len(running) < self.count:
+                    numbers = waiting[0], *(job.number for job in running.values())
+                    if running and any(deaths[number] for number in numbers):
                         break
                     number, record = waiting.popleft(), self._spare_record(running)
                     running[self._submit(record, tasks[number])] = _Running(number, record, Watch(record.buf))
@@ -132,11 +123,11 @@ class Processes(Workers):
         Activity().write_to(record.buf)
         return record
 
-    def _submit(self, record: SharedMemory, task: tuple[Shipment, bytes, bytes]) -> Future[bytes]:
+    def _submit(self, record: SharedMemory, task: Task) -> Future[bytes]:
         if self._executor is None:
             threads = {name: os.environ.get(name, value) for name, value in _ONE_THREAD.items()}
             self._executor = ProcessPoolExecutor(
-                self._count,
+                self.count,
                 context=_TiedContext(),
                 initializer=become_worker,
                 initargs=(os.getpid(),),

@@ -30,26 +30,24 @@ class Shipment(Protocol):
         """The function that was packed. It runs on the worker."""
 
 
+Task = tuple[Shipment, bytes, bytes]
+"""The arguments of `work`."""
+
+
 class Workers(ABC):
     """A pool of workers. A job whose worker dies is done again, so results depend on the jobs alone."""
 
-    def __init__(self, shipment: Shipment) -> None:
-        self._shipment = shipment
-        self._packed: tuple[Any, bytes] = None, b""
-
-    @property
-    @abstractmethod
-    def count(self) -> int:
+    def __init__(self, shipment: Shipment, count: int) -> None:
+        self._shipment, self.count = shipment, count
         """The number of jobs that can run at once."""
+        self._packed: tuple[Any, bytes] = None, b""
 
     @abstractmethod
     def close(self) -> None:
         """Release the workers."""
 
     @abstractmethod
-    def _finish(
-        self, tasks: list[tuple[Shipment, bytes, bytes]]
-    ) -> Generator[tuple[int, bytes | Lost], None, None]:
+    def _finish(self, tasks: list[Task]) -> Generator[tuple[int, bytes | Lost], None, None]:
         """Run `work` on each task. Yields its number and its result as it ends."""
 
     def as_completed(
@@ -60,9 +58,8 @@ class Workers(ABC):
             self._packed = function, _sent(self._shipment.pack, function)
         chunks = [jobs[first : first + size] for first in range(0, len(jobs), size)]
         suspects: list[int] = []
-        with closing(
-            self._finish([(self._shipment, self._packed[1], _sent(_pack, c)) for c in chunks])
-        ) as ends:
+        tasks = [(self._shipment, self._packed[1], _sent(_pack, chunk)) for chunk in chunks]
+        with closing(self._finish(tasks)) as ends:
             for number, data in ends:
                 if not isinstance(data, Lost):
                     yield from enumerate(pickle.loads(data), start=number * size)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 import safetensors.numpy
 
-from tampura.base.errors import InputError, input_error
+from tampura.base.errors import InputError, file_errors, input_error
 from tampura.base.formats import Format
 from tampura.base.storage import write_atomically
 from tampura.language.model import Domain
@@ -73,10 +73,8 @@ class Guide:
     @classmethod
     def load(cls, path: Path) -> Self:
         """Read a guide, or raise `InputError` if the file is not a whole one."""
-        try:
+        with file_errors(f"read the guide {path}"):
             data = path.read_bytes()
-        except OSError as error:
-            raise input_error(f"cannot read the guide {path}: {error.strerror}") from None
         try:
             weights = safetensors.numpy.load(data)
         except (safetensors.SafetensorError, TypeError, KeyError) as error:

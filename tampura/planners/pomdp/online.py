@@ -36,7 +36,7 @@ class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
         """Whether the model has changed since the running action was chosen."""
         self._simulated_ahead = 0
         self._lowest, self._highest = math.inf, -math.inf
-        self._exploration = self._functions.exploration or 1.0
+        self._exploration = self._functions.options.exploration or 1.0
         """UCB1's constant. Unless the bindings give one, it is the range of the returns so far."""
         gamma = model.gamma
         self._depth = min(_DEEPEST, math.ceil(math.log(_NEGLIGIBLE, gamma))) if gamma < 1 else _DEEPEST
@@ -76,11 +76,10 @@ class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
         if self._chosen:
             self._simulated_ahead = self._search(self.model.settings.samples, is_over, self._chosen)
 
-    def revise(self, affects: Callable[[Any], Any]) -> bool:
+    def revise(self, affects: Callable[[Any], Any]) -> None:
         self._phase, self._ends_macro = None, self._chosen is not None
         with without_collection():
             self._repair(affects)
-        return True
 
     def _repair(self, affects: Callable[[Any], Any]) -> None:
         """Bring the tree up to date with a changed model. By default it is dropped."""
@@ -124,7 +123,7 @@ class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
         """Widen the range of the returns, which is the default of UCB1's constant."""
         if not self._lowest <= total <= self._highest:
             self._lowest, self._highest = min(self._lowest, total), max(self._highest, total)
-            self._exploration = self._functions.exploration or self._highest - self._lowest or 1.0
+            self._exploration = self._functions.options.exploration or self._highest - self._lowest or 1.0
 
     def _new_root(self, context: Context) -> Node:
         return Node(context)

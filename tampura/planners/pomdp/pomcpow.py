@@ -66,9 +66,9 @@ class POMCPOW(OnlinePlanner):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self._slots, widening = model.defer_sampling(), self._functions.widening
+        self._slots, widening = model.defer_sampling(), self._functions.options.widening
         self._action_widening, self._observation_widening = Widening(*widening[:2]), Widening(*widening[2:])
-        self._elapsed = 0
+        self._elapsed, self._horizon = 0, self._functions.options.horizon
         self._history: list[HistoryStep] = []
         """The history of the running simulation."""
         self._reached_goal = False
@@ -80,7 +80,7 @@ class POMCPOW(OnlinePlanner):
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
         self._chosen, self._root, self._situation = None, None, after
-        self._elapsed = (self._elapsed + 1) % self._functions.horizon if self._functions.horizon else 0
+        self._elapsed = (self._elapsed + 1) % self._horizon if self._horizon else 0
 
     def think_ahead(self, is_over: Callable[[], bool]) -> None:
         """Do nothing, since the next decision does not use this tree."""
@@ -93,10 +93,8 @@ class POMCPOW(OnlinePlanner):
     def _new_root(self, context: Context) -> BeliefNode:
         assert self._situation
         root, belief = BeliefNode(context), self._situation.belief
-        root.states, root.cumulative = (
-            list(belief.states),
-            np.cumsum(self._simulator.weights(belief)).tolist(),
-        )
+        root.states = list(belief.states)
+        root.cumulative = np.cumsum(self._simulator.weights(belief)).tolist()
         return root
 
     def _select(self, node: Node, state: Any) -> Branch | None:
@@ -132,7 +130,7 @@ class POMCPOW(OnlinePlanner):
         assert isinstance(root, BeliefNode)
         self._history, self._reached_goal = [], False
         path: Path[BeliefNode, Branch, Any] = []
-        depth = (self._functions.horizon or self._depth) - self._elapsed
+        depth = (self._horizon or self._depth) - self._elapsed
         leaf, state, is_dead_end = descend(path, root, state, depth, self._select, self._follow)
         value = 0.0
         if leaf and not is_dead_end and len(path) < depth:
@@ -186,9 +184,8 @@ class POMCPOW(OnlinePlanner):
             template, has_slots = templates[int(simulator.random() * len(templates))]
             move = template
             if has_slots:
-                if (
-                    action := self._slots.fill(template.action, partial(simulator.point_belief, state))
-                ) is None:
+                action = self._slots.fill(template.action, partial(simulator.point_belief, state))
+                if action is None:
                     continue
                 move = simulator.variant(template, action)
             state, observation, reward, following = simulator.advance(state, move)

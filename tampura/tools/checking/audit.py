@@ -198,7 +198,7 @@ class _Walks:
             yield Snapshot(outcome.belief, task.derive(declared & ~abstraction.tested | observed))
 
     def _mutation(self, action: ActionSchema, operator: Operator, difference: str) -> Finding:
-        steps = self.bound.functions.by_kind["step"]
+        steps = self.bound.functions.steps
         binding = steps.get(action.name) or self.bound.functions.controllers[action.name]
         name = "state" if steps else "belief"
         evidence = f"{operator} changed the {name} that it was given: {difference}"
