@@ -148,9 +148,8 @@ class EpisodeRunner:
         task, situation, macro = bound.ground(), agent.situation, agent.macro
         returned = world.execute(action, situation.belief)
         outcome = world.outcome(action.operator, state := situation.state)
-        (change,) = outcome.effect.distribution(state).probabilities
         has_several = len(action.operator.effect.distribution(state).probabilities) > 1
-        atoms = task.atoms.names(task.apply(state, change)) if has_several else None
+        atoms = task.atoms.names(task.successor(state, outcome)) if has_several else None
         if bound.functions.particles:
             agent.observe(returned, atoms=atoms)
             return {"observation": plain(returned)} | ({"macro": macro} if macro else {}), outcome

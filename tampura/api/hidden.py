@@ -34,8 +34,7 @@ class HiddenState:
             blame(f"simulating {action}", error)
         task, abstraction = bound.ground(), bound.abstraction
         outcome = with_drawn_outcome(action.operator, situation.state, rng)
-        (change,) = outcome.effect.distribution(situation.state).probabilities
-        tracked = task.apply(situation.state, change) & ~abstraction.tested
+        tracked = task.successor(situation.state, outcome) & ~abstraction.tested
         snapshot = abstraction.snapshot(belief, tracked | abstraction.read(belief) & abstraction.tested)
         after = self._model.situation(snapshot)
         return replace(after, has_failed=bool(is_terminal) and not after.is_goal), reward

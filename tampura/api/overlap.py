@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future
 from typing import Any
 
 
@@ -12,26 +13,20 @@ class BackgroundTask:
     """
 
     def __init__(self, work: Callable[[Callable[[], bool]], Any]) -> None:
-        self._work, self._stop = work, threading.Event()
-        self._result: Any = None
-        self._error: BaseException | None = None
-        self._thread = threading.Thread(target=self._run, daemon=True)
-        self._thread.start()
+        self._stop, self._future = threading.Event(), Future[Any]()
+        threading.Thread(target=self._run, args=(work,), daemon=True).start()
 
     def finish(self, *, at_once: bool) -> Any:
         """What the work returned. What it raised is raised here."""
         if at_once:
             self._stop.set()
         try:
-            self._thread.join()
+            return self._future.result()
         finally:
             self._stop.set()
-        if self._error:
-            raise self._error
-        return self._result
 
-    def _run(self) -> None:
+    def _run(self, work: Callable[[Callable[[], bool]], Any]) -> None:
         try:
-            self._result = self._work(self._stop.is_set)
+            self._future.set_result(work(self._stop.is_set))
         except BaseException as error:
-            self._error = error
+            self._future.set_exception(error)

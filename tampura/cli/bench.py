@@ -9,15 +9,15 @@ import click
 
 from tampura.base.errors import require_extra
 from tampura.base.formats import JSON_HEADER
-from tampura.cli.console import (
-    INTERRUPTED,
-    json_option,
-    print_json,
-    progress_bar,
-    reporting_errors,
-    say,
+from tampura.cli.console import INTERRUPTED, json_option, print_json, progress_bar, reporting_errors, say
+from tampura.cli.options import (
+    file_options,
+    force_option,
+    max_steps_option,
+    path_option,
+    planning_options,
+    report_option,
 )
-from tampura.cli.options import file_options, force_option, max_steps_option, planning_options, report_option
 
 
 @click.command()
@@ -47,22 +47,9 @@ from tampura.cli.options import file_options, force_option, max_steps_option, pl
     help="For each planner and problem, each with the next seed.",
 )
 @max_steps_option
-@click.option(
-    "--output",
-    "-o",
-    "outputs",
-    type=Path,
-    multiple=True,
-    metavar="FILE",
-    help="Write the table as .csv or .json.",
-)
-@click.option("--plot", type=Path, metavar="FILE", help="Draw it as .png, .svg or .pdf.")
-@click.option(
-    "--journal",
-    type=Path,
-    metavar="FILE",
-    help="Keep each episode's result here, and play only those that it lacks.",
-)
+@path_option("--output", "-o", "outputs", multiple=True, help="Write the table as .csv or .json.")
+@path_option("--plot", help="Draw it as .png, .svg or .pdf.")
+@path_option("--journal", help="Keep each episode's result here, and play only those that it lacks.")
 @report_option
 @planning_options
 @force_option
@@ -112,10 +99,8 @@ def bench(
         if not as_json:
             say(as_text(rows))
         for path in outputs:
-            write_atomically(
-                path,
-                as_csv(table) if path.suffix.lower() == ".csv" else json.dumps(document, indent=2) + "\n",
-            )
+            is_csv = path.suffix.lower() == ".csv"
+            write_atomically(path, as_csv(table) if is_csv else json.dumps(document, indent=2) + "\n")
         if report:
             from tampura.tools.comparing.page import bench_page
 
@@ -166,10 +151,8 @@ def _cells(
             for budget in budgets
         )
         for settings in dict.fromkeys(with_planner(wish, problem, found) for wish in wishes):
-            runner = EpisodeRunner(
-                problem, found, settings, most_steps(max_steps, found), is_detailed=is_detailed
-            )
-            cells.append((title, runner))
+            steps = most_steps(max_steps, found)
+            cells.append((title, EpisodeRunner(problem, found, settings, steps, is_detailed=is_detailed)))
     return cells
 
 

@@ -36,6 +36,16 @@ def print_json(document: dict[str, Any]) -> None:
         os.dup2(2, 1)
 
 
+def print_result(document: dict[str, Any], text: str, as_json: bool) -> None:
+    """Print the document's warnings, and then the document or the text for people."""
+    for warning in document.get("warnings", ()):
+        say(warning, err=True)
+    if as_json:
+        print_json(document)
+    else:
+        say(text)
+
+
 @contextmanager
 def reporting_errors(as_json: bool, *, guard_stdout: bool = False) -> Iterator[None]:
     """Turn a user's mistake into a message and an exit code. With `as_json`, keep stdout for the result."""
@@ -44,10 +54,8 @@ def reporting_errors(as_json: bool, *, guard_stdout: bool = False) -> Iterator[N
             yield
     except (InputError, BindingError) as error:
         is_input = isinstance(error, InputError)
-        say(
-            f"{error.users_frames()}error: {error}" if isinstance(error, BindingError) else str(error),
-            err=True,
-        )
+        text = f"{error.users_frames()}error: {error}" if isinstance(error, BindingError) else str(error)
+        say(text, err=True)
         if as_json:
             print_json({"status": "bad-input" if is_input else "binding-failed", "error": str(error)})
         sys.exit(BAD_INPUT if is_input else BINDING_FAILED)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from tampura.cli.console import json_option, print_json, reporting_errors, say
+from tampura.cli.console import json_option, print_result, reporting_errors
 from tampura.cli.options import force_option
 
 
@@ -29,17 +29,10 @@ def init(name: Path, force: bool, as_json: bool) -> None:
         check_outputs([(path, TEMPLATE) for path in texts], force=force)
         for path, text in texts.items():
             write_atomically(path, text)
-    if as_json:
-        print_json({"files": list(map(str, texts))})
-    elif texts:
-        advice = (
-            f"Try: tampura solve {shlex.quote(str(name / 'problem.pddl'))}"
-            if is_new
-            else "Fill in its functions."
-        )
-        say(f"Wrote {', '.join(map(str, texts))}.\n{advice}")
-    else:
-        say("This domain needs no bindings.")
+    files, problem = list(map(str, texts)), shlex.quote(str(name / "problem.pddl"))
+    advice = f"Try: tampura solve {problem}" if is_new else "Fill in its functions."
+    message = f"Wrote {', '.join(files)}.\n{advice}" if files else "This domain needs no bindings."
+    print_result({"files": files}, message, as_json)
 
 
 def _bindings_for(path: Path) -> dict[Path, str]:

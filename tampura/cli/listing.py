@@ -4,7 +4,7 @@ import textwrap
 
 import click
 
-from tampura.cli.console import json_option, print_json
+from tampura.cli.console import json_option, print_result
 
 
 @click.command("list")
@@ -22,10 +22,7 @@ def list_built_ins(as_json: bool) -> None:
         }
         for name, path in built_ins().items()
     ]
-    if as_json:
-        print_json({"problems": entries, "planners": planner_names()})
-        return
     width = max(len(entry["name"]) for entry in entries)
-    for entry in entries:
-        click.echo(f"{entry['name']:<{width}}  {entry['description']}")
-    click.echo("\n" + textwrap.fill(f"Planners: {', '.join(planner_names())}", 100, break_on_hyphens=False))
+    lines = [f"{entry['name']:<{width}}  {entry['description']}" for entry in entries]
+    lines += ["", textwrap.fill(f"Planners: {', '.join(planner_names())}", 100, break_on_hyphens=False)]
+    print_result({"problems": entries, "planners": planner_names()}, "\n".join(lines), as_json)

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from tampura.base.defaults import USUAL_GAMMA
+
 if TYPE_CHECKING:
     from tampura.language.model import Problem
 
@@ -21,8 +23,12 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]
     return decorate
 
 
+def path_option(*names: str, metavar: str = "FILE", **settings: Any) -> Callable[[Command], Command]:
+    """An option whose value is a `Path`."""
+    return click.option(*names, type=Path, metavar=metavar, **settings)
+
+
 def _or_usual(context: click.Context, option: click.Parameter, gamma: float | None) -> float:
-    from tampura.base.defaults import USUAL_GAMMA
 
     return USUAL_GAMMA if gamma is None else gamma
 
@@ -43,22 +49,13 @@ max_steps_option = click.option(
     "--max-steps", type=int, help="An episode ends after so many actions.  [default: by the bindings, or 200]"
 )
 
-report_option = click.option(
-    "--report", type=Path, metavar="FILE.html", help="Write a page that works offline."
-)
+report_option = path_option("--report", metavar="FILE.html", help="Write a page that works offline.")
 
+seed_option = click.option("--seed", type=int, default=0, help="One seed gives one result.")
 force_option = click.option(
     "--force", is_flag=True, help="Replace files that are inputs, or not earlier outputs of the same kind."
 )
 
-planner_options = _together(
-    click.option(
-        "--planner",
-        metavar="NAME",
-        help="One from `tampura list`.  [default: tampura; to act, one that suits the bindings]",
-    ),
-    click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
-)
 
 planning_options = _together(
     click.option("--time-limit", type=float, metavar="SECONDS", help="Then return the best policy so far."),
@@ -74,7 +71,7 @@ planning_options = _together(
         callback=_or_usual,
         help="The discount for each action.  [default: by the bindings, or 0.98]",
     ),
-    click.option("--seed", type=int, default=0, help="One seed gives one result."),
+    seed_option,
     click.option(
         "--objective",
         type=click.Choice(["discounted", "probability", "cost", "reward"]),
@@ -92,8 +89,8 @@ planning_options = _together(
         default="auto",
         help="What answers the determinized queries.",
     ),
-    click.option("--load", type=Path, metavar="FILE", help="Start from the work that --save wrote."),
-    click.option("--guide", type=Path, metavar="FILE", help="For pgp, sf-pgp and igp: what `train` wrote."),
+    path_option("--load", help="Start from the work that --save wrote."),
+    path_option("--guide", help="For pgp, sf-pgp and igp: what `train` wrote."),
     click.option(
         "--learn", is_flag=True, help="Hide the probabilities that the file states, and learn them."
     ),
@@ -113,16 +110,26 @@ planning_options = _together(
         "--errors-as-failures", is_flag=True, help="Count a controller that raises as a failed outcome."
     ),
 )
+planner_options = _together(
+    click.option(
+        "--planner",
+        metavar="NAME",
+        help="One from `tampura list`.  [default: tampura; to act, one that suits the bindings]",
+    ),
+    click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
+    planning_options,
+)
 
 
-def load_problem(files: tuple[str, ...], domain: str | None, streams: str | None) -> "Problem":
-    """Load the problem that the arguments name. Of two files, either may be the domain."""
+def load_problem(options: dict[str, Any]) -> "Problem":
+    """Take the files out of a command's options, and load them. Of two files, either may be the domain."""
     from tampura.language.lookup import defines_problem, load
 
+    files, domain, streams = map(options.pop, ("files", "domain", "streams"))
     if len(files) + bool(domain) > 2:
         raise click.UsageError("Give one problem, and at most one domain.")
-    if len(files) == 2:
-        swapped = defines_problem(files[0]) and not defines_problem(files[1])
-        domain, problem = reversed(files) if swapped else files
-        return load(problem, domain, streams)
-    return load(files[0], domain, streams)
+    if len(files) == 1:
+        return load(files[0], domain, streams)
+    swapped = defines_problem(files[0]) and not defines_problem(files[1])
+    domain, problem = reversed(files) if swapped else files
+    return load(problem, domain, streams)

@@ -2,18 +2,17 @@
 
 import signal
 import sys
-from pathlib import Path
 from typing import Any
 
 import click
 
-from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
+from tampura.cli.console import NO_POLICY, json_option, print_result, progress_bar, reporting_errors, say
 from tampura.cli.options import (
     force_option,
     load_problem,
     max_steps_option,
+    path_option,
     planner_options,
-    planning_options,
     problem_options,
     report_option,
 )
@@ -23,17 +22,14 @@ from tampura.cli.options import (
 @problem_options
 @click.option("--episodes", type=int, default=1, help="How many, each with the next seed.")
 @max_steps_option
-@click.option("--trace", type=Path, metavar="FILE", help="Stream every step to this JSON Lines file.")
+@path_option("--trace", help="Stream every step to this JSON Lines file.")
 @click.option("--gui", is_flag=True, help="Show the world live, in a window.")
-@click.option("--record", type=Path, metavar="FILE.gif", help="Save what the world shows. Needs no display.")
+@path_option("--record", metavar="FILE.gif", help="Save what the world shows. Needs no display.")
 @report_option
 @planner_options
-@planning_options
 @force_option
 @json_option
-def run(
-    files: tuple[str, ...], domain: str | None, streams: str | None, as_json: bool, **options: Any
-) -> None:
+def run(as_json: bool, **options: Any) -> None:
     """Act, observe and replan, against the domain's world.
 
     Limits hold for each decision. Ctrl-C gives the figures for the episodes so far.
@@ -49,13 +45,9 @@ def run(
             elif event["event"] == "step" and options["episodes"] == 1 and not as_json:
                 say(_step(event))
 
-        summary = tampura.run(load_problem(files, domain, streams), progress=progress, **options)
-    for warning in summary["warnings"]:
-        say(warning, err=True)
-    if as_json:
-        print_json(summary)
-    else:
-        say(_report(summary))
+        problem = load_problem(options)
+        summary = tampura.run(problem, progress=progress, **options)
+    print_result(summary, _report(summary), as_json)
     never_acted = summary["mean_steps"] == 0 and list(summary["ends"]) == ["no-policy"]
     sys.exit(NO_POLICY if never_acted else 0)
 

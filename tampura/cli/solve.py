@@ -12,8 +12,8 @@ from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar
 from tampura.cli.options import (
     force_option,
     load_problem,
+    path_option,
     planner_options,
-    planning_options,
     problem_options,
     report_option,
 )
@@ -27,24 +27,16 @@ if TYPE_CHECKING:
 @click.command()
 @problem_options
 @planner_options
-@planning_options
-@click.option(
-    "--plan-file", type=Path, metavar="FILE", help="Write a deterministic problem's plan in IPC form."
-)
+@path_option("--plan-file", help="Write a deterministic problem's plan in IPC form.")
 @click.option("--confidence", type=float, default=0.9, help="Of the intervals, and of the risk bound.")
 @click.option("--precision", type=float, metavar="E", help="Roll the policy out until no interval is wider.")
 @click.option("--max-risk", type=float, metavar="P", help="The highest probability of a dead end to accept.")
-@click.option(
-    "--save", type=Path, metavar="FILE", help="Write the counts, the sampled values and the policy."
-)
+@path_option("--save", help="Write the counts, the sampled values and the policy.")
 @report_option
-@click.option("--dot", type=Path, metavar="FILE.dot", help="Write the policy's graph for Graphviz.")
+@path_option("--dot", metavar="FILE.dot", help="Write the policy's graph for Graphviz.")
 @force_option
 @json_option
 def solve(
-    files: tuple[str, ...],
-    domain: str | None,
-    streams: str | None,
     plan_file: Path | None,
     save: Path | None,
     report: Path | None,
@@ -65,7 +57,7 @@ def solve(
     from tampura.simulation.discovery import find_bindings
 
     with reporting_errors(as_json):
-        problem, bindings = load_problem(files, domain, streams), options.pop("bindings")
+        problem, bindings = load_problem(options), options.pop("bindings")
         risk_options = RiskOptions(**{field.name: options.pop(field.name) for field in fields(RiskOptions)})
         settings = Settings(**options)
         if plan_file:

@@ -14,7 +14,7 @@ from typing import Any
 import click
 
 from tampura.base.errors import input_error
-from tampura.cli.console import NO_POLICY, json_option, print_json, reporting_errors, say
+from tampura.cli.console import NO_POLICY, json_option, print_result, reporting_errors
 
 ENTRY_POINTS = "tampura.commands"
 
@@ -68,10 +68,7 @@ def _reporting(callback: Callable[..., tuple[dict[str, Any], str, bool]]) -> Cal
             except click.ClickException as error:
                 message, _, suggestion = error.message.partition("\n")
                 raise input_error(message, None, suggestion) from None
-        if as_json:
-            print_json(document)
-        else:
-            say(text)
+        print_result(document, text, as_json)
         sys.exit(0 if is_answered else NO_POLICY)
 
     return run

@@ -2,13 +2,12 @@
 
 import sys
 from contextlib import ExitStack
-from pathlib import Path
 from typing import Any
 
 import click
 
-from tampura.cli.console import INTERRUPTED, json_option, print_json, progress_bar, reporting_errors, say
-from tampura.cli.options import force_option, load_problem, problem_options
+from tampura.cli.console import INTERRUPTED, json_option, print_result, progress_bar, reporting_errors, say
+from tampura.cli.options import force_option, load_problem, path_option, problem_options, seed_option
 
 _PHASES = {"trees": "Collecting trees", "value": "Fitting V and Q", "policy": "Fitting the policy"}
 
@@ -21,19 +20,13 @@ _PHASES = {"trees": "Collecting trees", "value": "Fitting V and Q", "policy": "F
 @click.option("--trees", type=int, default=10, help="The episodes of unguided search to learn from.")
 @click.option("--samples", type=int, default=200, help="Their simulations for each decision.")
 @click.option("--updates", type=int, default=600, help="Gradient steps. With 0, it only collects.")
-@click.option("--seed", type=int, default=0, help="One seed gives one result.")
+@seed_option
 @click.option("--workers", type=int, default=1, help="Local processes that collect.")
-@click.option(
-    "--folder", type=Path, metavar="FOLDER", help="Where the trees are kept.  [default: DOMAIN-trees]"
-)
-@click.option(
-    "--output", "-o", type=Path, metavar="FILE", help="The guide.  [default: DOMAIN.METHOD.safetensors]"
-)
+@path_option("--folder", metavar="FOLDER", help="Where the trees are kept.  [default: DOMAIN-trees]")
+@path_option("--output", "-o", help="The guide.  [default: DOMAIN.METHOD.safetensors]")
 @force_option
 @json_option
-def train(
-    files: tuple[str, ...], domain: str | None, streams: str | None, as_json: bool, **options: Any
-) -> None:
+def train(as_json: bool, **options: Any) -> None:
     """Learn a guide for POMCPOW from its own search trees.
 
     The same command resumes, with the trees that it has collected.
@@ -52,15 +45,12 @@ def train(
             bars[phase](done)
 
         try:
-            summary = tampura.train(load_problem(files, domain, streams), progress=progress, **options)
+            problem = load_problem(options)
+            summary = tampura.train(problem, progress=progress, **options)
         except KeyboardInterrupt:
             say("Interrupted. The same command resumes.", err=True)
             sys.exit(INTERRUPTED)
-    for warning in summary["warnings"]:
-        say(warning, err=True)
-    if as_json:
-        print_json(summary)
-        return
-    say("{folder} has {histories} histories, of which {successes} reach the goal.".format(**summary))
+    text = "{folder} has {histories} histories, of which {successes} reach the goal."
     if summary["guide"]:
-        say("Trained in {seconds:.0f} s. Use it with: --planner {method} --guide {guide}".format(**summary))
+        text += "\nTrained in {seconds:.0f} s. Use it with: --planner {method} --guide {guide}"
+    print_result(summary, text.format(**summary), as_json)

@@ -1,6 +1,6 @@
 """Ground atoms, numbered so that a state is one integer with a bit for each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 Fact = tuple[str, ...]
 """A predicate followed by its arguments."""
@@ -23,6 +23,14 @@ def atoms_of(mask: int) -> list[int]:
         atoms.append(atom := mask.bit_length() - 1)
         mask ^= 1 << atom
     return atoms[::-1]
+
+
+def varying(states: Sequence[State]) -> int:
+    """The mask of the atoms on which the states differ."""
+    mask = 0
+    for state in states:
+        mask |= state ^ states[0]
+    return mask
 
 
 def written(fact: Fact) -> str:

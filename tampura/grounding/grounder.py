@@ -19,16 +19,12 @@ from tampura.language.model import (
     ActionSchema,
     Atom,
     Axiom,
-    Exists,
-    ForAll,
-    Formula,
     Problem,
     Stream,
     Types,
-    When,
     ancestors,
     atoms_in,
-    walk,
+    variable_types,
 )
 
 MAX_INSTANCES = 1_000_000
@@ -75,7 +71,7 @@ class Grounder:
         for schema in self._unstarted:
             for atom in schema.joined:
                 self._triggers[atom.predicate].append((schema, atom))
-        self._types = _types_in(problem)
+        self._types = variable_types(problem)
         self._type_facts: dict[str, list[Fact]] = {}
         self._new_facts: dict[Fact, None] = {}
         self._waiting: deque[_Instance | None] = deque([None])  # None stands for the goal
@@ -350,20 +346,3 @@ class Grounder:
         self._ever[item] = self._operators[item] = operator
         for atom in (*uncertain, *(atom for part in operator.effect.parts() for atom in part.add)):
             self._reach(self.atoms.facts[atom])
-
-
-def _types_in(problem: Problem) -> list[Types]:
-    """The types of all variables in the problem."""
-    domain = problem.domain
-    variables = [
-        p for lifted in (*domain.actions, *domain.axioms, *domain.streams) for p in lifted.parameters
-    ]
-    formulas: list[Formula] = [problem.goal, problem.uncertain_init, *(axiom.body for axiom in domain.axioms)]
-    formulas += [part for a in domain.actions for part in (a.precondition, a.effect, a.uconds, a.ueffects)]
-    while formulas:
-        for node in walk(formulas.pop()):
-            if isinstance(node, Exists | ForAll):
-                variables += node.variables
-            elif isinstance(node, When):
-                formulas.append(node.condition)
-    return list(dict.fromkeys(variable.types for variable in variables))

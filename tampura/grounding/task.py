@@ -91,6 +91,10 @@ class Task:
         """The state after a change."""
         return self.derive(state & ~change[1] | change[0])
 
+    def successor(self, state: State, operator: Operator) -> State:
+        """The state after an operator that has one outcome there."""
+        return self.apply(state, *operator.effect.distribution(state).probabilities)
+
     def derive(self, state: State) -> State:
         """The state with its derived atoms set afresh."""
         if not self.derivations:

@@ -47,9 +47,7 @@ def definitions_in(source: Source, path: Path | None = None) -> list[Definition]
             raise _outside_definitions(node, is_first=not found)
         title = node.rest[0] if node.rest else node
         if isinstance(title, Word) or title.head not in _KINDS or len(title.items) != 2:
-            raise input_error(
-                "expected what is being defined", title.position, "Write (domain NAME) or (problem NAME)."
-            )
+            raise title.error("expected what is being defined", "Write (domain NAME) or (problem NAME).")
         definition = Definition(title.head, as_word(title.items[1], "a name"), node.items[2:], path)
         if not any(_repeats(definition, earlier) for earlier in found):
             found.append(definition)
@@ -61,9 +59,9 @@ def definitions_in(source: Source, path: Path | None = None) -> list[Definition]
 def _outside_definitions(node: Node, *, is_first: bool) -> InputError:
     if isinstance(node, Word) and not node.text.startswith((":", "?")):
         message = f"expected (define ...), found the text '{node.text[:40]}'"
-        return input_error(message, node.position, "Delete what is not PDDL, or begin its lines with ';'.")
+        return node.error(message, "Delete what is not PDDL, or begin its lines with ';'.")
     hint = "Begin with (define ...)." if is_first else "A ')' too many may have ended the definition early."
-    return input_error("expected (define ...)", node.position, hint)
+    return node.error("expected (define ...)", hint)
 
 
 def _repeats(definition: Definition, earlier: Definition) -> bool:
@@ -72,10 +70,9 @@ def _repeats(definition: Definition, earlier: Definition) -> bool:
         return False
     is_copy = list(map(spelling, definition.body)) == list(map(spelling, earlier.body))
     if definition.kind == "domain" and not is_copy:
-        raise input_error(
+        raise definition.name.error(
             f"the domain '{earlier.name.text}' is defined twice, and differs from that on line "
             f"{earlier.name.position.line}",
-            definition.name.position,
             "Delete the one that is out of date.",
         )
     return is_copy
@@ -91,14 +88,13 @@ def check_sections(
             if section.head in contingent.SECTIONS:
                 raise contingent.refusal(section.head, section)
             if section.head in refused:
-                raise input_error(
+                raise section.error(
                     f"{refused[section.head]} ('{section.head}') are not supported",
-                    section.position,
                     "Remove it, or model it with plain actions and predicates.",
                 )
             if section.head not in known:
                 hint = did_you_mean(section.head, known, f"A {definition.kind} has {', '.join(known)}.")
-                raise input_error(f"unknown section '{section.head}'", section.position, hint)
+                raise section.error(f"unknown section '{section.head}'", hint)
 
 
 def fields(nodes: Sequence[Node], spellings: Mapping[str, str], names: Vocabulary) -> dict[str, Node]:
@@ -111,17 +107,15 @@ def fields(nodes: Sequence[Node], spellings: Mapping[str, str], names: Vocabular
         with names.noting():
             if isinstance(keyword, Group):
                 hint = "Join several formulas with (and ...), and check the parentheses above."
-                raise input_error("expected a keyword, found a '('", keyword.position, hint)
+                raise keyword.error("expected a keyword, found a '('", hint)
             value = rest.pop() if has_value else Group([], keyword.position)
             if keyword.key in contingent.ACTION_FIELDS:
                 raise contingent.refusal(keyword.text, keyword)
             if keyword.key not in spellings:
                 hint = did_you_mean(keyword.key, spellings, f"Use one of {', '.join(spellings)}.")
-                raise input_error(f"unknown keyword '{keyword.text}'", keyword.position, hint)
+                raise keyword.error(f"unknown keyword '{keyword.text}'", hint)
             if found.setdefault(spellings[keyword.key], value) is not value:
-                raise input_error(
-                    f"'{keyword.text}' is given twice", keyword.position, "Join the two with (and ...)."
-                )
+                raise keyword.error(f"'{keyword.text}' is given twice", "Join the two with (and ...).")
     return found
 
 
@@ -129,7 +123,5 @@ def section_name(section: Group) -> Word:
     """The name after a section's keyword, as in `(:action NAME ...)`."""
     name = section.rest[0] if section.rest else None
     if not isinstance(name, Word) or name.text.startswith((":", "?")):
-        raise input_error(
-            f"'{section.head}' needs a name", section.position, f"Write ({section.head} NAME ...)."
-        )
+        raise section.error(f"'{section.head}' needs a name", f"Write ({section.head} NAME ...).")
     return name

@@ -1,25 +1,12 @@
 """Read a domain definition."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from tampura.base.errors import input_error
 from tampura.language.definitions import Definition, check_sections, fields, section_name
 from tampura.language.formulas import FormulaReader, is_accumulator, unsupported
-from tampura.language.model import (
-    HIDDEN_STATE,
-    ActionSchema,
-    And,
-    Atom,
-    Axiom,
-    Domain,
-    Exists,
-    ForAll,
-    Formula,
-    Not,
-    Or,
-    Stream,
-)
+from tampura.language.model import HIDDEN_STATE, ActionSchema, Axiom, Domain, Stream, literals_in
 from tampura.language.sexpressions import Group, Word, as_group, operands
 from tampura.language.streams import STREAM_SECTIONS, StreamReader
 from tampura.language.vocabulary import Vocabulary, name_and_rest, scope_of
@@ -124,9 +111,8 @@ def _action(section: Group, formulas: FormulaReader) -> ActionSchema:
         position=name.position,
     )
     if action.states_probabilities and action.is_uncertain:
-        raise input_error(
+        raise given["ueffects"].error(
             f"'{name.text}' has both stated probabilities and :ueffects",
-            given["ueffects"].position,
             "Move the probabilistic atoms of :effect into :ueffects, or split the action in two.",
         )
     return action
@@ -153,7 +139,7 @@ def _axiom(section: Group, formulas: FormulaReader) -> Axiom:
 def _stratified(axioms: list[Axiom]) -> list[Axiom]:
     """The axioms, each in a stratum above every derived predicate that it negates."""
     strata = {axiom.name: 0 for axiom in axioms}
-    uses = [(axiom, atom, positive) for axiom in axioms for atom, positive in _literals(axiom.body)]
+    uses = [(axiom, atom, positive) for axiom in axioms for atom, positive in literals_in(axiom.body)]
     settled = False
     while not settled:
         settled = True
@@ -168,18 +154,6 @@ def _stratified(axioms: list[Axiom]) -> list[Axiom]:
             if least > strata[axiom.name]:
                 strata[axiom.name], settled = least, False
     return [replace(axiom, stratum=strata[axiom.name]) for axiom in axioms]
-
-
-def _literals(condition: Formula) -> Iterator[tuple[Atom, bool]]:
-    stack = [(condition, True)]
-    while stack:
-        node, positive = stack.pop()
-        if isinstance(node, Atom):
-            yield node, positive
-        elif isinstance(node, And | Or):
-            stack.extend((part, positive) for part in node.parts)
-        elif isinstance(node, Not | Exists | ForAll):
-            stack.append((node.part, positive != isinstance(node, Not)))
 
 
 def _check_streams(streams: list[Stream], domain: Domain, names: Vocabulary) -> None:

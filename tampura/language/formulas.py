@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from fractions import Fraction
 
-from tampura.base.errors import InputError, input_error
+from tampura.base.errors import InputError
 from tampura.language import contingent
 from tampura.language.model import (
     NOTHING,
@@ -51,15 +51,13 @@ def number(node: Node) -> Fraction:
     """The exact value of a decimal or a fraction."""
     word = as_word(node, "a number")
     if not _NUMBER.fullmatch(word.key):
-        raise input_error(
-            f"expected a number, found '{word.text}'", word.position, "Write it as 0.25 or 1/4."
-        )
+        raise word.error(f"expected a number, found '{word.text}'", "Write it as 0.25 or 1/4.")
     return Fraction(word.key)
 
 
 def unsupported(what: str, node: Node, suggestion: str = "Model it with predicates instead.") -> InputError:
     """The error for a feature of PDDL that is not supported."""
-    return input_error(f"{what} are not supported", node.position, suggestion)
+    return node.error(f"{what} are not supported", suggestion)
 
 
 def is_accumulator(node: Node) -> bool:
@@ -191,11 +189,7 @@ class FormulaReader:
         if head in _PREFERENCES:
             raise unsupported(f"preferences and constraints ('{head}')", node, "Remove it.")
         if head in _BELONGS_IN:
-            raise input_error(
-                f"expected an atom, found '{head}'",
-                node.position,
-                f"'{head}' belongs in {_BELONGS_IN[head]}.",
-            )
+            raise node.error(f"expected an atom, found '{head}'", f"'{head}' belongs in {_BELONGS_IN[head]}.")
         if head in contingent.FORMS and isinstance(node, Group) and Group in map(type, node.rest):
             raise contingent.refusal(head, node)
         return self.names.atom(node, scope)
@@ -204,9 +198,8 @@ class FormulaReader:
         """Read an atom that an effect sets, which cannot be a derived one."""
         atom = self.atom(node, scope)
         if atom.predicate in self.derived:
-            raise input_error(
+            raise node.error(
                 f"'{atom.predicate}' is derived, so it cannot be set",
-                node.position,
                 "Set the atoms that it is derived from.",
             )
         return atom
@@ -223,17 +216,14 @@ class FormulaReader:
 
     def _alternatives(self, group: Group) -> list[Node]:
         if not group.rest:
-            raise input_error(
-                f"'{group.head}' is empty", group.position, "List what may happen, or remove it."
-            )
+            raise group.error(f"'{group.head}' is empty", "List what may happen, or remove it.")
         return group.rest
 
     def _probabilistic(self, group: Group, scope: Scope) -> Formula:
         items = self._alternatives(group)
         if len(items) % 2:
-            raise input_error(
+            raise group.error(
                 "'probabilistic' takes pairs of a probability and an effect",
-                group.position,
                 "Write (probabilistic 0.8 EFFECT 0.2 EFFECT).",
             )
         parts = [self.effect(part, scope) for part in items[1::2]]
@@ -247,7 +237,7 @@ class FormulaReader:
                 if min(probabilities) < 0
                 else f"the probabilities sum to {float(total):g}"
             )
-            raise input_error(fault, group.position, "Each must be 0 or more, and their sum at most 1.")
+            raise group.error(fault, "Each must be 0 or more, and their sum at most 1.")
         if total < 1:
             return Probabilistic((*probabilities, Fraction(1 - total)), (*parts, NOTHING))
         return Probabilistic(tuple(share / total for share in probabilities), tuple(parts))

@@ -1,8 +1,6 @@
 """Take problems from the `pddl` library and from unified-planning, by way of the text that they write."""
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from tampura.base.errors import input_error
@@ -23,25 +21,17 @@ def definition_of(value: Any) -> Definition:
     return definitions_in(source_of(str(value), f"<{type(value).__name__} {value.name}>"))[0]
 
 
-@contextmanager
-def _all_digits() -> Iterator[None]:
-    """Have unified-planning write all digits of a cost in the block, and not only ten."""
-    from unified_planning.io.pddl_writer import ConverterToPDDLString as Converter
-
-    usual, Converter.DECIMAL_PRECISION = Converter.DECIMAL_PRECISION, 30
-    try:
-        yield
-    finally:
-        Converter.DECIMAL_PRECISION = usual
-
-
 def from_unified_planning(problem: Any) -> tuple[Problem, Any]:
     """The model, and the writer that knows what each name in it stands for."""
+    from unittest.mock import patch
+
     from unified_planning.exceptions import UPException
     from unified_planning.io import PDDLWriter
 
+    # The writer has no option for the digits of a cost, of which it would write only ten.
+    all_digits = patch("unified_planning.io.pddl_writer.ConverterToPDDLString.DECIMAL_PRECISION", 30)
     try:
-        with warnings.catch_warnings(action="ignore"), _all_digits():
+        with warnings.catch_warnings(action="ignore"), all_digits:
             writer = PDDLWriter(problem, rewrite_bool_assignments=True)
             texts = {"domain": writer.get_domain(), "problem": writer.get_problem()}
     except UPException as error:

@@ -46,15 +46,12 @@ def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileNa
         raise TypeError(f"expected a path or a problem, not {type(problem).__name__}")
     problems = [definition for definition in found if definition.kind == "problem"]
     if not problems:
-        raise input_error(
+        raise found[0].name.error(
             f"the file defines a {found[0].kind}, but no problem",
-            found[0].name.position,
             "Give the problem file too: tampura solve DOMAIN PROBLEM.",
         )
     if len(problems) > 1:
-        raise input_error(
-            "the file defines a second problem", problems[1].name.position, "Give each its own file."
-        )
+        raise problems[1].name.error("the file defines a second problem", "Give each its own file.")
     holder = found
     if domain:
         holder = [definition_of(domain)] if library_of(domain) else _definitions(Path(domain))
@@ -112,7 +109,7 @@ def _definitions(path: Path) -> list[Definition]:
 def _domain_among(found: list[Definition], problem: Definition, *, given: bool) -> Definition | None:
     domains = [definition for definition in found if definition.kind == "domain"]
     if given and not domains:
-        raise input_error("the file defines no domain", found[0].name.position, "Give the domain file first.")
+        raise found[0].name.error("the file defines no domain", "Give the domain file first.")
     wanted = domain_name(problem)
     named = [domain for domain in domains if wanted and domain.name.key == wanted.key]
     return next(iter(named or domains), None)
@@ -153,7 +150,7 @@ def _streams(domain: Definition, holder: list[Definition], given: FileName | Non
     if given:
         found = _definitions(Path(given))
         if found[0].kind != "stream":
-            raise input_error("expected streams", found[0].name.position, "Begin with (define (stream NAME).")
+            raise found[0].name.error("expected streams", "Begin with (define (stream NAME).")
     elif domain.path is None or any(definition.kind == "stream" for definition in holder):
         found = holder
     else:

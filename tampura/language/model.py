@@ -127,6 +127,19 @@ def atoms_in(formula: Formula) -> list[Atom]:
     return [node for node in walk(formula) if isinstance(node, Atom)]
 
 
+def literals_in(condition: Formula) -> Iterator[tuple[Atom, bool]]:
+    """A condition's atoms, each with whether it stands under an even number of negations."""
+    stack = [(condition, True)]
+    while stack:
+        node, positive = stack.pop()
+        if isinstance(node, Atom):
+            yield node, positive
+        elif isinstance(node, And | Or):
+            stack.extend((part, positive) for part in node.parts)
+        elif isinstance(node, Not | Exists | ForAll):
+            stack.append((node.part, positive != isinstance(node, Not)))
+
+
 def conjuncts(formula: Formula) -> tuple[Formula, ...]:
     """The parts of a conjunction, or else the formula alone."""
     return formula.parts if isinstance(formula, And) else (formula,)
@@ -265,15 +278,36 @@ class Problem:
         """The declared objects and constants in order: all, or those of a type or its subtypes."""
         if type_name is None:
             return list(self.objects)
-        above = self.domain.supertypes
-        wanted = _declared(type_name, [ROOT_TYPE, *above], "type")
-        wanted = self.domain.object_type if wanted == ROOT_TYPE else wanted
-        return [name for name, types in self.objects.items() if wanted in ancestors(types, above)]
+        wanted = _declared(type_name, [ROOT_TYPE, *self.domain.supertypes], "type")
+        return objects_in(self, (self.domain.object_type if wanted == ROOT_TYPE else wanted,))
 
     def facts(self, predicate: str) -> list[tuple[str, ...]]:
         """The arguments of each atom of a predicate in `:init`."""
         wanted = _declared(predicate, list(self.domain.predicates), "predicate")
         return [atom.terms for atom in self.init if atom.predicate == wanted]
+
+
+def objects_in(problem: Problem, wanted: Types) -> list[str]:
+    """The declared objects and constants that a variable of these types ranges over."""
+    above = problem.domain.supertypes
+    return [name for name, own in problem.objects.items() if not ancestors(own, above).isdisjoint(wanted)]
+
+
+def variable_types(problem: Problem) -> list[Types]:
+    """The types of all variables in the problem."""
+    domain = problem.domain
+    variables = [
+        p for lifted in (*domain.actions, *domain.axioms, *domain.streams) for p in lifted.parameters
+    ]
+    formulas: list[Formula] = [problem.goal, problem.uncertain_init, *(axiom.body for axiom in domain.axioms)]
+    formulas += [part for a in domain.actions for part in (a.precondition, a.effect, a.uconds, a.ueffects)]
+    while formulas:
+        for node in walk(formulas.pop()):
+            if isinstance(node, Exists | ForAll):
+                variables += node.variables
+            elif isinstance(node, When):
+                formulas.append(node.condition)
+    return list(dict.fromkeys(variable.types for variable in variables))
 
 
 def _declared(name: str, known: list[str], what: str) -> str:

@@ -64,7 +64,7 @@ def read_text(text: str, name: str = "<text>") -> Problem:
     found = definitions_in(source_of(text, name))
     domains, problems, streams = ([d for d in found if d.kind == k] for k in ("domain", "problem", "stream"))
     if not domains:
-        raise input_error("the text defines no domain", found[0].name.position, "Add (define (domain ...)).")
+        raise found[0].name.error("the text defines no domain", "Add (define (domain ...)).")
     return read(domains[0], problems[0] if problems else None, streams)
 
 
@@ -118,7 +118,7 @@ def _read(
         model = replace(model, goal=Or())
         if model.metric != "reward":
             hint = "Add (:goal CONDITION), or (:metric maximize (reward))."
-            names.note(input_error("the problem has no goal", problem.name.position, hint))
+            names.note(problem.name.error("the problem has no goal", hint))
     with names.noting():
         if (named := domain_name(problem)) and named.key != domain.name.key:
             message = f"the problem names domain '{named.text}', but is read with '{lifted.name}'"
@@ -161,7 +161,7 @@ def _init(
                         probabilistic.append(part)
                     else:
                         hint = "It holds atoms, values of functions, 'probabilistic' and 'oneof'."
-                        raise input_error(f"this '{head}' cannot stand in :init", node.position, hint)
+                        raise node.error(f"this '{head}' cannot stand in :init", hint)
     for atom in denied:
         if isinstance(atom, Atom) and atom in facts:
             formulas.names.note(input_error(f"{atom} is both true and false", atom.position, "Remove one."))
@@ -175,7 +175,7 @@ def _goal_reward(section: Group, values: dict[Atom, Fraction], formulas: Formula
     if amount.head not in formulas.names.functions:
         raise unsupported("computed goal rewards", amount, "Use a number or a function.")
     if (function := formulas.names.atom(amount, {}, function=True)) not in values:
-        raise input_error(f"{function} has no value", amount.position, "Give it one in :init.")
+        raise amount.error(f"{function} has no value", "Give it one in :init.")
     return values[function]
 
 

@@ -5,7 +5,7 @@ from functools import cache
 
 from lark import Lark
 
-from tampura.base.errors import Position, Source, input_error
+from tampura.base.errors import InputError, Position, Source, input_error
 from tampura.language.surroundings import without_markdown
 
 MAX_DEPTH = 200
@@ -21,8 +21,19 @@ _TOKENS = rf"""
 """
 
 
+class _Placed:
+    """A part of a text, which knows its position."""
+
+    __slots__ = ()
+    position: Position
+
+    def error(self, message: str, suggestion: str = "") -> InputError:
+        """An error at this place."""
+        return input_error(message, self.position, suggestion)
+
+
 @dataclass(slots=True)
-class Word:
+class Word(_Placed):
     """A token, as it was written."""
 
     text: str
@@ -35,7 +46,7 @@ class Word:
 
 
 @dataclass(slots=True)
-class Group:
+class Group(_Placed):
     """A list in parentheses."""
 
     items: list["Node"]
@@ -78,7 +89,7 @@ def parse(source: Source) -> list[Node]:
         else:
             raise input_error("this ')' closes nothing", position, "Remove it, or a ')' too many further up.")
     if len(stack) > 1:
-        raise input_error("this '(' is never closed", _unclosed(stack).position, "Add the missing ')'.")
+        raise _unclosed(stack).error("this '(' is never closed", "Add the missing ')'.")
     return stack[0].items
 
 
@@ -100,23 +111,21 @@ def spelling(node: Node) -> str:
 def as_word(node: Node, what: str) -> Word:
     """The node, which must be a word. `what` names it in the error."""
     if isinstance(node, Group):
-        raise input_error(f"expected {what}, found a '('", node.position, f"Write {what} here.")
+        raise node.error(f"expected {what}, found a '('", f"Write {what} here.")
     return node
 
 
 def as_group(node: Node, what: str) -> Group:
     """The node, which must be a group. `what` names it in the error."""
     if isinstance(node, Word):
-        raise input_error(f"expected {what}, found '{node.text}'", node.position, "Put it in parentheses.")
+        raise node.error(f"expected {what}, found '{node.text}'", "Put it in parentheses.")
     return node
 
 
 def operands(group: Group, number: int, form: str) -> list[Node]:
     """What follows the group's head, which must be `number` nodes, as in `form`."""
     if len(group.items) != number + 1:
-        raise input_error(
-            f"'{group.head}' takes {number}, not {len(group.items) - 1}, after it",
-            group.position,
-            f"Write {form}.",
+        raise group.error(
+            f"'{group.head}' takes {number}, not {len(group.items) - 1}, after it", f"Write {form}."
         )
     return group.rest

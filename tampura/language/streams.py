@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-from tampura.base.errors import input_error
 from tampura.language.definitions import fields, section_name
 from tampura.language.formulas import FormulaReader, unsupported
 from tampura.language.model import Atom, Parameter, Signature, Stream
@@ -48,9 +47,9 @@ class StreamReader:
             )
         taken, made = self.names.parameters(inputs.items), self.names.parameters(outputs.items)
         if made and is_rule:
-            raise input_error("a rule has no outputs", outputs.position, "Make it a :stream.")
+            raise outputs.error("a rule has no outputs", "Make it a :stream.")
         if shared := [output.name for output in made if output.name in scope_of(taken)]:
-            raise input_error(f"{shared[0]} is both an input and an output", outputs.position, "Rename one.")
+            raise outputs.error(f"{shared[0]} is both an input and an output", "Rename one.")
         return Stream(
             name.text,
             taken,
@@ -65,7 +64,7 @@ class StreamReader:
         """`(:function (dist ?a ?b) DOMAIN)`, or the same for a `:predicate`, which is a test."""
         if len(section.rest) not in (1, 2):
             hint = f"Write ({section.head} (NAME ?x ...) DOMAIN)."
-            raise input_error(f"'{section.head}' takes a declaration and a domain", section.position, hint)
+            raise section.error(f"'{section.head}' takes a declaration and a domain", hint)
         is_function = section.head == ":function"
         table = self.names.functions if is_function else self.names.predicates
         name, rest = name_and_rest(section.rest[0], "a declaration")

@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
-from tampura.base.errors import InputError, Mistake, Position, counted, did_you_mean, input_error
+from tampura.base.errors import InputError, Mistake, Position, counted, did_you_mean
 from tampura.language.contingent import ContingentError
 from tampura.language.model import ROOT_TYPE, Atom, Parameter, Signature, Types, ancestors
-from tampura.language.sexpressions import Group, Node, Word, as_group, as_word
+from tampura.language.sexpressions import Group, Node, Word, as_word
 
 MAX_MISTAKES = 100
 
@@ -84,9 +84,7 @@ class Vocabulary:
         names = []
         for word, type_words in _typed_list(nodes):
             if word.text.startswith(("?", ":")):
-                self.note(
-                    input_error(f"'{word.text}' cannot name an object", word.position, "Use a plain name.")
-                )
+                self.note(word.error(f"'{word.text}' cannot name an object", "Use a plain name."))
             else:
                 types = self._types(type_words) if type_words else (self.object_type,)
                 names.append(self._declare_object(word.text, types))
@@ -103,9 +101,8 @@ class Vocabulary:
         signature = Signature(name.text, self.parameters(rest, distinct=False), position=name.position)
         earlier = table.setdefault(name.key, signature)
         if len(earlier.parameters) != len(signature.parameters):
-            raise input_error(
+            raise name.error(
                 f"'{name.text}' is already declared with {counted(len(earlier.parameters), 'parameter')}",
-                name.position,
                 "Rename one of the two.",
             )
         merged = tuple(
@@ -120,13 +117,9 @@ class Vocabulary:
         for word, type_words in _typed_list(nodes):
             name = word.key if word.key.startswith("?") else f"?{word.key}"
             if name != word.key:
-                self.note(
-                    input_error(f"'{word.text}' is not a variable", word.position, f"Write ?{word.text}.")
-                )
+                self.note(word.error(f"'{word.text}' is not a variable", f"Write ?{word.text}."))
             elif distinct and any(name == earlier.name for earlier in found):
-                self.note(
-                    input_error(f"{word.text} is declared twice", word.position, "Rename one of the two.")
-                )
+                self.note(word.error(f"{word.text} is declared twice", "Rename one of the two."))
             found.append(Parameter(name, self._types(type_words)))
         return tuple(found)
 
@@ -134,7 +127,7 @@ class Vocabulary:
         for word in words:
             if word.key not in self._type_names:
                 hint = did_you_mean(word.text, self._type_names.values(), "Declare it in :types.")
-                self.note(input_error(f"undeclared type '{word.text}'", word.position, hint))
+                self.note(word.error(f"undeclared type '{word.text}'", hint))
         return tuple(self._type_names.get(word.key, ROOT_TYPE) for word in words) or (ROOT_TYPE,)
 
     def atom(self, node: Node, scope: Scope, *, function: bool = False) -> Atom:
@@ -143,12 +136,11 @@ class Vocabulary:
         name, rest = name_and_rest(node, f"a {what}")
         if name.key not in table:
             hint = did_you_mean(name.text, (s.name for s in table.values()), f"Declare it in :{what}s.")
-            raise input_error(f"undeclared {what} '{name.text}'", name.position, hint)
+            raise name.error(f"undeclared {what} '{name.text}'", hint)
         signature = table[name.key]
         if len(rest) != len(signature.parameters):
-            raise input_error(
+            raise node.error(
                 f"'{signature.name}' takes {counted(len(signature.parameters), 'argument')}, not {len(rest)}",
-                node.position,
                 f"It is declared as {_declaration(signature)}.",
             )
         pairs = zip(rest, signature.parameters, strict=True)
@@ -167,10 +159,9 @@ class Vocabulary:
             return word.text
         if user and not self._overlap(types, wanted):
             self.note(
-                input_error(
+                word.error(
                     f"'{word.text}' is of type {' or '.join(types)}, "
                     f"but '{user.name}' takes {' or '.join(wanted)} here",
-                    word.position,
                     f"It is declared as {_declaration(user)}.",
                 )
             )
@@ -181,7 +172,7 @@ class Vocabulary:
         if key.startswith("?"):
             if key not in scope:
                 hint = did_you_mean(key, scope, "Add it to the parameters, or quantify over it.")
-                raise input_error(f"free variable {word.text}", word.position, hint)
+                raise word.error(f"free variable {word.text}", hint)
             return key, scope[key].types
         name = self._object_names.get(key.removeprefix("@"))
         if name is None and key.startswith("@") and key[1:2].isalnum():
@@ -193,7 +184,7 @@ class Vocabulary:
             self.warnings.append(Mistake(message, word.position, "Declare it in :constants.", "warning"))
         if name is None:
             hint = did_you_mean(key, [*self.objects, *scope], "Declare it in :objects or :constants.")
-            raise input_error(f"undeclared object '{word.text}'", word.position, hint)
+            raise word.error(f"undeclared object '{word.text}'", hint)
         self.used_objects.add(name)
         return name, self.objects[name]
 
@@ -227,7 +218,7 @@ def name_and_rest(node: Node, what: str) -> tuple[Word, list[Node]]:
     if isinstance(node, Word):
         return node, []
     if not node.items:
-        raise input_error(f"expected {what}, found ()", node.position, "Fill it in, or remove it.")
+        raise node.error(f"expected {what}, found ()", "Fill it in, or remove it.")
     return as_word(node.items[0], "a name"), node.rest
 
 
@@ -247,18 +238,17 @@ def _typed_list(nodes: Sequence[Node]) -> Iterator[tuple[Word, list[Word]]]:
             continue
         after = next(items, None)
         if after is None:
-            raise input_error("a type must follow '-'", word.position, "Name the type, or remove the '-'.")
+            raise word.error("a type must follow '-'", "Name the type, or remove the '-'.")
         types = [after] if isinstance(after, Word) else _either(after)
         yield from ((name, types) for name in waiting)
         waiting = []
     yield from ((name, []) for name in waiting)
 
 
-def _either(node: Node) -> list[Word]:
-    group: Group = as_group(node, "a type")
+def _either(group: Group) -> list[Word]:
     names = group.rest if group.head == "either" else group.items
     if not names or (group.head != "either" and len(names) > 1):
-        raise input_error("expected a type", group.position, "Write a name, or (either TYPE TYPE ...).")
+        raise group.error("expected a type", "Write a name, or (either TYPE TYPE ...).")
     return [as_word(name, "a type") for name in names]
 
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from tampura.grounding.atoms import Fact, State, atoms_of, mask_of
+from tampura.grounding.atoms import Fact, State, atoms_of, mask_of, varying
 from tampura.grounding.task import Operator, Task
 from tampura.learning.findings import Finding, lifted, quantified
 
@@ -71,41 +71,27 @@ def _pairs(
         by_operator[trial.operator].append(trial)
     pairs: defaultdict[tuple[Fact, Hashable], _Pair] = defaultdict(lambda: _Pair([], []))
     for operator, own in by_operator.items():
-        patterns = {atom: lifted(task, operator, atom) for atom in atoms_of(_varying([t.start for t in own]))}
-        given = (
-            mask_of(operator.uconds)
-            | reported.get(operator, 0)
-            | mask_of(a for a, p in patterns.items() if p in named)
-        )
+        patterns = {atom: lifted(task, operator, atom) for atom in atoms_of(varying([t.start for t in own]))}
+        given = mask_of(operator.uconds) | reported.get(operator, 0)
+        given |= mask_of(atom for atom, pattern in patterns.items() if pattern in named)
         groups: defaultdict[int, list[Trial]] = defaultdict(list)
         for trial in own:
             groups[trial.start & given].append(trial)
         for group in groups.values():
             starts, ends = [trial.start for trial in group], [trial.end for trial in group]
             for place, effect in enumerate(operator.uncertain):
-                for atom in atoms_of(_varying(starts)) if _varying(ends) >> effect & 1 else ():
+                for atom in atoms_of(varying(starts)) if varying(ends) >> effect & 1 else ():
                     others = tuple(t for t in task.atoms.facts[atom][1:] if t not in operator.arguments)
-                    has, got = (
-                        [state >> atom & 1 for state in starts],
-                        [state >> effect & 1 for state in ends],
-                    )
+                    has = [state >> atom & 1 for state in starts]
+                    got = [state >> effect & 1 for state in ends]
                     cell = len(group), sum(has), sum(got), int(np.dot(has, got))
                     # Operators are also tested one by one, since opposite effects would cancel.
-                    for scope in (
-                        ((), operator.arguments) if operator.arguments and len(group) >= _ALONE else ((),)
-                    ):
-                        pairs[patterns[atom], (place, others, scope)].cells.append(cell)
-                        pairs[patterns[atom], (place, others, scope)].examples.append(
-                            (operator, atom, effect)
-                        )
+                    is_tested_alone = operator.arguments and len(group) >= _ALONE
+                    for scope in ((), operator.arguments) if is_tested_alone else ((),):
+                        pair = pairs[patterns[atom], (place, others, scope)]
+                        pair.cells.append(cell)
+                        pair.examples.append((operator, atom, effect))
     return pairs
-
-
-def _varying(states: list[State]) -> int:
-    differing = 0
-    for state in states:
-        differing |= state ^ states[0]
-    return differing
 
 
 def _p_value(cells: _Cells) -> float:
@@ -132,12 +118,5 @@ def _finding(task: Task, pattern: Fact, pair: _Pair, probability: float) -> Find
         f"{task.atoms.name(effect)} followed {both} of {has} times with it, "
         f"and {got - both} of {size - has} without (p = {max(probability, 1e-99):.0e})"
     )
-    action = operator.action
-    return Finding(
-        "missing-condition",
-        action.name,
-        evidence,
-        "Add to :uconds:",
-        quantified(task, pattern),
-        action.position,
-    )
+    action, line = operator.action, quantified(task, pattern)
+    return Finding("missing-condition", action.name, evidence, "Add to :uconds:", line, action.position)

@@ -34,9 +34,8 @@ class Finding(NamedTuple):
 
 def lifted(task: Task, operator: Operator, atom: int) -> Fact:
     """The atom with the action's parameters for its arguments, and a fresh variable for other objects."""
-    variables = dict(
-        zip(operator.arguments[::-1], (p.name for p in operator.action.parameters[::-1]), strict=True)
-    )
+    pairs = zip(reversed(operator.arguments), reversed(operator.action.parameters), strict=True)
+    variables = {argument: parameter.name for argument, parameter in pairs}
     predicate, *terms = task.atoms.facts[atom]
     kept = task.problem.domain.constants
     return predicate, *(
@@ -55,9 +54,8 @@ def quantified(task: Task, atom: Fact, template: str = "{}") -> str:
 
 
 def _typing(types: tuple[str, ...]) -> str:
-    return (
-        "" if types == (ROOT_TYPE,) else f" - {types[0] if len(types) == 1 else written(('either', *types))}"
-    )
+    name = types[0] if len(types) == 1 else written(("either", *types))
+    return "" if name == ROOT_TYPE else f" - {name}"
 
 
 class Findings:
@@ -71,19 +69,18 @@ class Findings:
         self._found: dict[Hashable, tuple[Operator, Finding]] = {}
         self._weights: dict[Hashable, float] = {}
 
-    def unmet_effect(self, operator: Operator, atom: int, is_true: bool, weight: float) -> None:
-        pattern, name = lifted(self._task, operator, atom), self._task.atoms.name(atom)
-        evidence = f"left {name} {str(is_true).lower()}, against its :effect"
-        line = quantified(self._task, pattern, "(maybe {})")
-        self._note(
-            "unmet-effect", operator, evidence, "Take it out of :effect, and add to :ueffects:", line, weight
-        )
-
-    def undeclared_change(self, operator: Operator, atom: int, is_true: bool, weight: float) -> None:
-        pattern, name = lifted(self._task, operator, atom), self._task.atoms.name(atom)
-        evidence = f"made {name} {str(is_true).lower()}, which it does not declare"
-        line = quantified(self._task, pattern, "(maybe {})")
-        self._note("undeclared-change", operator, evidence, "Add to :ueffects:", line, weight)
+    def wrong_atom(
+        self, operator: Operator, atom: int, is_true: bool, is_declared: bool, weight: float
+    ) -> None:
+        """Note an atom whose value is against the `:effect`, or that changed without being declared."""
+        literal = f"{self._task.atoms.name(atom)} {str(is_true).lower()}"
+        line = quantified(self._task, lifted(self._task, operator, atom), "(maybe {})")
+        if is_declared:
+            advice = "Take it out of :effect, and add to :ueffects:"
+            self._note("unmet-effect", operator, f"left {literal}, against its :effect", advice, line, weight)
+        else:
+            evidence = f"made {literal}, which it does not declare"
+            self._note("undeclared-change", operator, evidence, "Add to :ueffects:", line, weight)
 
     def broken_oneof(self, operator: Operator, group: Group, true: int, weight: float) -> None:
         names = " and ".join(self._task.atoms.names(true)) or "none of its atoms"

@@ -121,10 +121,8 @@ class BeliefMCTS(Planner):
             if self._relaxation is None or self._relaxation[0] is not task:
                 self._relaxation = task, Relaxation(task, task.operators, lambda operator: 1.0)
             (distance,) = self._relaxation[1].distances([state])
-            if distance == math.inf and not self.model.has_all_actions:
-                self._nodes[state] = _Node(0.0, is_final=False)  # a stream may yet open a way
-            else:
-                self._nodes[state] = _Node(
-                    self.model.gamma**distance * (distance < math.inf), is_goal or distance == math.inf
-                )
+            if distance < math.inf:
+                self._nodes[state] = _Node(self.model.gamma**distance, is_final=is_goal)
+            else:  # it is a dead end, unless a stream may yet open a way
+                self._nodes[state] = _Node(0.0, is_final=self.model.has_all_actions)
         return self._nodes[state]

@@ -14,14 +14,8 @@ def of_problem(problem: Problem) -> str:
     """A digest of all that a policy rests on but the start. Comments, layout and order do not count."""
     domain = problem.domain
     static = [atom for atom in problem.init if atom.predicate not in domain.changing]
-    parts = (
-        *domain.actions,
-        *domain.axioms,
-        *domain.streams,
-        *static,
-        *problem.objects.items(),
-        problem.goal,
-    )
+    schemas = *domain.actions, *domain.axioms, *domain.streams
+    parts = *schemas, *static, *problem.objects.items(), problem.goal
     return digest_of(*sorted(map(_stable_text, parts)))
 
 

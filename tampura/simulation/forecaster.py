@@ -91,9 +91,10 @@ class Forecaster:
         task = self._task
         is_goal = task.goal.holds(state)
         applicable = [] if is_goal else [one for one in task.applicable(state) if one in self._numbers]
-        after = (task.apply(state, *one.effect.distribution(state).probabilities) for one in applicable)
         numbers = np.array([self._numbers[operator] for operator in applicable], np.intp)
-        return Choices(is_goal, numbers, [atoms & ~self._untracked for atoms in after])
+        return Choices(
+            is_goal, numbers, [task.successor(state, one) & ~self._untracked for one in applicable]
+        )
 
     def _table(self, operators: list[int]) -> tuple[Numbers, list[Any]]:
         """The arguments of an action's operators, and the place of each operator among them."""

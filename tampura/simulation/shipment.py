@@ -136,17 +136,12 @@ def shipment_for(
     For a remote worker: the user's modules, the files named like the problem's, and the extra ones.
     """
     work = list(work)
-    owners = [
-        *code,
-        *(function for _, found in work for function in found.bindings.declared.functions.values()),
-    ]
+    functions = (function for _, found in work for function in found.bindings.declared.functions.values())
+    owners = [*code, *functions]
     names = dict.fromkeys(getattr(getattr(owner, "func", owner), "__module__", "") or "" for owner in owners)
     own = {name: path for name in names if (path := _users_file(name))}
-    roots = tuple(
-        dict.fromkeys(
-            str(path.parents[name.count(".") + (path.stem == "__init__")]) for name, path in own.items()
-        )
-    )
+    folders = (path.parents[name.count(".") + (path.stem == "__init__")] for name, path in own.items())
+    roots = tuple(dict.fromkeys(map(str, folders)))
     scripts = {name: str(path) for name, path in own.items() if name.startswith(MODULE_PREFIX)}
     if not is_remote:
         return Shipment(roots, scripts)
@@ -154,9 +149,8 @@ def shipment_for(
     paths += [path for root in roots for path in Path(root).glob("*.py")]
     for problem, found in work:
         for path in (problem.path, problem.domain.path, found.file):
-            paths += (
-                [p for p in path.parent.iterdir() if p.stem == path.stem] if path and path.is_file() else []
-            )
+            if path and path.is_file():
+                paths += [other for other in path.parent.iterdir() if other.stem == path.stem]
     for path in extra:
         if not path.exists():
             raise input_error(f"there is no {path} to ship")

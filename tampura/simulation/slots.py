@@ -71,17 +71,15 @@ class Slots:
         self._samplers, self._stream_map, self._rng = bindings, stream_map, rng
         self._running: dict[StreamCall, Iterator[samplers.Attempt]] = {}
 
-    def needs_belief(self, template: Action) -> bool:
-        """Whether any sampler behind the template's slots takes the belief."""
-        return any(self._reads_belief(template.arguments[place].call) for place in slots_in(template))
-
     def fill(self, template: Action, belief: Callable[[], Any]) -> Action | None:
         """The template with freshly sampled values, or None if a stream gave none."""
         values = self._filled(template.arguments, belief, {})
         return None if values is None else Action(template.name, values, template.operator)
 
     def draws(self, template: Action, count: int) -> list[Action]:
-        """Up to `count` filled actions of a template that needs no belief."""
+        """Up to `count` filled actions of a template. There are none if a sampler takes the belief."""
+        if any(self._reads_belief(template.arguments[place].call) for place in slots_in(template)):
+            return []
         return list(filter(None, (self.fill(template, lambda: None) for _ in range(count))))
 
     def _reads_belief(self, call: StreamCall) -> bool:

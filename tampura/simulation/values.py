@@ -103,14 +103,8 @@ class Codec:
             raise Unfit(f"a {kind.__qualname__}")
         if isinstance(value, enum.Enum):
             return {"class": name, "member": value.name}
-        stored = (
-            key
-            for key in getattr(value, "__dict__", ())
-            if not isinstance(getattr(kind, key, None), cached_property)
-        )
-        parts = {
-            key: self.write(getattr(value, key)) for key in dict.fromkeys([*(_fields(kind) or ()), *stored])
-        }
+        keys = dict.fromkeys([*(_fields(kind) or ()), *stored_attributes(value)])
+        parts = {key: self.write(getattr(value, key)) for key in keys}
         return {"class": name, "layout": _layout(kind), "fields": parts}
 
     def _read_instance(self, data: dict[str, Any]) -> Any:
@@ -142,11 +136,14 @@ class Codec:
             base.__module__ == self._own_module and "__slots__" not in vars(base)
             for base in kind.__mro__[:-1]
         )
-        return (
-            kind
-            if (is_plain and kind is not object) or issubclass(kind, enum.Enum) or _fields(kind) is not None
-            else None
-        )
+        is_record = issubclass(kind, enum.Enum) or _fields(kind) is not None
+        return kind if is_record or (is_plain and kind is not object) else None
+
+
+def stored_attributes(value: Any) -> list[str]:
+    """The names in an instance's `__dict__`, without what a `cached_property` has put there."""
+    names = getattr(value, "__dict__", ())
+    return [name for name in names if not isinstance(getattr(type(value), name, None), cached_property)]
 
 
 def _migrated(data: dict[str, Any]) -> dict[str, Any]:

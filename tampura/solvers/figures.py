@@ -10,7 +10,7 @@ from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
 from tampura.language.model import Problem
 from tampura.solvers.mdp.objective import ObjectiveName
-from tampura.solvers.mdp.policy import FAILED, REACHED, UNPLANNED, PartialPolicy, markov_chain
+from tampura.solvers.mdp.policy import REACHED, UNPLANNED, PartialPolicy, markov_chain
 from tampura.solvers.mdp.sparse import STOP, Evaluation, Floats
 from tampura.solvers.objectives import Costs
 
@@ -93,9 +93,8 @@ class Chain:
     def of(cls, policy: PartialPolicy) -> Self:
         """The chain with the probabilities that the policy's rules state."""
         targets = [[branch.target for branch in rule.branches] for rule in policy.rules]
-        return cls(
-            policy, targets, np.array([[b.probability for rule in policy.rules for b in rule.branches]])
-        )
+        probabilities = [branch.probability for rule in policy.rules for branch in rule.branches]
+        return cls(policy, targets, np.array([probabilities]))
 
     def values(self, measure: Measure) -> Floats:
         """The measure's value in each model, from each node.
@@ -114,9 +113,7 @@ class Chain:
 
     def figures(self, measures: Measures) -> dict[str, Floats]:
         """Each measure's value from the start, in each model."""
-        start = np.zeros(self._size)
-        for _, probability, target in self._policy.starts or [(0, 1.0, FAILED)]:
-            start[target] += probability
+        start = self._policy.start_distribution()
         start /= start.sum()
         return with_risk({name: self.values(measure) @ start for name, measure in measures.items()})
 

@@ -17,6 +17,6 @@ EVERY_FORM = """
 
 def test_digests_are_those_that_the_first_release_saved():
     problem = read_text(EVERY_FORM)
-    unbound = SimpleNamespace(controllers={}, dynamics={}, by_kind={"step": {}})
+    unbound = SimpleNamespace(controllers={}, dynamics={}, steps={})
     assert fingerprints.of_problem(problem) == "3079878e5873ae05"
     assert fingerprints.of_actions(problem, unbound)["toss"]["effect"] == "636758c241265bb5"

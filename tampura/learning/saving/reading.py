@@ -34,6 +34,7 @@ class Loader:
         self._path, self._content, self._bound = path, content, bound
         self._dropped: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._actions = fingerprints.of_actions(bound.problem, bound.functions)
+        self._fingerprint = fingerprints.of_problem(bound.problem)
         self._real: list[dict[str, Any]] = content.get("real", [])
         self._edit, self._edited_controllers = "", list[str]()
         if "sources" in content:  # the first release wrote none
@@ -93,9 +94,8 @@ class Loader:
                 kept.append(sample)
                 needed.update(sample["inputs"])
             else:
-                self._dropped["sampled value", self._edit][
-                    written((sample["stream"], *sample["inputs"]))
-                ] += 1
+                title = written((sample["stream"], *sample["inputs"]))
+                self._dropped["sampled value", self._edit][title] += 1
         return kept[::-1]
 
     def _restore_samples(self) -> None:
@@ -167,26 +167,19 @@ class Loader:
 
     def _fault(self, operator: Operator, table: dict[str, Any]) -> str:
         """Why the table's simulations do not hold for the operator. Empty if they do."""
-        name, controller = (
-            operator.action.name.lower(),
-            self._bound.functions.controllers.get(operator.action.name),
-        )
+        name = operator.action.name.lower()
+        controller = self._bound.functions.controllers.get(operator.action.name)
         then, now = self._content["actions"][name]["controller"], self._actions[name]["controller"]
         if self._edit:
             return self._edit
         if (controller and controller.name in self._edited_controllers) or (then and now and then != now):
             return "its controller has changed"
-        if (
-            mask_of(operator.uconds) & ~self._mask(table["conditions"])
-            or list(operator.static_conditions) != table["traits"]
-        ):
+        new_conditions = mask_of(operator.uconds) & ~self._mask(table["conditions"])
+        if new_conditions or list(operator.static_conditions) != table["traits"]:
             return "its :uconds have grown"
-        is_edited = table["faults"] and self._content["fingerprint"] != fingerprints.of_problem(
-            self._bound.problem
-        )
-        return self._misfit(operator, table) or (
-            "it broke a declaration that may have been mended" if is_edited else ""
-        )
+        is_edited = table["faults"] and self._content["fingerprint"] != self._fingerprint
+        mended = "it broke a declaration that may have been mended" if is_edited else ""
+        return self._misfit(operator, table) or mended
 
     def _misfit(self, operator: Operator, table: dict[str, Any]) -> str:
         """Why the table's outcomes, simulated or real, are not the operator's. Empty if they are."""
@@ -213,20 +206,13 @@ class Loader:
             self._index()
         task = self._bound.ground()
         rules = []
-        if not (self._dropped or self._edit) and content["fingerprint"] == fingerprints.of_problem(
-            task.problem
-        ):
+        if not (self._dropped or self._edit) and content["fingerprint"] == self._fingerprint:
             for rule in content["policy"]:
                 state = self._mask(rule["state"])
-                fitting = [
-                    op
-                    for op in self._operators[rule["action"].lower()]
-                    if op.precondition.holds(state) and not op.assumes
-                ]
+                operators = self._operators[rule["action"].lower()]
+                fitting = [op for op in operators if op.precondition.holds(state) and not op.assumes]
                 branches = [
-                    Branch(
-                        self._change(one), one["chance"], _TARGETS.get(one["next"], one["next"]), one["count"]
-                    )
+                    Branch(self._change(one), one["chance"], _target(one), one["count"])
                     for one in rule["outcomes"]
                 ]
                 rules += [Rule(state, operator, branches, rule["tries"]) for operator in fitting[:1]]
@@ -235,10 +221,7 @@ class Loader:
                 f"warning: {self._path}: dropped the policy, as the problem or its counts have changed"
             )
             return None
-        starts = [
-            (self._mask(s["state"]), s["chance"], _TARGETS.get(s["next"], s["next"]))
-            for s in content["starts"]
-        ]
+        starts = [(self._mask(s["state"]), s["chance"], _target(s)) for s in content["starts"]]
         return assemble(task, rules, starts, gamma)
 
     def _context(self, table: dict[str, Any]) -> tuple[int, int]:
@@ -274,6 +257,10 @@ def prepare(path: Path, bound: BoundProblem) -> Loader:
         return Loader(path, content, bound)
     except (KeyError, TypeError, AttributeError) as error:
         raise versioned.damaged(path, f"{type(error).__name__}: {error}") from None
+
+
+def _target(branch: dict[str, Any]) -> int:
+    return int(_TARGETS.get(branch["next"], branch["next"]))
 
 
 def _listed(names: Collection[str]) -> str:

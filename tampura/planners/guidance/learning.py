@@ -74,10 +74,8 @@ class Trainer:
         progress: Callable[[str, int, int], None],
     ) -> float:
         """Minimise the losses by AdamW. Weights that a loss does not depend on are left alone."""
-        optimiser, record = (
-            torch.optim.AdamW(self._weights.values(), _RATE, weight_decay=0.01, fused=True),
-            [],
-        )
+        optimiser = torch.optim.AdamW(self._weights.values(), _RATE, weight_decay=0.01, fused=True)
+        record = []
         for update, loss in zip(range(updates), losses, strict=False):
             optimiser.param_groups[0]["lr"] = _RATE * min(1, (update + 1) / 20, 2 * (1 - update / updates))
             optimiser.zero_grad()
@@ -93,19 +91,14 @@ class Trainer:
         data = self._data
         while True:
             pairs = data.pairs(_PAIRS, self._method == "pgp", self._rng)
-            is_imitation = self._method == "igp"
-            rows = (
-                self._rng.integers(len(data.lengths), size=2 * _PAIRS)
-                if is_imitation
-                else pairs.histories.ravel()
-            )
+            rows, is_imitation = pairs.histories.ravel(), self._method == "igp"
+            if is_imitation:
+                rows = self._rng.integers(len(data.lengths), size=2 * _PAIRS)
             values, q_values = self._values(rows)
             steps_left = data.lengths[rows, None] - np.arange(values.shape[1])
             if is_imitation:
-                returns, is_inner = (
-                    _tensor(data.returns[rows, : values.shape[1]]),
-                    torch.tensor(steps_left > 0),
-                )
+                returns = _tensor(data.returns[rows, : values.shape[1]])
+                is_inner = torch.tensor(steps_left > 0)
                 yield mse_loss(values[is_inner], returns[is_inner] / self._return_deviation)
                 continue
             first, second = values.reshape(2, _PAIRS, -1).gather(2, torch.tensor(pairs.times))
@@ -127,10 +120,8 @@ class Trainer:
             for _ in range(_REUSE):
                 rows = self._rng.integers(len(conditions), size=_POLICY_BATCH)
                 picks = (probabilities[rows].cumsum(1) < _tensor(self._rng.random((len(rows), 1)))).sum(1)
-                condition, action = (
-                    conditions[rows],
-                    actions[rows, picks.clamp(max=probabilities.shape[1] - 1)],
-                )
+                condition = conditions[rows]
+                action = actions[rows, picks.clamp(max=probabilities.shape[1] - 1)]
                 mean, log_deviation = self._network.coder("encoder", condition, action).split(LATENT, dim=1)
                 latent = mean + log_deviation.exp() * _tensor(self._rng.standard_normal(mean.shape))
                 error = (self._network.coder("decoder", condition, latent) - action) / _ACTION_NOISE
@@ -179,9 +170,8 @@ class Trainer:
                 (data.elapsed[rows] + times + 1)[:, None] / data.guide.about["horizon"],
             )
         )
-        tokens = network.tokens(start, kind, actions, total + actions * network.TOTAL_SHARE, seen, time)[
-            ..., 0, :
-        ]
+        total = total + actions * network.TOTAL_SHARE
+        tokens = network.tokens(start, kind, actions, total, seen, time)[..., 0, :]
         is_past = np.arange(contexts.shape[1]) <= 2 * times[:, None, None].repeat(_CANDIDATES, axis=1)
         is_seen = np.concatenate(
             [is_past, np.eye(_CANDIDATES, dtype=bool)[None].repeat(len(rows), axis=0)], axis=2
@@ -197,21 +187,17 @@ class Trainer:
     def _values(self, rows: Numbers) -> tuple[torch.Tensor, torch.Tensor]:
         """V for h_0 and on, and Q for the actions between them."""
         contexts = self._contexts(rows, self._data.lengths[rows].max() + 1)[0]
-        return self._network.linear("v", contexts[:, ::2])[..., 0], self._network.linear(
-            "q", contexts[:, 1::2]
-        )[..., 0]
+        linear = self._network.linear
+        return linear("v", contexts[:, ::2])[..., 0], linear("q", contexts[:, 1::2])[..., 0]
 
     def _contexts(self, rows: Numbers, count: int) -> tuple[torch.Tensor, network.Cache]:
         data = self._data
         stream = self._network.embed(_tensor(data.tokens(rows, count)))
         if len((places := np.nonzero(data.pictures[rows, :count] >= 0))[0]):
             pictures, uses = np.unique(data.pictures[rows][places], return_inverse=True)
-            embeddings = self._network.see(
-                _tensor(data.guide.scaled("image", data.images[pictures].astype(np.float32)))
-            )
-            stream = stream.index_put(
-                (torch.tensor(places[0]), torch.tensor(2 * places[1])), embeddings[uses], True
-            )
+            images = _tensor(data.guide.scaled("image", data.images[pictures].astype(np.float32)))
+            positions = torch.tensor(places[0]), torch.tensor(2 * places[1])
+            stream = stream.index_put(positions, self._network.see(images)[uses], True)
         return self._network.attend(stream, _tensor(network.causal(stream.shape[1])))
 
 

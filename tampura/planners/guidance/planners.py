@@ -85,9 +85,7 @@ class PGP(POMCPOW, Guided):
 
     def _propose(self, node: BeliefNode, template: Action) -> Action | None:
         if template not in self._pools:
-            is_learned = kind_of(template) in self._guide.about["policy"] and not self._slots.needs_belief(
-                template
-            )
+            is_learned = kind_of(template) in self._guide.about["policy"]
             pool = self._slots.draws(template, POOL) if is_learned else []
             points = self._guide.scaled("action", [features.of_action(template, action) for action in pool])
             self._pools[template] = pool, points.T.copy(), (points**2).sum(axis=1) / 2

@@ -112,7 +112,7 @@ class Recorder(POMCPOW):
         pool = [
             (kinds[kind], features.of_action(template, action))
             for kind, template in templates.items()
-            if slots_in(template) and not self._slots.needs_belief(template)
+            if slots_in(template)
             for action in self._slots.draws(template, POOL)
         ]
         return Tree(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from itertools import compress, count
 from typing import Any
 
-from tampura.planners.interface import Action, Model, Situation
+from tampura.base.errors import BindingError
+from tampura.planners.interface import Action, Model, Situation, ThinksAhead
 from tampura.planners.pomdp.online import OnlinePlanner
 from tampura.planners.pomdp.tree import Edge, Node
 from tampura.planners.tree_search import Path, bonus_scale, descend, ucb1
-from tampura.simulation.calls import blame
-from tampura.simulation.states import Context
+from tampura.simulation.calls import blame, brief
+from tampura.simulation.states import Context, phase_after
 
 _PRIOR_VISITS = 10
 _SMALL_CHANGE = 0.05  # the share of the episodes that it affects
@@ -37,7 +38,7 @@ class Episode:
         return [step[2] for step in self.steps] + self.rollout[::2]
 
 
-class POMCP(OnlinePlanner):
+class POMCP(OnlinePlanner, ThinksAhead):
     """Partially observable Monte Carlo planning: UCB1, with the mean return as an edge's value.
 
     A heuristic h replaces the rollouts, by potential-based shaping: the tree counts r + γ·h(s') - h(s) for
@@ -54,7 +55,28 @@ class POMCP(OnlinePlanner):
             self._simulator.count_use(action)
         return action
 
-    def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node | None:
+    def observe(self, before: Situation, action: Action, after: Situation) -> None:
+        """Keep the subtree of what was observed. For an observation that the tree never saw, it is empty."""
+        edge, self._chosen = self._chosen, None
+        if edge is None or not after.observed:
+            return
+        (observation,) = after.observed
+        try:
+            if self._near and not self._near(observation, observation):
+                raise BindingError(f"@bindings.near must return true for {brief(observation)} and itself")
+            self._phase = None if self._ends_macro else phase_after(edge.move, observation)
+            self._situation = after
+            context = self._simulator.context(after.state, self._phase)
+            self._root = self._next_root(edge, observation, context)
+        except Exception as error:
+            blame(f"following the observation of {action}", error)
+
+    def think_ahead(self, is_over: Callable[[], bool]) -> None:
+        if self._chosen:
+            self._simulated_ahead = self._search(self.model.settings.samples, is_over, self._chosen)
+
+    def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node:
+        """The root after this edge and this observation."""
         return edge.child(observation, context, self._near)
 
     def _select(self, node: Node, state: Any) -> Edge | None:
@@ -118,7 +140,7 @@ class ABT(POMCP):
         self._episodes = []
         return Node(context)
 
-    def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node | None:
+    def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node:
         root = super()._next_root(edge, observation, context)
         self._episodes = [one for one in self._episodes if len(one.steps) > 1 and one.steps[1][0] is root]
         for episode in self._episodes:

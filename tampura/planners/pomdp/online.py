@@ -6,19 +6,17 @@ from collections.abc import Callable
 from typing import Any
 
 from tampura.base.budget import without_collection
-from tampura.base.errors import BindingError
 from tampura.language.model import Domain
-from tampura.planners.interface import Action, Model, Planner, Revisable, RunsMacros, Situation, ThinksAhead
+from tampura.planners.interface import Action, Model, Planner, Revisable, RunsMacros, Situation
 from tampura.planners.pomdp.tree import Edge, Node
 from tampura.planners.tree_search import Path
-from tampura.simulation.calls import blame, brief
 from tampura.simulation.matching import Functions
-from tampura.simulation.states import Context, Phase, StateSimulator, phase_after
+from tampura.simulation.states import Context, Phase, StateSimulator
 
 _NEGLIGIBLE, _DEEPEST = 0.01, 100  # a simulation ends at this discount, or after so many steps
 
 
-class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
+class OnlinePlanner(Planner, Revisable, RunsMacros):
     """A tree search over histories. A simulation goes from a state of the belief down to a new node."""
 
     reads_rewards = True
@@ -55,26 +53,6 @@ class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
         tried = [edge for edge in root.edges if edge.visits]
         self._chosen = max(tried, key=lambda edge: edge.value) if tried else self._select(root, None)
         return self._chosen.move.action if self._chosen else None
-
-    def observe(self, before: Situation, action: Action, after: Situation) -> None:
-        """Keep the subtree of what was observed. For an observation that the tree never saw, it is empty."""
-        edge, self._chosen = self._chosen, None
-        if edge is None or not after.observed:
-            return
-        (observation,) = after.observed
-        try:
-            if self._near and not self._near(observation, observation):
-                raise BindingError(f"@bindings.near must return true for {brief(observation)} and itself")
-            self._phase = None if self._ends_macro else phase_after(edge.move, observation)
-            self._situation = after
-            context = self._simulator.context(after.state, self._phase)
-            self._root = self._next_root(edge, observation, context)
-        except Exception as error:
-            blame(f"following the observation of {action}", error)
-
-    def think_ahead(self, is_over: Callable[[], bool]) -> None:
-        if self._chosen:
-            self._simulated_ahead = self._search(self.model.settings.samples, is_over, self._chosen)
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
         self._phase, self._ends_macro = None, self._chosen is not None
@@ -127,10 +105,6 @@ class OnlinePlanner(Planner, ThinksAhead, Revisable, RunsMacros):
 
     def _new_root(self, context: Context) -> Node:
         return Node(context)
-
-    def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node | None:
-        """The root after this edge and this observation, or None for a new tree."""
-        return None
 
     @abstractmethod
     def _select(self, node: Node, state: Any) -> Edge | None:

@@ -1,6 +1,5 @@
 """POMCPOW (Sunberg and Kochenderfer, 2018): POMCP with widening, and with weighted beliefs in its nodes."""
 
-from collections.abc import Callable
 from functools import partial
 from itertools import accumulate
 from typing import Any, NamedTuple
@@ -81,9 +80,6 @@ class POMCPOW(OnlinePlanner):
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
         self._chosen, self._root, self._situation = None, None, after
         self._elapsed = (self._elapsed + 1) % self._horizon if self._horizon else 0
-
-    def think_ahead(self, is_over: Callable[[], bool]) -> None:
-        """Do nothing, since the next decision does not use this tree."""
 
     def act(self, situation: Situation) -> Action | None:
         if situation is not self._situation:

@@ -5,7 +5,7 @@ from functools import reduce
 from operator import and_
 
 from tampura.base.errors import counted
-from tampura.grounding.atoms import AtomTable, mask_of
+from tampura.grounding.atoms import AtomTable, mask_of, varying
 from tampura.grounding.formulas import Change
 from tampura.solvers.mdp.policy import FAILED, REACHED, UNPLANNED, Branch, PartialPolicy, Rule
 
@@ -53,9 +53,7 @@ class _Tree:
         self._put_off: list[list[int]] = []
 
     def lines(self) -> Iterator[str]:
-        differing = 0
-        for state, _, _ in self._starts:
-            differing |= state ^ self._starts[0][0]
+        differing = varying([state for state, _, _ in self._starts])
         for state, probability, target in self._starts[: self._most_steps]:
             if course := self._course(target):
                 self._put_off.append(course)
@@ -106,11 +104,8 @@ class _Tree:
                     yield from self._draw(aside, f"{margin}   {' ' if is_last else '│'}  ")
                     continue
                 self._put_off += [aside] if aside else []
-                yield (
-                    line
-                    if is_last and branch.target == following
-                    else f"{line} → {self._name(branch.target)}"
-                )
+                goes_on = is_last and branch.target == following
+                yield line if goes_on else f"{line} → {self._name(branch.target)}"
 
     def _outcome(self, rule: Rule, branch: Branch) -> str:
         """An outcome's text: its probability, its count, and the atoms that tell it from the others."""

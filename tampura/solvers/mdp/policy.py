@@ -14,7 +14,7 @@ from tampura.solvers.mdp.graph import DEAD_END, GOAL, Graph
 from tampura.solvers.mdp.linear import reachable
 from tampura.solvers.mdp.objective import PROBABILITY
 from tampura.solvers.mdp.space import OUT_OF_REACH, RewardSpace, TaskSpace
-from tampura.solvers.mdp.sparse import STOP, Evaluation, Flags, Ints, SparseMDP
+from tampura.solvers.mdp.sparse import STOP, Evaluation, Flags, Floats, Ints, SparseMDP
 
 REACHED, FAILED, UNPLANNED = -1, -2, -3
 """Where a branch leads, if not to a rule: to the goal, to a dead end, or to a state without a rule."""
@@ -110,12 +110,17 @@ class PartialPolicy:
         for rule, value in zip(self.rules, self.worth(min(gamma, _MOST_PATIENT))[1], strict=True):
             rule.value = value
 
+    def start_distribution(self) -> Floats:
+        """The probability of starting at each rule, and then at each end. An empty policy has failed."""
+        start = np.zeros(len(self.rules) + len(ENDS))
+        for _, probability, target in self.starts or [(0, 1.0, FAILED)]:
+            start[target] += probability
+        return start
+
     def visits(self) -> list[float]:
         """How often each rule is followed in an episode, on average."""
-        start = np.zeros(len(self.rules) + len(ENDS))
-        for _, probability, target in self.starts:
-            start[target] += probability
-        return np.maximum(self._evaluated(_NEARLY_ONE).visits(start)[:-3], 0).tolist()  # type: ignore[no-any-return]
+        visits = self._evaluated(_NEARLY_ONE).visits(self.start_distribution())
+        return np.maximum(visits[: len(self.rules)], 0).tolist()  # type: ignore[no-any-return]
 
     def return_probability(self, rule: int) -> float:
         """The probability of coming back to the rule with this number."""
@@ -175,10 +180,7 @@ def extract(graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: f
         rules.append(
             Rule(state, operator, [Branch(*p) for p in parts if p[1] > 0], table.tries if table else None)
         )
-    entries = [
-        (state, probability, target(root))
-        for (state, probability), root in zip(starts.items(), roots, strict=True)
-    ]
+    entries = list(zip(starts, starts.values(), map(target, roots), strict=True))
     policy = assemble(space.task, rules, entries, gamma)
     for rule in rules if isinstance(space, RewardSpace) else ():  # any atom may bear on what can be earned
         rule.reads = (1 << len(space.task.atoms)) - 1

@@ -57,22 +57,20 @@ class SparseMDP:
         """The choice that each edge belongs to."""
         return np.repeat(np.arange(len(self.source_states)), np.diff(self.first_edges))
 
+    def expected(self, values: Floats) -> Floats:
+        """For each choice, the sum of the nodes' values, weighted by its probability of leading to each."""
+        if len(self.probabilities) >= _FEW_EDGES:
+            return self._matrix @ values  # type: ignore[no-any-return]
+        weighted = self.probabilities * values[self.targets]
+        return np.bincount(self.edge_choices, weighted, len(self.source_states))  # type: ignore[return-value]
+
     def backups(self, values: Floats) -> Floats:
         """The Q-value of each choice, given the nodes' values."""
-        if len(self.probabilities) < _FEW_EDGES:
-            ahead = np.bincount(
-                self.edge_choices, self.probabilities * values[self.targets], len(self.source_states)
-            )
-        else:
-            ahead = self._matrix @ values
-        return self.rewards + self.discount * ahead
+        return self.rewards + self.discount * self.expected(values)
 
     def may_lead_to(self, nodes: Flags) -> Flags:
         """Whether each choice has an outcome among these nodes."""
-        return (
-            np.bincount(self.edge_choices, self.probabilities * nodes[self.targets], len(self.source_states))
-            > 0
-        )
+        return self.expected(nodes.astype(float)) > 0
 
     def edges_of(self, policy: Ints) -> tuple[Ints, Ints]:
         """The edges that a policy takes, and the node that each leaves."""
@@ -127,9 +125,9 @@ class SparseMDP:
     def greedy(self, current: "Evaluation") -> Ints:
         """The policy after a few Bellman backups from these values."""
         policy, values = current.policy.copy(), current.values.copy()
-        sweeps = 0
-        while sweeps < _SWEEPS and self._sweep(policy, values):
-            sweeps += 1
+        for _ in range(_SWEEPS):
+            if not self._sweep(policy, values):
+                break
         return policy
 
     def _sweep(self, policy: Ints, values: Floats) -> bool:

@@ -4,6 +4,7 @@ import copy
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import atoms_of, mask_of
 from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator
-from tampura.language.model import ActionSchema, Problem
+from tampura.language.model import Problem
 from tampura.learning.dependence import Trial, missing_conditions
 from tampura.learning.findings import Finding, Findings
 from tampura.planners.registry import suits
@@ -107,12 +108,8 @@ class _Walks:
             idle = 0
             for _ in range(_LONGEST_WALK):
                 steps += 1
-                if (
-                    snapshot is None
-                    or idle > _MOST_IDLE
-                    or self.runs.total() >= samples
-                    or not (operator := self._choose(snapshot))
-                ):
+                is_over = idle > _MOST_IDLE or self.runs.total() >= samples
+                if is_over or snapshot is None or not (operator := self._choose(snapshot)):
                     break
                 before, snapshot = snapshot, self._step(snapshot, operator)
                 idle = idle + 1 if snapshot and snapshot.state == before.state else 0
@@ -121,9 +118,8 @@ class _Walks:
     def _choose(self, snapshot: Snapshot) -> Operator | None:
         """Draw an applicable operator, favouring rare actions, and then operators that changed a state."""
         by_action: defaultdict[int, list[Operator]] = defaultdict(list)
-        is_over = self._task.goal.holds(snapshot.state) and all(
-            snapshot is not s for s, _ in self.bound.start_beliefs
-        )
+        is_start = any(snapshot is start for start, _ in self.bound.start_beliefs)
+        is_over = self._task.goal.holds(snapshot.state) and not is_start
         for operator in () if is_over or self._has_ended(snapshot) else self._task.applicable(snapshot.state):
             if not operator.assumes:
                 by_action[id(operator.action)].append(operator)
@@ -166,13 +162,10 @@ class _Walks:
         belief: Any = copy.deepcopy(start.belief) if is_known else start.belief
         before = None if is_known else self._watch.before(action.name, belief)
         arguments = [belief, *bound.objects.of(operator.arguments)]
-        returned = controller(
-            arguments,
-            lambda: bound.objects.describe((action.name, *operator.arguments)),
-            rng=lambda: self._rng,
-        )
+        describe = partial(bound.objects.describe, (action.name, *operator.arguments))
+        returned = controller(arguments, describe, rng=lambda: self._rng)
         if before and (difference := before.difference(belief)):
-            self.mutators[action.name] = self._mutation(action, operator, difference)
+            self.mutators[action.name] = self._mutation(operator, difference)
             raise _Mutated
         self.runs[id(action)] += 1
         return bound.simulator.outcomes(operator, start.belief, returned)
@@ -185,9 +178,10 @@ class _Walks:
             observed = abstraction.read(outcome.belief) & abstraction.tested
             declared = task.apply(start.state, certain)
             for atom in atoms_of((declared ^ observed) & abstraction.tested & ~uncertain):
-                is_declared = (certain[0] | certain[1]) >> atom & 1
-                note = self.findings.unmet_effect if is_declared else self.findings.undeclared_change
-                note(operator, atom, bool(observed >> atom & 1), outcome.weight)
+                is_declared = bool((certain[0] | certain[1]) >> atom & 1)
+                self.findings.wrong_atom(
+                    operator, atom, bool(observed >> atom & 1), is_declared, outcome.weight
+                )
             for group in operator.groups:
                 if group.exclusive and (true := observed & mask_of(group.atoms)).bit_count() != 1:
                     self.findings.broken_oneof(operator, group, true, outcome.weight)
@@ -197,20 +191,14 @@ class _Walks:
             )
             yield Snapshot(outcome.belief, task.derive(declared & ~abstraction.tested | observed))
 
-    def _mutation(self, action: ActionSchema, operator: Operator, difference: str) -> Finding:
-        steps = self.bound.functions.steps
+    def _mutation(self, operator: Operator, difference: str) -> Finding:
+        action, steps = operator.action, self.bound.functions.steps
         binding = steps.get(action.name) or self.bound.functions.controllers[action.name]
         name = "state" if steps else "belief"
         evidence = f"{operator} changed the {name} that it was given: {difference}"
         line = f"{name} = copy.deepcopy({name})"
-        return Finding(
-            "changed-belief",
-            action.name,
-            evidence,
-            "Change a copy. Begin with:",
-            line,
-            binding.position or action.position,
-        )
+        position = binding.position or action.position
+        return Finding("changed-belief", action.name, evidence, "Change a copy. Begin with:", line, position)
 
     def _draw(self, weights: list[float]) -> int:
         totals = np.cumsum(weights)

@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 from tampura.base.errors import counted
 from tampura.base.seeds import Use, generator
@@ -27,9 +26,8 @@ def false_certificates(bound: BoundProblem) -> Iterator[Finding]:
     domain, tests = bound.problem.domain, bound.functions.tests
     test_streams = {s.certified[0].predicate: s for s in domain.streams if _is_test(s)}
     streams = {stream.name: stream for stream in domain.streams if stream.outputs}
-    if not any(
-        a.predicate in tests or a.predicate in test_streams for s in streams.values() for a in s.certified
-    ):
+    tested = tests.keys() | test_streams.keys()
+    if not any(atom.predicate in tested for stream in streams.values() for atom in stream.certified):
         return
     bound.ground()  # which finds the calls
     sample_all(bound, min(max(_RESULTS // max(1, len(bound.streams.calls)), _LEAST_EACH), _MOST_EACH))
@@ -39,7 +37,7 @@ def false_certificates(bound: BoundProblem) -> Iterator[Finding]:
         variables = [variable.name for variable in stream.parameters + stream.outputs]
         names = dict(zip(variables, sample.inputs + sample.names, strict=True))
         for atom in stream.certified:
-            if atom.predicate in tests or atom.predicate in test_streams:
+            if atom.predicate in tested:
                 fact = instance(atom, names)
                 verdicts[stream.name, atom].append(None if _holds(bound, fact, test_streams) else fact)
     for (name, atom), facts in verdicts.items():
@@ -66,15 +64,11 @@ def _is_test(stream: Stream) -> bool:
 def _holds(bound: BoundProblem, fact: Fact, test_streams: dict[str, Stream]) -> bool:
     belief, values = bound.start_beliefs[0][0].belief, bound.objects.of(fact[1:])
     describe = partial(written, fact)
-    extras: dict[str, Any] = {
-        "rng": partial(generator, bound.seed, Use.CERTIFICATES),
-        "belief": lambda: belief,
-    }
+    rng = partial(generator, bound.seed, Use.CERTIFICATES)
     if test := bound.functions.tests.get(fact[0]):
-        return bool(test([belief, *values], describe, **extras))
+        return bool(test([belief, *values], describe, rng=rng))
     stream = test_streams[fact[0]]
     by_name = dict(zip(stream.certified[0].terms, values, strict=True))
     binding = bound.functions.streams[stream.name]
-    return samplers.passes(
-        binding, binding([by_name[p.name] for p in stream.parameters], describe, **extras), describe
-    )
+    returned = binding([by_name[p.name] for p in stream.parameters], describe, rng=rng, belief=lambda: belief)
+    return samplers.passes(binding, returned, describe)

@@ -5,7 +5,6 @@ import dataclasses
 import pickle
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 from typing import Any
 
 import cloudpickle
@@ -13,6 +12,7 @@ import numpy as np
 
 from tampura.simulation.calls import brief
 from tampura.simulation.memory import Memory
+from tampura.simulation.values import stored_attributes
 
 _ALWAYS_WATCHED = 30  # calls of each controller
 _CHEAP_BYTES = 20_000  # larger beliefs are watched less often
@@ -88,8 +88,5 @@ def _parts(value: Any) -> dict[str, Any] | None:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         return {f".{field.name}": getattr(value, field.name, None) for field in dataclasses.fields(value)}
     if hasattr(value, "__dict__") and not callable(value) and not isinstance(value, type(copy)):
-        kept = (
-            name for name in vars(value) if not isinstance(getattr(type(value), name, None), cached_property)
-        )
-        return {f".{name}": getattr(value, name) for name in kept}
+        return {f".{name}": getattr(value, name) for name in stored_attributes(value)}
     return None

@@ -2,14 +2,16 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from tampura.api.episodes import EpisodeRunner, Event, Played, or_lost, summarise
+from tampura.api.ranking import Row
 from tampura.api.scores import Score
 from tampura.base import versioned
 from tampura.base.errors import counted, input_error
@@ -31,18 +33,13 @@ _RECORD: dict[str, Any] = {
     "warnings": list,
 }
 
-Row = dict[str, Any]
+Job = tuple[int, int]
+"""An episode to play: the number of its runner, and its seed."""
 
 
-@dataclass(frozen=True, eq=False)
-class _Runners:
-    """The function that workers call: it runs the episode of a runner's key and a seed."""
-
-    runners: Mapping[str, EpisodeRunner]
-
-    def __call__(self, job: tuple[str, int]) -> Played:
-        events, error = self.runners[job[0]](job[1], lambda event: None)
-        return Played(events, error)
+def _play(runners: Sequence[EpisodeRunner], job: Job) -> Played:
+    number, seed = job
+    return runners[number](seed, lambda event: None)
 
 
 def _terms(runner: EpisodeRunner, code: bytes = b"") -> str:
@@ -70,61 +67,54 @@ def compare(
 
     Without a `journal`, it keeps a temporary one, which is deleted at the end.
     """
-    keys = [str(number) for number in range(len(cells))]
-    play = _Runners({key: runner for key, (_, runner) in zip(keys, cells, strict=True)})
-    terms = {key: _terms(runner) for key, runner in play.runners.items()}
-    sources = {
-        key: Sources(runner.problem, runner.found, planner_for(runner.settings))
-        for key, runner in play.runners.items()
-    }
+    runners = [runner for _, runner in cells]
+    play, terms = partial(_play, runners), list(map(_terms, runners))
+    sources = [Sources(runner.problem, runner.found, planner_for(runner.settings)) for runner in runners]
     with ExitStack() as cleanup:
-        lines = _named_journal(journal) if journal else _own_journal(list(terms.values()), seeds)
+        lines = _named_journal(journal) if journal else _own_journal(terms, seeds)
         cleanup.callback(lines.close)
-        records, warnings = _played_earlier(lines, play.runners, sources, seeds)
+        records, warnings = _played_earlier(lines, runners, sources, seeds)
         done = {
             (key, seed): episode
             for (key, seed), record in records.items()
-            if (episode := Score.migrated(record, play.runners[key].problem, play.runners[key].settings))
+            if (episode := Score.migrated(record, runners[key].problem, runners[key].settings))
         }
-        if cells[0][1].is_detailed:
+        if runners[0].is_detailed:
             done = {job: event for job, event in done.items() if "details" in event}
-        jobs = [(key, seed) for seed in seeds for key in play.runners if (key, seed) not in done]
-        progress(finished := len(keys) * len(seeds) - len(jobs))
-        work = [(runner.problem, runner.found) for runner in play.runners.values()]
-        if workers := cells[0][1].settings.start_workers(work) if jobs else None:
+        jobs = [(key, seed) for seed in seeds for key in range(len(runners)) if (key, seed) not in done]
+        progress(finished := len(runners) * len(seeds) - len(jobs))
+        work = [(runner.problem, runner.found) for runner in runners]
+        if workers := runners[0].settings.start_workers(work) if jobs else None:
             cleanup.callback(workers.close)
         plays = (
             workers.as_completed(play, jobs) if workers else ((n, play(job)) for n, job in enumerate(jobs))
         )
         for number, played in cleanup.enter_context(closing(plays)):
-            events, error = or_lost(played, jobs[number][1])
+            key, seed = jobs[number]
+            events, error = or_lost(played, seed)
             if error:
                 raise error
-            done[jobs[number]] = events[-1]
-            key = jobs[number][0]
+            done[key, seed] = events[-1]
             lines.append(events[-1] | {"game": terms[key], "sources": sources[key].fingerprint()})
             progress(finished := finished + 1)
         if journal is None:
             lines.path.unlink()
-    rows: list[Row] = []
-    for key, (name, runner) in zip(keys, cells, strict=True):
-        episodes = [done[key, seed] for seed in seeds]
-        rows.append(
-            {"problem": name, "planner": runner.settings.planner_name, "samples": runner.settings.samples}
-            | summarise(episodes, runner.problem)
-        )
+    rows, by_runner = [], [[done[key, seed] for seed in seeds] for key in range(len(runners))]
+    for (name, runner), episodes in zip(cells, by_runner, strict=True):
+        row = {"problem": name, "planner": runner.settings.planner_name, "samples": runner.settings.samples}
+        rows.append(row | summarise(episodes, runner.problem))
         warnings += next((episode["warnings"] for episode in episodes if episode["warnings"]), [])
-    return rows, [[done[key, seed] for seed in seeds] for key in keys], list(dict.fromkeys(warnings))
+    return rows, by_runner, list(dict.fromkeys(warnings))
 
 
 def _played_earlier(
-    journal: JsonLines, runners: Mapping[str, EpisodeRunner], sources: Mapping[str, Sources], seeds: range
-) -> tuple[dict[tuple[str, int], Event], list[str]]:
+    journal: JsonLines, runners: Sequence[EpisodeRunner], sources: Sequence[Sources], seeds: range
+) -> tuple[dict[Job, Event], list[str]]:
     """The journal's valid episodes by runner and seed, and a warning of those that an edit outdated."""
     _check_records(journal)
-    done: dict[tuple[str, int], Event] = {}
-    outdated: dict[tuple[str, int], list[str]] = {}
-    for key, runner in runners.items() if journal.earlier else ():
+    done: dict[Job, Event] = {}
+    outdated: dict[Job, list[str]] = {}
+    for key, runner in enumerate(runners) if journal.earlier else ():
         terms, first_terms = _terms(runner), _first_release_terms(runner, sources[key])
         for event in journal.earlier:
             if event["game"] == terms and is_fingerprint(event.get("sources")):
@@ -151,9 +141,8 @@ def _first_release_terms(runner: EpisodeRunner, sources: Sources) -> str | None:
 def _check_records(journal: JsonLines) -> None:
     for number, event in enumerate(journal.earlier, start=1):
         for key, kind in _RECORD.items():
-            if not isinstance(value := event.get(key), kind) or (
-                isinstance(value, float) and not math.isfinite(value)
-            ):
+            value = event.get(key)
+            if not isinstance(value, kind) or (isinstance(value, float) and not math.isfinite(value)):
                 hint = "Remove that line, and its episode will be played again."
                 raise input_error(f"record {number} of {journal.path} has no proper '{key}'", None, hint)
 

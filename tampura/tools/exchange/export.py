@@ -104,10 +104,8 @@ def with_learned_probabilities(bound: BoundProblem, model: OutcomeCounts, dynami
                     strict=True,
                 )
                 shares, parts = zip(*(pair for pair in outcomes if pair[0]), strict=True)
-                yield (
-                    literals(table.context, table.mask & ~table.context),
-                    Probabilistic(shares, parts) if shares[1:] else parts[0],
-                )
+                context = literals(table.context, table.mask & ~table.context)
+                yield context, Probabilistic(shares, parts) if shares[1:] else parts[0]
 
     actions = []
     for operator in bound.ground().operators:
@@ -156,11 +154,8 @@ def _with_certain_start(problem: Problem) -> Problem:
     started = Atom(fresh_name("started", {name.lower() for name in problem.domain.predicates}))
     actions = [replace(a, precondition=conjoin([started, a.precondition])) for a in problem.domain.actions]
     actions.append(ActionSchema("start", (), Not(started), conjoin([started, problem.uncertain_init])))
-    return replace(
-        _with_actions(problem, actions, started),
-        uncertain_init=NOTHING,
-        goal=conjoin([problem.goal, started]),
-    )
+    goal = conjoin([problem.goal, started])
+    return replace(_with_actions(problem, actions, started), uncertain_init=NOTHING, goal=goal)
 
 
 def _with_plain_goal(problem: Problem) -> Problem:
@@ -187,14 +182,11 @@ def _with_actions(problem: Problem, actions: Iterable[ActionSchema], *flags: Ato
 
 def _with_constants(problem: Problem) -> Problem:
     """Declare in the domain every object that it names."""
-    nodes = [
-        n for a in problem.domain.actions for formula in (a.precondition, a.effect) for n in walk(formula)
-    ]
-    nodes += [node for axiom in problem.domain.axioms for node in walk(axiom.body)]
+    domain = problem.domain
+    formulas = [formula for action in domain.actions for formula in (action.precondition, action.effect)]
+    nodes = [node for formula in (*formulas, *(one.body for one in domain.axioms)) for node in walk(formula)]
     nodes += [n for node in nodes if isinstance(node, When) for n in walk(node.condition)]
     nodes += [node.function for node in nodes if isinstance(node, Cost) and node.function]
-    named = {term for node in nodes if isinstance(node, Atom) for term in node.terms} | set(
-        problem.domain.constants
-    )
+    named = {term for node in nodes if isinstance(node, Atom) for term in node.terms}.union(domain.constants)
     constants = {name: types for name, types in problem.objects.items() if name in named}
-    return replace(problem, domain=replace(problem.domain, constants=constants))
+    return replace(problem, domain=replace(domain, constants=constants))

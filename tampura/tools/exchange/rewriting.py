@@ -24,9 +24,9 @@ from tampura.language.model import (
     Problem,
     Uncertain,
     When,
-    ancestors,
     atoms_in,
     conjuncts,
+    objects_in,
     walk,
 )
 
@@ -59,7 +59,7 @@ def unrolled(formula: Formula, problem: Problem, *, always: bool = False) -> For
         return formula
     if isinstance(formula, ForAll):
         names = [variable.name for variable in formula.variables]
-        choices = product(*(_objects(variable, problem) for variable in formula.variables))
+        choices = product(*(objects_in(problem, variable.types) for variable in formula.variables))
         bodies = (substitute(formula.part, dict(zip(names, objects, strict=True))) for objects in choices)
         return conjoin([unrolled(body, problem, always=always) for body in bodies])
     if isinstance(formula, When):
@@ -68,15 +68,6 @@ def unrolled(formula: Formula, problem: Problem, *, always: bool = False) -> For
         parts = tuple([unrolled(part, problem, always=always) for part in formula.parts])
         return conjoin(parts) if isinstance(formula, And) else replace(formula, parts=parts)
     return formula
-
-
-def _objects(variable: Parameter, problem: Problem) -> list[str]:
-    above = problem.domain.supertypes
-    return [
-        name
-        for name, types in problem.objects.items()
-        if not ancestors(types, above).isdisjoint(variable.types)
-    ]
 
 
 def with_probabilistic_effects(action: ActionSchema, problem: Problem) -> ActionSchema:
@@ -99,11 +90,8 @@ def with_probabilistic_effects(action: ActionSchema, problem: Problem) -> Action
 def even(parts: Iterable[Formula]) -> Formula:
     """The effect that is each of the parts with equal probability."""
     options = tuple(parts)
-    return (
-        Probabilistic((Fraction(1, len(options)),) * len(options), options)
-        if len(options) > 1
-        else options[0]
-    )
+    shares = (Fraction(1, len(options)),) * len(options)
+    return Probabilistic(shares, options) if len(options) > 1 else options[0]
 
 
 def sparing(effect: Formula, uncertain: list[Atom]) -> Formula:
