@@ -1,10 +1,16 @@
-"""Make the docs' picture of each robot task: one frame of a recorded episode."""
+"""Make the docs' picture of each robot task, from one frame of a recorded episode, and that of a report.
 
+Name some tasks, or `report`, to make only those.
+"""
+
+import shutil
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import tampura
 
@@ -19,17 +25,30 @@ SHOTS = {
     "shared-workspace": (1, 1, 1),
 }
 
-for task in sys.argv[1:] or SHOTS:
+images, wanted = Path(__file__).parents[1] / "docs/images", sys.argv[1:] or [*SHOTS, "report"]
+
+for task in (name for name in wanted if name != "report"):
     seed, steps, back = SHOTS[task]
     with tempfile.TemporaryDirectory() as folder:
         tampura.run(task, seed=seed, max_steps=steps, record=f"{folder}/film.gif")
         with Image.open(f"{folder}/film.gif") as film:
             film.seek(film.n_frames - back)
             picture = film.convert("RGB").resize((630, 420), Image.Resampling.LANCZOS)
-    picture.quantize().save(Path(__file__).parents[1] / f"docs/images/{task}.png", optimize=True)
+    picture.quantize().save(images / f"{task}.png", optimize=True)
 
 # The README's picture is three of those side by side.
-images, overview = Path(__file__).parents[1] / "docs/images", Image.new("RGB", (3 * 640 - 10, 420), "white")
+overview = Image.new("RGB", (3 * 640 - 10, 420), "white")
 for place, task in enumerate(("class-uncertainty", "find-die", "slam-collect")):
     overview.paste(Image.open(images / f"{task}.png"), (640 * place, 0))
 overview.save(images / "overview.png", optimize=True)
+
+
+if "report" in wanted:
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        page = browser.new_page(viewport={"width": 1000, "height": 1140})
+        result = tampura.solve("hazard", samples=300)
+        page.set_content(replace(result, bindings_file=None).to_html())  # without this machine's path
+        page.evaluate("document.querySelector('#fit').click()")
+        page.screenshot(path=images / "report.png")
+    Image.open(images / "report.png").quantize().save(images / "report.png", optimize=True)
