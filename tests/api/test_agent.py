@@ -163,3 +163,17 @@ def test_a_dead_end_does_not_cost_it_the_policy_for_the_next_episode():
     assert agent.act() is None
     agent.reset()
     assert (agent.act(), agent.simulations) == (first, 100)
+
+
+def test_a_situation_has_its_goal_settled_and_reading_it_calls_no_binding():
+    domain = """(:predicates (good ?s) (at ?s) (spot ?s))
+      (:stream test-good :inputs (?s) :domain (spot ?s) :certified (good ?s))
+      (:action go :parameters (?s) :precondition (spot ?s) :effect (at ?s))"""
+    goal = "(exists (?s) (and (at ?s) (good ?s)))"
+    calls, bindings = [], tampura.Bindings()
+    bindings.stream("test-good")(lambda spot: calls.append(spot) or spot == "b")
+    agent = tampura.Agent(problem_of(domain, "(spot a) (spot b)", goal, "a b"), bindings=bindings)
+    agent.reset(atoms=["(at b)"])
+    earlier = list(calls)
+    assert "b" in earlier
+    assert (agent.situation.is_goal, agent.situation.atoms, calls) == (True, ("(at b)",), earlier)
