@@ -154,7 +154,7 @@ def test_with_overlap_it_thinks_and_moves_the_particles_while_the_action_runs():
 
     with tampura.Agent(**task, samples=300) as agent:
         assert agent.act().name == "right"
-        agent._background._thread.join()
+        agent._background._future.result()
         assert threads[-1] is not threading.main_thread()
         threads.clear()
         agent.observe(1)
