@@ -10,6 +10,10 @@ import numpy as np
 import psutil
 
 import tampura
+from tampura.planners.interface import Model
+from tampura.planners.settings import Settings
+from tampura.planners.tamp.variants import Tampura
+from tampura.simulation.discovery import find_bindings
 from tampura_envs import hazard
 
 SECONDS = 0.05
@@ -38,26 +42,29 @@ def slowed(kind: str) -> tampura.Bindings:
 
 
 def scaling(kind: str) -> None:
-    """The second plan of one agent is timed too: by then its workers have started."""
-    alone = SECONDS * SAMPLES[kind]
-    for workers in WORKERS[kind]:
-        with tampura.Agent(
-            "hazard/icy", bindings=slowed(kind), samples=SAMPLES[kind], workers=workers
-        ) as agent:
-            started = time.perf_counter()
-            agent.act()
-            cold = time.perf_counter() - started
-            alone = cold if workers == 1 else alone
-            print(f"{workers} workers: {cold:.1f} s, {alone / cold:.2f}×", end="")
-            if kind == "sleeping":
-                started = time.perf_counter()
-                agent._model.bound.restart(agent.situation.snapshot)
-                agent._planner.plan()
-                print(
-                    f"; once started, {(warm := time.perf_counter() - started):.1f} s, {alone / warm:.1f}×",
-                    end="",
-                )
-            print(flush=True)
+    """Learning for a whole policy, as `solve` does. The second time, the workers have started."""
+    problem, alone = tampura.load("hazard/icy"), SECONDS * SAMPLES[kind]
+    found = find_bindings(problem.domain, slowed(kind))
+    for count in WORKERS[kind]:
+        settings, times = Settings(samples=SAMPLES[kind], workers=count), []
+        started = time.perf_counter()
+        workers = settings.start_workers([(problem, found)])
+        for _ in range(2 if kind == "sleeping" else 1):
+            model = Model(problem, found, settings)
+            model.bound.simulator.workers = workers
+            model.begin()
+            Tampura(model).plan()
+            assert model.bound.simulator.count == SAMPLES[kind]
+            times.append(time.perf_counter() - started)
+            started += times[-1]
+        if workers:
+            workers.close()
+        alone = times[0] if count == 1 else alone
+        print(
+            f"{count} workers:",
+            "; once started, ".join(f"{t:.1f} s, {alone / t:.2f}×" for t in times),
+            flush=True,
+        )
 
 
 def memory() -> None:

@@ -26,6 +26,7 @@ from tampura.solvers.mdp.policy import PartialPolicy
 from tampura.solvers.search import downward
 
 _NO_ANSWER = Answer(PartialPolicy(), float("inf"), is_optimal=False)
+_MOST_UNPLANNED = 0.01
 _FIGURES = {
     "discounted": "value",
     "probability": "goal_probability",
@@ -110,6 +111,7 @@ class PolicySearch:
             simulations=simulations,
             rollouts=sum(map(len, self._rollouts)),
             rollout_simulations=bound.simulator.count - simulations,
+            searches=self._knowledge.searches,
             seconds={"total": bound.budget.elapsed, "simulation": bound.simulator.seconds},
             objects={name: bound.objects.values[name] for name in used if name not in bound.problem.objects},
             reasons=reasons,
@@ -153,6 +155,12 @@ class PolicySearch:
         answer, is_cut_short = self._answer, self._bound.budget.reached
         if self._risk_options.precision and self._assessment and is_cut_short:
             yield "warning: planning was stopped before the intervals were as narrow as asked"
+        if self.planner.learner and answer.policy.rules and means["unplanned_probability"] > _MOST_UNPLANNED:
+            share = f"{means['unplanned_probability']:.0%}"
+            yield (
+                f"warning: the budget did not allow a whole policy: {share} of its runs meet no rule\n"
+                "    Give more samples or time, or use `tampura run`, which plans again where it must."
+            )
         if is_cut_short is Limit.TIME and not self._bound.is_learned and downward.binary() is None:
             yield f"warning: Fast Downward is not installed\n    {install_hint('fast-downward')}"
         if self._bound.functions.reward:

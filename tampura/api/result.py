@@ -72,6 +72,8 @@ class Result:
     simulations: int
     rollouts: int
     rollout_simulations: int
+    searches: Mapping[str, int]
+    """How many of the learner's determinized plans came from `builtin` search, and from `fast-downward`."""
     seconds: Mapping[str, float]
     reasons: list[str]
     """Why there is no policy."""
@@ -163,6 +165,10 @@ class Result:
         if simulations := self.simulations + self.rollout_simulations:
             facts["time"] += (
                 f", {self.seconds['simulation']:.2f} s of it in {counted(simulations, 'simulation')}"
+            )
+        if self.searches["fast-downward"]:
+            facts["plans"] = (
+                f"{self.searches['builtin']:,} built in, {self.searches['fast-downward']:,} by Fast Downward"
             )
         if self.bindings_file:
             facts["bindings"] = str(self.bindings_file)

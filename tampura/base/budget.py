@@ -96,6 +96,10 @@ class Budget:
         """The seconds since the start."""
         return time.perf_counter() - self.started
 
+    @property
+    def has_time_limit(self) -> bool:
+        return self._seconds < float("inf")
+
     def exhausted(self) -> bool:
         """Whether a limit has been reached. It is then recorded in `reached`."""
         now = time.perf_counter()

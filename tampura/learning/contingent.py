@@ -5,14 +5,14 @@ import numpy as np
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
 from tampura.learning.counts import Table
-from tampura.learning.experience import Estimate, Experience, Requests
+from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.proposals import Proposals
 from tampura.simulation.lazy import plan_lazily
 from tampura.solvers.mdp.space import Transitions
 from tampura.solvers.search.determinization import Step
 
 
-class NoLearner:
+class NoLearner(Learner):
     """The contingent baseline, which asks for no simulation."""
 
     def __init__(self, experience: Experience) -> None:

@@ -1,8 +1,8 @@
 """Outcome counts, for each ground operator and each assignment to its `:uconds`."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Callable, Container, Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from tampura.grounding.atoms import State, atoms_of, mask_of
@@ -13,30 +13,41 @@ from tampura.learning.loaded import Loaded
 from tampura.learning.outcomes import declared_outcomes
 from tampura.learning.reality import Reality, RealOutcomes
 from tampura.simulation.abstraction import Snapshot
-from tampura.simulation.objects import Objects
-from tampura.simulation.simulator import Simulation
+from tampura.simulation.simulator import Simulation, Transition
 from tampura.solvers.search.determinization import Version, branches, cube, other_contexts
 
+FEW_CONDITIONS = 3
+"""So many atoms have few enough contexts to list."""
 
-@dataclass(eq=False)
+_BELIEFS_KEPT = 64  # of the latest simulations, to test for conditions that are reported afterwards
+
+
+@dataclass(eq=False, slots=True)
 class Table:
-    """The counts of one operator in one context. Tables of a `schema` are alike but for their arguments."""
+    """The counts of one operator in one context."""
 
     operator: Operator
     mask: int
     context: int
+    family: Hashable
+    """The same for the tables of one action that have like outcomes."""
     schema: Hashable
+    """The same for the tables of a family that have like contexts."""
     stated: list[float] | None
     """The probabilities, if there is nothing to learn."""
     outcomes: list[Change] = field(default_factory=list)
     labels: list[Hashable] = field(default_factory=list)
-    """What each outcome is called throughout the schema."""
+    """What each outcome is called throughout the family."""
     counts: list[float] = field(default_factory=list)
     tries: float = 0.0
     faults: float = 0.0
     """The tries whose outcome the declaration forbids."""
     is_overruled: bool = False
     """Whether real outcomes have set `stated`."""
+    relative: int = 0
+    """The conditions about its own arguments. A label says whether they change, and not how they end."""
+    shape: Hashable = None
+    """The same for the tables of a family that have the same labels."""
     _positions: dict[Change, int] = field(default_factory=dict)
 
     def fits(self, state: State) -> bool:
@@ -53,10 +64,30 @@ class Table:
             change = NO_CHANGE
         if change not in self._positions:
             self._positions[change] = len(self.outcomes)
-            self.labels.append(tuple(change[0] >> atom & 1 for atom in uncertain) or len(self.outcomes))
+            self.labels.append(self._label(change, len(self.outcomes)))
             self.outcomes.append(change)
             self.counts.append(0.0)
+            self.shape = hash(tuple(self.labels))
         return self._positions[change]
+
+    def copy_for(self, context: int, schema: Hashable) -> "Table":
+        """A table with the same outcomes and no counts, for another context."""
+        outcomes, labels, counts = self.outcomes[:], self.labels[:], [0.0] * len(self.counts)
+        table = Table(
+            self.operator, self.mask, context, self.family, schema, self.stated, outcomes, labels, counts
+        )
+        table.shape, table.relative, table._positions = self.shape, self.relative, dict(self._positions)
+        if (context ^ self.context) & self.relative:
+            table.labels = [table._label(outcome, position) for position, outcome in enumerate(outcomes)]
+            table.shape = hash(tuple(table.labels))
+        return table
+
+    def _label(self, change: Change, position: int) -> Hashable:
+        """Which uncertain atoms end up true, or for the `relative` ones, change."""
+        return (
+            tuple((change[0] ^ self.context & self.relative) >> atom & 1 for atom in self.operator.uncertain)
+            or position
+        )
 
     def changes(self, state: State) -> list[Change]:
         """The outcomes, each together with the certain effects in this state."""
@@ -73,9 +104,10 @@ class _Ledger:
     shape: Hashable = None
     mask: int = 0
     tables: dict[int, Table] = field(default_factory=dict)
-    log: defaultdict[tuple[Snapshot, Change | None], float] = field(
-        default_factory=lambda: defaultdict(float)
-    )
+    blank: Table | None = None
+    """A table without counts, where every context has the same outcomes."""
+    telling: tuple[int, ...] = ()
+    log: list[tuple[Snapshot, Change | None, float]] = field(default_factory=list)
     inherited: list[tuple[int, State, Change | None, float]] = field(default_factory=list)
     """Loaded counts have no belief to read: only the atoms known of their start, and which were true."""
     inherited_real: list[tuple[int, State, Change | None, float]] = field(default_factory=list)
@@ -85,16 +117,21 @@ class _Ledger:
 class OutcomeCounts:
     """The Beta-count transition tables of all operators.
 
-    `version` changes whenever tables are replaced or gain an outcome.
+    `version` changes whenever the task does, or a table gains an outcome. `generation` changes whenever
+    tables are replaced or overruled, and `recorded` with each count. `controlled` names the actions that
+    have a controller.
     """
 
-    def __init__(self, hides_probabilities: bool, objects: Objects) -> None:
-        self.objects = objects
-        self.version = 0
+    def __init__(self, hides_probabilities: bool, controlled: Container[str]) -> None:
+        self.version = self.generation = self.recorded = 0
         self.reality = Reality()
         self.loaded: Loaded | None = None
         self._hides_probabilities = hides_probabilities
         self._ledgers: dict[Operator, _Ledger] = {}
+        self._controlled = controlled
+        self._changed: dict[Table, None] = {}
+        self._latest: deque[Snapshot] = deque()
+        self._reported_true = self._reported_false = 0
         self.task: Task | None = None
         self._task: Task
 
@@ -102,9 +139,23 @@ class OutcomeCounts:
     def tables(self) -> list[Table]:
         return [table for ledger in self._ledgers.values() for table in ledger.tables.values()]
 
-    def is_sampled(self, atom: int) -> bool:
-        """Whether the atom is about a stream's result."""
-        return any(name in self.objects.sampled_types for name in self._task.atoms.facts[atom][1:])
+    def is_controlled(self, operator: Operator) -> bool:
+        """Whether a controller carries the operator out, so that it may fail."""
+        return operator.action.name in self._controlled
+
+    def take_changed(self) -> list[Table]:
+        """The tables that have gained counts since the last call."""
+        changed, self._changed = list(self._changed), {}
+        return changed
+
+    def telling(self, operator: Operator) -> int:
+        """The conditions that set a context apart: all, or of many those about its own arguments."""
+        return mask_of((self._ledgers.get(operator) or self._ledger(operator)).telling)
+
+    def unblocked(self, operator: Operator, state: State) -> State:
+        """The state with the operator's reported conditions cleared: the other way than when reported."""
+        reported = mask_of(operator.reported)
+        return state & ~reported | reported & self._reported_false
 
     def tables_of(self, operator: Operator) -> list[Table]:
         """One for each context met so far. An operator without conditions always has its one."""
@@ -117,7 +168,7 @@ class OutcomeCounts:
         self.version += 1
         for operator, ledger in self._ledgers.items():
             if self._reshape(operator, ledger):
-                for (start, change), weight in ledger.log.items():
+                for start, change, weight in ledger.log:
                     self._count(operator, state_of(start), change, weight)
                 for known, context, change, weight in ledger.inherited + ledger.inherited_real:
                     if not ledger.mask & ~known:
@@ -128,14 +179,27 @@ class OutcomeCounts:
         context = state & ledger.mask
         table = ledger.tables.get(context)
         if table is None:
-            table = ledger.tables[context] = self._new_table(operator, ledger.mask, context)
+            table = ledger.tables[context] = self._new_table(operator, ledger, context)
         return table
 
     def record(self, simulation: Simulation) -> None:
-        start, operator = simulation.start, simulation.operator
+        start, operator = replace(simulation.start), simulation.operator
+        self._latest.append(start)
+        if len(self._latest) > _BELIEFS_KEPT:
+            self._latest.popleft().release()
         for change, end, weight in simulation.transitions:
             self._count(operator, start.state, change if end else None, weight)
-            self._ledgers[operator].log[start, change if end else None] += weight
+            self._ledgers[operator].log.append((start, change if end else None, weight))
+
+    def count_as_failure(self, simulation: Simulation, weight: float) -> None:
+        """Move a recorded simulation's counts to its table's faults, or with the weight −1 back."""
+        undone = [one._replace(weight=-weight * one.weight) for one in simulation.transitions]
+        self.record(simulation._replace(transitions=[*undone, Transition(NO_CHANGE, None, weight)]))
+
+    def note_reported(self, atoms: int, state: State) -> None:
+        """Take note of the values that these atoms had when a controller reported them."""
+        self._reported_false |= atoms & ~state & ~self._reported_true
+        self._reported_true |= atoms & state & ~self._reported_false
 
     def inherit(
         self, operator: Operator, known: int, context: State, change: Change | None, weight: float
@@ -146,8 +210,8 @@ class OutcomeCounts:
     def history(self, action: ActionSchema) -> Iterator[tuple[Operator, State, Change, float]]:
         """The start, change and weight of each outcome that the action's simulations have had."""
         for operator, ledger in self._ledgers.items():
-            for (start, change), weight in ledger.log.items() if operator.action is action else ():
-                if change is not None:
+            for start, change, weight in ledger.log if operator.action is action else ():
+                if change is not None and weight > 0:
                     yield operator, start.state, change, weight
 
     def inherit_real(self, saved: RealOutcomes) -> None:
@@ -183,8 +247,10 @@ class OutcomeCounts:
     def forget(self, action: ActionSchema) -> None:
         self._ledgers = {op: ledger for op, ledger in self._ledgers.items() if op.action is not action}
         self.version += 1
+        self.generation += 1
 
     def overrule_again(self) -> None:
+        self.generation += 1
         for table in self.tables:
             self._overruled(table)
 
@@ -217,9 +283,9 @@ class OutcomeCounts:
         for table in self.tables_of(operator):
             context = cube(table.mask, table.context)
             for position, outcome in enumerate(table.outcomes):
-                yield Version(context, certain + _as_effect(outcome), (table, position))
+                yield Version(context, certain + as_effect(outcome), (table, position))
         if others := list(other_contexts(ledger.mask, list(ledger.tables))):
-            ways = [certain + _as_effect(outcome) for outcome in declared_outcomes(self._task, operator)]
+            ways = [certain + as_effect(outcome) for outcome in declared_outcomes(self._task, operator)]
             ways = [way for way, _ in branches(effect)] if effect.is_probabilistic else ways
             yield from (Version(context, way, (None, 1 / len(ways))) for context in others for way in ways)
 
@@ -238,38 +304,38 @@ class OutcomeCounts:
         )
         if shape == ledger.shape:
             return False
-        ledger.shape, ledger.tables = shape, {}
+        self.generation += bool(ledger.tables)
+        ledger.shape, ledger.tables, ledger.blank = shape, {}, None
+        facts, is_few = self._task.atoms.facts, len(operator.uconds) <= FEW_CONDITIONS
+        arguments = set(operator.arguments)
+        ledger.telling = tuple(a for a in operator.uconds if is_few or arguments.issuperset(facts[a][1:]))
         ledger.mask = mask_of(operator.uconds + operator.reported) | (
             probabilistic.reads if probabilistic else 0
         )
         return True
 
-    def _new_table(self, operator: Operator, mask: int, context: int) -> Table:
-        stated: list[float] | None = None
+    def _new_table(self, operator: Operator, ledger: _Ledger, context: int) -> Table:
         if operator.effect.is_probabilistic:
             probabilities, _, sites = operator.effect.distribution(context)
-            outcomes = list(probabilities)
-            kind: Hashable = sites, len(outcomes)
             stated = None if self._hides_probabilities else list(probabilities.values())
-        else:
+            kind = sites, len(probabilities)
+            return self._overruled(_blank(operator, ledger.mask, context, kind, list(probabilities), stated))
+        if ledger.blank is None:
+            sizes = tuple(len(group.atoms) for group in operator.groups)
             outcomes = declared_outcomes(self._task, operator)
-            values = tuple(context >> atom & 1 for atom in operator.uconds)
-            reported = sum(context >> atom & 1 for atom in operator.reported)
-            kind = (
-                tuple(len(group.atoms) for group in operator.groups),
-                values,
-                operator.static_conditions,
-                reported,
+            outcomes = outcomes or [(0, mask_of(operator.uncertain))]  # contradictory: every try is a fault
+            ledger.blank = _blank(operator, ledger.mask, 0, (sizes, len(outcomes) > 1), outcomes, None)
+            facts, arguments = self._task.atoms.facts, set(operator.arguments)
+            own = (
+                atom
+                for atom in operator.uncertain
+                if facts[atom][1:] and arguments.issuperset(facts[atom][1:])
             )
-        outcomes = outcomes or [
-            (0, mask_of(operator.uncertain))
-        ]  # contradictory groups: every try is a fault
-        table = Table(
-            operator, mask, context, (id(operator.action), kind), [1.0] if len(outcomes) == 1 else stated
-        )
-        for outcome in outcomes:
-            table.position(outcome)
-        return self._overruled(table)
+            ledger.blank.relative = mask_of(own) & ledger.mask
+        values = tuple(context >> atom & 1 for atom in ledger.telling)
+        is_blocked = self.unblocked(operator, context) != context if operator.reported else None
+        schema = ledger.blank.family, values, operator.static_conditions, is_blocked
+        return self._overruled(ledger.blank.copy_for(context, schema))
 
     def _overruled(self, table: Table) -> Table:
         if probabilities := self.reality.probabilities(table):
@@ -279,6 +345,8 @@ class OutcomeCounts:
     def _count(self, operator: Operator, state: State, change: Change | None, weight: float) -> None:
         table = self.table(operator, state)
         table.tries += weight
+        self.recorded += 1
+        self._changed[table] = None
         if change is None:
             table.faults += weight
         else:
@@ -289,5 +357,21 @@ class OutcomeCounts:
                 self._overruled(table)
 
 
-def _as_effect(change: Change) -> Effect:
+def _blank(
+    operator: Operator,
+    mask: int,
+    context: int,
+    kind: Hashable,
+    outcomes: list[Change],
+    stated: list[float] | None,
+) -> Table:
+    family = id(operator.action), kind
+    table = Table(operator, mask, context, family, family, [1.0] if len(outcomes) == 1 else stated)
+    for outcome in outcomes:
+        table.position(outcome)
+    return table
+
+
+def as_effect(change: Change) -> Effect:
+    """The effect that makes a change."""
     return Effect(tuple(atoms_of(change[0])), tuple(atoms_of(change[1])))

@@ -1,121 +1,187 @@
 """The default learner: plan over an envelope of states, and simulate what could change the policy."""
 
 from collections import Counter
+from collections.abc import Hashable
 from functools import cache
 
-import numpy as np
-
-from tampura.grounding.atoms import State
-from tampura.grounding.task import Operator
+from tampura.grounding.atoms import Fact, State
+from tampura.grounding.task import Operator, Task
+from tampura.learning.candidates import Candidates
 from tampura.learning.counts import Table
-from tampura.learning.envelope import SolvedEnvelope
-from tampura.learning.experience import Estimate, Experience, Requests
+from tampura.learning.envelope import SolvedEnvelope, Wish
+from tampura.learning.experience import Estimate, Experience, Learner, Requests
+from tampura.learning.exploration import Explorer
 from tampura.learning.growth import Growth
-from tampura.learning.information import most_informative
-from tampura.learning.posterior import Posterior
-from tampura.learning.proposals import Proposals
-from tampura.learning.walking import pursue
-from tampura.learning.wandering import Wandering
-from tampura.solvers.mdp.graph import GOAL
+from tampura.learning.information import Rivals
+from tampura.learning.lookahead import Move
+from tampura.learning.prices import cautious_means
+from tampura.learning.retries import Retries
+from tampura.learning.walking import Walker
 from tampura.solvers.mdp.space import Transitions
-from tampura.solvers.mdp.sparse import STOP, Flags
 
-_LEAST_BATCH = 8
-_BATCH_SHARE = 0.1  # of the simulations so far
-_ENOUGH_TRIES = 30  # to show an outcome that comes one time in ten
-_SCOUTING_SHARES = (0.1, 0.25, 0.6)  # of the budget
+_CHECKS = 30  # simulations of a schema, to show an outcome that comes one time in ten
+_LIKELY = 0.1  # visits to a state, for each time that the goal is reached
+_LEAST_BATCH, _MOST_FIRST_BATCH = 6, 64
+_COVERING_SHARE = 0.93  # of the time limit. The rest is for LAO*.
+_IDLE_ROUNDS = 3  # in a row, with nothing to simulate and no stream to evaluate
 
 
-class DefaultLearner:
-    """Posterior sampling over an envelope: it simulates what most reduces the variance between policies."""
+class DefaultLearner(Learner):
+    """Optimistic plans find ways to the goal, and posterior sampling over an envelope chooses among them.
+
+    It lasts from one planning call to the next, and so does its envelope. For `solve` it spends all the
+    simulations. For an agent it stops once little is in doubt: of the whole policy in the first call, and of
+    the next action alone in later ones.
+    """
+
+    pools_retries = False
 
     def __init__(self, experience: Experience) -> None:
-        self._experience = experience
-        self._growth = Growth(experience)
-        self._wandering = Wandering(experience)
-        self._last: SolvedEnvelope | None = None
+        self.first_step: Operator | None = None
+        """Of the best plan that it has from the start."""
+        self._experience, self._tunables = experience, experience.tunables
+        self._candidates, self._retries = Candidates(experience), Retries(experience)
+        self._growth = Growth(experience, experience.refit, lambda: self._candidates.retired)
+        self._explorer = Explorer(experience, self._growth)
+        self._has_way = self._is_near = False
+        self._offered = 0  # simulations that the rounds so far were free to spend
 
     def learn(self) -> Requests[None]:
-        experience, streams = self._experience, self._experience.bound.streams
-        scouting = [share * experience.remaining for share in _SCOUTING_SHARES]
-        if not experience.remaining and any(table.tries for table in experience.counts.tables):
-            self._last = self._growth.solved()
-        while experience.remaining:
-            if scouting and experience.spent >= scouting[0]:
-                del scouting[0]
-                if len(scouting) < len(_SCOUTING_SHARES) - 1:
-                    self._growth.scout(self.estimate().dynamics)
-                yield from self._growth.venture()
-            solved = self._last = self._growth.solved()
-            if solved.value <= 0:
-                if streams.raise_level():
+        """The loop of Algorithm 2: plan, choose simulations, count their outcomes, and sample streams."""
+        experience, idle = self._experience, 0
+        self._begin()
+        walker, explorer = Walker(experience, self._retries), self._explorer
+        while experience.remaining and idle < _IDLE_ROUNDS:
+            if (plan := explorer.plan(self._has_way, is_near=self._is_near)) is None:
+                if self._candidates.revive() or experience.bound.streams.raise_level():
                     continue
                 return
-            batch = min(max(_LEAST_BATCH, int(_BATCH_SHARE * experience.spent)), experience.remaining)
-            wanted = self._unproven(solved) + most_informative(solved, batch, experience.rng)
-            has_moved = yield from pursue(experience, solved, wanted, batch)
-            if not (has_moved or (yield from self._wander(solved, batch))):
-                return
-            streams.widen()
+            self._note_first_step(plan[0].table.operator if plan and not self._has_way else None)
+            solved = self._growth.solved(plan)
+            self._note_first_step(solved.first_operator())
+            self._has_way = solved.value > 0
+            self._is_near &= self._has_way
+            experience.expect(solved.value)
 
-    def _wander(self, solved: SolvedEnvelope, batch: int) -> Requests[bool]:
-        """Drawn models miss what a few unlucky counts hide. So go on while a plan could beat the policy."""
-        experience, proposals = self._experience, Proposals(self._experience)
-        costs = proposals.costs(lambda outcomes: np.ones(len(outcomes)), untried=1.0)
-        plans = (proposals.good_plan(start, costs) for start in experience.bound.start_states())
-        best_cases = [np.exp(-sum(costs[step.number] for step in plan)) for plan in plans]
-        can_gain = float(solved.envelope.root_probabilities @ best_cases) > solved.value + 1e-6
-        return can_gain and (yield from self._wandering.explore(batch, _ENOUGH_TRIES))
+            before, batch = self._progress(), self._batch()
+            hopes = explorer.wishes(solved, batch)
+            wishes = hopes + self._candidates.take_trials()
+            if self._has_way:
+                wishes += self._informative(solved, batch - sum(wish.times for wish in wishes))
+            yield from walker.pursue(wishes, batch)
+
+            has_evaluated = self._evaluate_streams(solved, plan, walker.take_obstacles())
+            if has_simulated := experience.spent > before[0]:
+                self._offered = max(experience.spent, self._offered + batch)
+                self._candidates.widen([] if self._has_way else [wish.table for wish in hopes], batch)
+            if self._has_way and experience.remaining > _LEAST_BATCH:
+                self._candidates.search(before[1], solved, batch, self._tolerance(), self._is_near)
+            if self._progress() == before:
+                return
+            idle = 0 if has_simulated else idle + (not has_evaluated)
+
+    def prefers(self, operator: Operator) -> bool:
+        """Whether the last planning call has left this the best first step, without any simulation."""
+        return not self._experience.spent and self.first_step in (operator, None)
 
     def estimate(self) -> Estimate:
-        """The posterior means. Nothing may be used until simulations have shown some way to the goal."""
-        model, is_simulated = self._experience.counts, self._experience.is_simulated
-        probabilities = cache(Posterior(model).cautious_probabilities)
+        """The posterior means, on an envelope that covers their best policy."""
+        experience = self._experience
+        with experience.bound.budget.share(_COVERING_SHARE):
+            self._growth.solved(is_final=not experience.is_acting)
+        if (solved := self._growth.latest) is None:
+            return Estimate(lambda operator, state: None, operators=lambda state: ())
+        envelope = solved.envelope
+
+        @cache
+        def probabilities(table: Table) -> list[float]:
+            if (number := envelope.tables.get(table)) is not None:
+                return list(map(float, solved.marginals.of(solved.probabilities, number)))
+            marginals = experience.refit().marginals([table])
+            return list(map(float, cautious_means(marginals, envelope.hazards.survivals([table]))))
 
         def means(operator: Operator, state: State) -> Transitions | None:
-            table = model.table(operator, state)
-            if operator.assumes or not any(probabilities(table)):
+            table = experience.counts.table(operator, state)
+            if not any(probabilities(table)):
                 return None
-            is_learned = is_simulated(operator) and (table.stated is None or table.faults)
+            is_learned = experience.is_simulated(operator) and (table.stated is None or table.faults)
             return Transitions(table.changes(state), probabilities(table), table if is_learned else None)
 
-        if self._last is None or not self._has_way_to_goal(self._last):
-            return Estimate(lambda operator, state: None)
-        return Estimate(means, self._last.envelope.states, self._growth.narrowing)
+        choices = envelope.operators_by_state()
+        if experience.objective == "discounted" and solved.mdp.discount == experience.gamma:
+            choices = {solved.state(c): [solved.table(c).operator] for c in solved.policy_choices(0.0)}
+        choices |= {envelope.states[node]: [] for node in self._growth.dead_ends(solved)}
+        return Estimate(means, list(choices), lambda state: choices.get(state, ()), envelope.task)
 
-    def _unseen(self, solved: SolvedEnvelope) -> Flags:
-        """The edges that no simulation has taken yet, of those that need one."""
-        tables, is_simulated = solved.posterior.numbers, self._experience.is_simulated
-        sizes = np.diff(solved.posterior.first_slots, append=len(solved.posterior.counts))
-        counts = [
-            count
-            for table, size in zip(tables, sizes, strict=True)
-            for count in (table.counts[:size] if is_simulated(table.operator) else [1.0] * size)
-        ]
-        return np.array(counts)[solved.edge_slots] == 0  # type: ignore[no-any-return]
+    def _begin(self) -> None:
+        """Beliefs from earlier calls are dropped, since the real belief may have moved on from them."""
+        self._experience.empty_pool()
+        self._retries.waiting.clear()
+        self._candidates.begin()
+        self._explorer.begin()
+        self.first_step, self._offered = None, 0
+        self._is_near = self._has_way and self._experience.is_acting
+        if self._experience.is_acting and self._experience.bound.budget.has_time_limit:
+            self._find_first_step()
 
-    def _has_way_to_goal(self, solved: SolvedEnvelope) -> bool:
-        lengths = np.where(self._unseen(solved), np.inf, 1.0)
-        return bool(np.isfinite(solved.mdp.distances(lengths, solved.envelope.roots)[GOAL]))
+    def _find_first_step(self) -> None:
+        """Plan for one subgoal, to have something to do whenever the time runs out."""
+        bound = self._experience.bound
+        start = next(iter(bound.start_states()))
+        if plan := self._growth.planner(self._tunables.optimism).to_subgoal(start):
+            if (operator := plan[0].table.operator).assumes:
+                bound.streams.evaluate(operator.assumes)
+            self._note_first_step(operator if operator in bound.ground().operators else None)
 
-    def _unproven(self, solved: SolvedEnvelope) -> Counter[int]:
-        """The choices to try in any case: a first way to the goal, and the policy's certain steps."""
-        mdp, tables, policy = solved.mdp, solved.envelope.tables, solved.best.policy
+    def _batch(self) -> int:
+        """Rounds grow with the evidence, and shrink at the end, so that a late choice is still tested."""
+        tunables, spent, remaining = self._tunables, self._experience.spent, self._experience.remaining
+        first = min(max(tunables.first_batch * (spent + remaining), _LEAST_BATCH), _MOST_FIRST_BATCH)
+        batch = int(max(first, min(tunables.batch_growth * self._offered, remaining / 2)))
+        return remaining if remaining < 1.5 * batch else batch
 
-        runs: Counter[str] = Counter()
-        for table in solved.posterior.numbers:
-            runs[table.operator.action.name] += round(table.tries)
+    def _tolerance(self) -> float:
+        """The loss that is not worth another round. For an agent it grows, since each round tells less."""
+        experience = self._experience
+        share = (self._offered + self._batch()) / (experience.spent + experience.remaining or 1)
+        return self._tunables.tolerance * (share if experience.is_acting else 0.1)
 
-        def is_unchecked(table: Table) -> bool:
-            is_new = not table.tries or runs[table.operator.action.name] < _ENOUGH_TRIES
-            is_untested = table.stated and is_new and not table.is_overruled
-            return bool(
-                (is_untested and self._experience.is_simulated(table.operator)) or table.operator.assumes
-            )
+    def _progress(self) -> tuple[int, Task, frozenset[str]]:
+        return self._experience.spent, self._experience.reindex(), self._candidates.retired
 
-        taken = policy[mdp.reach(policy, solved.envelope.roots)].tolist()
-        unproven = [choice for choice in taken if choice != STOP and is_unchecked(tables[choice])]
-        if not self._has_way_to_goal(solved):
-            unseen = self._unseen(solved)
-            unproven += [int(mdp.edge_choices[e]) for e in solved.routes(unseen)(GOAL) if unseen[e]][:1]
-        return Counter({tables[choice]: int(choice) for choice in unproven}.values())
+    def _note_first_step(self, operator: Operator | None) -> None:
+        if operator and not operator.assumes:
+            self.first_step = operator
+
+    def _evaluate_streams(self, solved: SolvedEnvelope, plan: list[Move], obstacles: list[Fact]) -> bool:
+        """Evaluate those that the plan and the policy count on. Says whether there were any."""
+        bound = self._experience.bound
+        tables = [*(move.table for move in plan), *map(solved.table, solved.policy_choices())]
+        optimistic = obstacles + bound.ground().assumptions(table.operator for table in tables)
+        return bool(optimistic) and bound.streams.evaluate(optimistic)
+
+    def _informative(self, solved: SolvedEnvelope, count: int) -> list[Wish]:
+        """The policy's unchecked steps, and what best tells it from rivals that may be better."""
+        experience, wanted = self._experience, self._unchecked(solved)
+        has_choice = (
+            len(solved.envelope.choices[solved.roots[0]]) > 1 if self._is_near else len(solved.targets)
+        )
+        if has_choice:
+            rivals = Rivals(solved, self._tunables.draws, experience.rng, self._is_near)
+            if not experience.is_acting or rivals.regret > self._tolerance():
+                wanted += rivals.most_informative(count - wanted.total())
+        return [solved.wish(solved.mdp.source_states[c], solved.table(c), n) for c, n in wanted.items()]
+
+    def _unchecked(self, solved: SolvedEnvelope) -> Counter[int]:
+        """The policy's likely choices that were never simulated, or whose schema seldom was."""
+        experience, posterior = self._experience, self._experience.refit()
+        enough = 0 if self._is_near else min(_CHECKS, (experience.spent + experience.remaining) // _CHECKS)
+        unchecked, asked = Counter[int](), Counter[Hashable]()
+        choices = solved.policy_choices(_LIKELY * solved.value)
+        for table, choice in {solved.table(choice): choice for choice in reversed(choices)}.items():
+            if experience.is_simulated(table.operator) and not table.is_overruled:
+                is_due = solved.start[solved.mdp.source_states[choice]] > 0 or not experience.is_acting
+                lacking = enough - round(min(posterior.schema_tries(table), enough)) - asked[table.schema]
+                unchecked[choice] = max(int(is_due and not table.tries), min(lacking, enough // 3))
+                asked[table.schema] += unchecked[choice]
+        return +unchecked

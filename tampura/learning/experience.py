@@ -1,18 +1,21 @@
 """The learning loop, and what it keeps: a learner asks for simulations, and their outcomes are counted."""
 
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from typing import Protocol, TypeVar
+from typing import ClassVar, Protocol, TypeVar
 
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import ActionSchema
 from tampura.learning.counts import OutcomeCounts
 from tampura.learning.loaded import CountTest
 from tampura.learning.pool import Pool
+from tampura.learning.posterior import Posterior
+from tampura.learning.tunables import Tunables
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.bound import BoundProblem
 from tampura.simulation.simulator import Simulation
@@ -31,7 +34,10 @@ class Estimate:
 
     dynamics: Dynamics
     states: Sequence[State] = ()
-    operators: Callable[[Task], Callable[[State], Iterable[Operator]]] | None = None
+    operators: Callable[[State], Iterable[Operator]] | None = None
+    """The operators that are worth a look in each of the `states`, if the learner has planned over those."""
+    task: Task | None = None
+    """The part of the task that the learner has planned over."""
 
 
 Job = tuple[Snapshot, Operator]
@@ -42,6 +48,9 @@ Requests = Generator[Sequence[Job], list[Simulation], Returned]
 
 class Learner(Protocol):
     """Chooses what to simulate, and turns the counts into a transition model."""
+
+    pools_retries: ClassVar[bool] = True
+    """Whether a belief that an action leaves with the same atoms joins the pool."""
 
     def __init__(self, experience: "Experience") -> None: ...
 
@@ -56,41 +65,59 @@ class Experience:
     """The outcome counts and the pool of beliefs, with the simulation budget of the present planning call."""
 
     def __init__(
-        self, bound: BoundProblem, gamma: float, search: SearchName, objective: ObjectiveName
+        self,
+        bound: BoundProblem,
+        gamma: float,
+        search: SearchName,
+        objective: ObjectiveName,
+        tunables: Tunables,
     ) -> None:
-        self.bound, self.gamma, self.search, self._objective = bound, gamma, search, objective
+        self.tunables = tunables
+        self.bound, self.gamma, self.search, self.objective = bound, gamma, search, objective
         self.rng = generator(bound.seed, Use.LEARNER)
-        self.counts = OutcomeCounts(bound.simulator.hides_probabilities, bound.objects)
-        self.pool = Pool(self.rng)
+        self.counts = OutcomeCounts(bound.simulator.hides_probabilities, bound.functions.controllers)
+        self._posterior = Posterior(self.counts, bound.streams.numbers_in, tunables.shares_evidence)
+        self.pool = Pool(self.rng, tunables.beliefs)
+        self.queries: Counter[str] = Counter()
+        """How many determinized plans each search was asked for."""
         self.discounts: dict[Operator, float] = {}
         """A discount for each operator, by which learners weigh time and cost as the objective does."""
         self.landmarks: list[State] = []
         """The states of a policy that was loaded."""
         self.value_by_simulations: dict[int, float] = {}
         """The learning curve: the value that the learner expected after so many simulations."""
+        self.is_acting = False
+        """Whether the planning call is for the next action alone, as an agent plans again after it."""
         self._task: Task | None = None
+        self._reports: list[Simulation] = []
         self._first = self._samples = 0
         self._progress: Callable[[int], None] | None = None
 
-    def begin(self, samples: int, objective: ObjectiveName, progress: Callable[[int], None] | None) -> None:
+    def begin(
+        self, samples: int, objective: ObjectiveName, progress: Callable[[int], None] | None, is_acting: bool
+    ) -> None:
         """Open a planning call. Its start beliefs replace what simulations guessed of their states."""
+        self.is_acting = is_acting
         self._first, self._samples, self._progress = self.bound.simulator.count, samples, progress
-        self._objective = objective
+        self.objective = objective
         self.discounts = Costs(self.bound.problem).discounts(objective, self.gamma, self.reindex())
         for snapshot, _ in self.bound.start_beliefs:
-            self.pool.replace(snapshot)
+            self.pool.start_from(snapshot)
         if self.counts.loaded and not self.counts.loaded.is_tested:
             self.test_loaded(samples)
 
-    def serve(self, requests: Requests[None]) -> None:
-        """Run each batch of simulations that is asked for, and count the outcomes."""
+    def serve(self, requests: Requests[None], *, pools_retries: bool = True) -> None:
+        """Run each batch of simulations that is asked for, count the outcomes, and pool the new beliefs.
+
+        Without `pools_retries`, a belief whose atoms stayed as they were is left out of the pool.
+        """
         with closing(requests), suppress(StopIteration):
             jobs = next(requests)
             while True:
                 assert self._task is not None
                 simulations = []
                 for simulation in self.bound.simulator.run(self._task, jobs):
-                    self._take_in(simulation)
+                    self._take_in(simulation, pools_retries)
                     simulations.append(simulation)
                 jobs = requests.send(simulations)
 
@@ -111,7 +138,19 @@ class Experience:
         """Drop an action's counts and reported conditions, and the beliefs that they came from."""
         self.counts.forget(action)
         self.bound.grounder.drop_conditions(action)
-        self.pool = Pool(self.rng)
+        self.empty_pool()
+
+    def empty_pool(self) -> None:
+        """Keep no belief but those of the start."""
+        self.pool = Pool(self.rng, self.tunables.beliefs)
+        for snapshot, _ in self.bound.start_beliefs:
+            self.pool.start_from(snapshot)
+
+    def refit(self) -> Posterior:
+        """Bring the posterior up to date with the task and the counts, and return it."""
+        self.reindex()
+        self._posterior.update()
+        return self._posterior
 
     def reindex(self) -> Task:
         """Bring the pool and the counts into line with what the streams have added, and return that task."""
@@ -119,9 +158,13 @@ class Experience:
         if task is not self._task:
             state_of = partial(self.bound.abstraction.refresh, task=task)
             self.pool.refile(state_of)
+            while self._reports:
+                start, operator, _, conditions = self._reports.pop(0)
+                atoms = mask_of(a for a in operator.reported if task.atoms.facts[a] in conditions)
+                self.counts.note_reported(atoms, state_of(start))
             self.counts.follow(task, state_of)
             self._task = task
-            self.discounts = Costs(self.bound.problem).discounts(self._objective, self.gamma, task)
+            self.discounts = Costs(self.bound.problem).discounts(self.objective, self.gamma, task)
         return task
 
     @property
@@ -142,20 +185,25 @@ class Experience:
 
     def simulate(self, jobs: Sequence[tuple[list[State], Operator]]) -> Requests[list[Simulation]]:
         """Ask to run each operator once, from a belief in one of its states, as far as the budget goes."""
-        affordable, remaining = [], self.remaining
-        for states, operator in jobs:
-            if (remaining := remaining - self.is_simulated(operator)) < 0:
-                break
-            affordable.append((self.pool.draw(states), operator))
-        return (yield affordable)
+        return (yield self.affordable((self.pool.draw(states), operator) for states, operator in jobs))
 
-    def _take_in(self, simulation: Simulation) -> None:
+    def affordable(self, jobs: Iterable[Job]) -> list[Job]:
+        """The first jobs, as far as the budget goes."""
+        affordable, remaining = [], self.remaining
+        for job in jobs:
+            if (remaining := remaining - self.is_simulated(job[1])) < 0:
+                break
+            affordable.append(job)
+        return affordable
+
+    def _take_in(self, simulation: Simulation, pools_retries: bool) -> None:
         self.counts.record(simulation)
         for transition in simulation.transitions:
-            if transition.end:
+            if transition.end and (pools_retries or transition.end.state != simulation.start.state):
                 self.pool.add(transition.end)
         if self.is_simulated(simulation.operator):
             self.bound.streams.visit(simulation.operator.arguments)
             if self._progress:
                 self._progress(self.spent)
-        self.bound.grounder.add_conditions(simulation.operator, simulation.conditions)
+        if self.bound.grounder.add_conditions(simulation.operator, simulation.conditions):
+            self._reports.append(simulation)

@@ -1,15 +1,19 @@
 """ε-greedy learning: simulate the best policy for the counts so far, and now and then another action."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from tampura.grounding.atoms import Fact, State
+from tampura.base.seeds import draw_index
+from tampura.grounding.atoms import Fact
+from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.envelope import SolvedEnvelope
-from tampura.learning.experience import Estimate, Experience, Requests
+from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.frequencies import frequencies
 from tampura.learning.growth import Growth
-from tampura.solvers.mdp.sparse import STOP, Ints
+from tampura.learning.marginals import Marginals
+from tampura.solvers.mdp.sparse import STOP
 
 EPSILON = 0.3  # the best of 0.1, 0.3 and 0.5 on the hazard grids
 _LEAST_BATCH = 8
@@ -17,63 +21,87 @@ _BATCH_SHARE = 0.05
 _LONGEST_TRAJECTORY = 200
 
 
-class GreedyLearner:
+class Smoothed:
+    """Laplace's rule for each table alone: each outcome starts with one count, and so with even odds."""
+
+    def __init__(self, counts: OutcomeCounts) -> None:
+        self.version = self.updates = 0
+        self._counts = counts
+
+    def update(self) -> None:
+        self.version = self._counts.generation
+        self.updates = self._counts.recorded
+
+    def seen_outcomes(self, table: Table) -> Sequence[int]:
+        return range(len(table.outcomes))
+
+    def marginals(self, tables: Sequence[Table]) -> Marginals:
+        marginals = Marginals(tables, self._counts.reality)
+        for number, table in enumerate(tables):
+            means = marginals.of(marginals.means, number)
+            if table.stated is None:
+                means[:] = np.add(table.counts, 1) / (table.tries + len(means))
+            elif not table.is_overruled:
+                means *= 1 - table.faults / (table.tries + 1)
+        return marginals
+
+
+class GreedyLearner(Learner):
     """The ε-greedy baseline."""
 
     def __init__(self, experience: Experience) -> None:
-        self._experience = experience
-        self._growth = Growth(experience)
+        self._experience, self._smoothed = experience, Smoothed(experience.counts)
+        self._growth = Growth(experience, self._refit)
 
     def learn(self) -> Requests[None]:
         experience, streams = self._experience, self._experience.bound.streams
         while experience.remaining:
             solved = self._growth.solved()
+            experience.expect(solved.value)
             if solved.value <= 0:
                 if streams.raise_level():
                     continue
                 return
-            policy, first = self._greedy_policy(solved), experience.spent
-            optimistic: list[Fact] = []
+            first, optimistic = experience.spent, list[Fact]()
             for _ in range(batch := max(_LEAST_BATCH, int(_BATCH_SHARE * first))):
                 if experience.spent < first + batch and not optimistic:
-                    optimistic = yield from self._follow(solved, policy)
+                    optimistic = yield from self._follow(solved)
             if not (optimistic and streams.evaluate(optimistic)) and experience.spent == first:
                 return
             streams.widen()
 
     def estimate(self) -> Estimate:
-        return replace(frequencies(self._experience), operators=self._growth.narrowing)
+        estimate, envelope = frequencies(self._experience), self._growth.solved().envelope
+        if self._growth.is_whole:
+            return estimate
+        choices = envelope.operators_by_state()
+        return replace(estimate, states=list(choices), operators=lambda state: choices.get(state, ()))
 
-    def _greedy_policy(self, solved: SolvedEnvelope) -> Ints:
-        """Each outcome starts with one count, so that what is untried has even odds."""
-        posterior = solved.posterior
-        sizes = np.diff(posterior.first_slots, append=len(posterior.counts))
-        smoothed = (posterior.counts + 1) / np.repeat(posterior.by_table(posterior.counts + 1), sizes)
-        probabilities = np.where(np.repeat(posterior.is_learned, sizes), smoothed, posterior.means)
-        return replace(solved.mdp, probabilities=solved.edge_probabilities(probabilities)).optimise().policy
+    def _refit(self) -> Smoothed:
+        self._experience.reindex()
+        self._smoothed.update()
+        return self._smoothed
 
-    def _follow(self, solved: SolvedEnvelope, policy: Ints) -> Requests[list[Fact]]:
+    def _follow(self, solved: SolvedEnvelope) -> Requests[list[Fact]]:
         """Simulate one trajectory from the start. It ends early at an optimistic fact, which it returns."""
-        experience, graph, rng = self._experience, solved.envelope.graph, self._experience.rng
-        states: list[State] = list(experience.bound.start_states())
-        state = states[rng.choice(len(states), p=solved.envelope.root_probabilities)]
+        experience, envelope, rng = self._experience, solved.envelope, self._experience.rng
+        starts, policy = experience.bound.start_states(), solved.best.policy
+        state = list(starts)[draw_index(list(starts.values()), rng)]
         for _ in range(_LONGEST_TRAJECTORY):
-            (node,) = graph.nodes([state])
-            if (
-                node >= len(policy)
-                or policy[node] == STOP
-                or experience.counts.version != solved.envelope.version
-            ):
+            (node,) = envelope.nodes([state])
+            if node >= len(policy) or policy[node] == STOP or experience.bound.ground() is not envelope.task:
                 break
-            choices = np.flatnonzero(solved.mdp.source_states == node)
-            operator = graph.labels[rng.choice(choices) if rng.random() < EPSILON else policy[node]]
+            operators = list(envelope.choices[node])
+            is_random = rng.random() < EPSILON
+            operator = (
+                operators[rng.integers(len(operators))] if is_random else solved.table(policy[node]).operator
+            )
             if operator.assumes:
                 return list(operator.assumes)
-            simulations = yield from experience.simulate([([state], operator)])
+            simulations = yield from experience.simulate([([state], operator)] * (state in experience.pool))
             transitions = [transition for done in simulations for transition in done.transitions]
-            weights = np.array([transition.weight for transition in transitions])
-            if not transitions or not (
-                end := transitions[rng.choice(len(weights), p=weights / weights.sum())].end
+            if not (
+                transitions and (end := transitions[draw_index([t.weight for t in transitions], rng)].end)
             ):
                 break
             state = end.state

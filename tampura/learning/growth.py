@@ -1,161 +1,189 @@
-"""Choose the envelope's states: all of them if they are few, else those along optimistic plans."""
+"""Keep an envelope in step with the task and the counts, and grow it until it covers the best policy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from tampura.grounding.atoms import State
-from tampura.grounding.task import Task
-from tampura.learning.counts import Table
+from tampura.grounding.task import Operator
+from tampura.learning.covering import Covering
 from tampura.learning.envelope import Envelope, SolvedEnvelope
-from tampura.learning.experience import Experience, Requests
-from tampura.learning.narrowing import Narrowing, agenda
-from tampura.learning.posterior import Posterior
-from tampura.learning.proposals import Proposals
-from tampura.learning.ventures import Ventures
-from tampura.solvers.mdp.graph import DEAD_END, Graph
-from tampura.solvers.mdp.lao import lao_star
-from tampura.solvers.mdp.relaxation import Relaxation
-from tampura.solvers.mdp.space import Dynamics, TaskSpace
-from tampura.solvers.mdp.sparse import STOP, Floats
-from tampura.solvers.search.determinization import Step
+from tampura.learning.experience import Experience
+from tampura.learning.lookahead import Lookahead, Move
+from tampura.learning.posterior import Estimator
+from tampura.learning.prices import Predictions, Prices
+from tampura.learning.subgoals import Literal, Subgoals, agenda_of
+from tampura.solvers.mdp.graph import DEAD_END
 
-_WHOLE_EDGES = 20_000
-_MOST_EDGES = 60_000
-_SCOUTING_EDGES = 40_000
-_WIDE_STATE = 24  # operators
-_PLANS_FROM_START = 2
-_PLANS_FROM_COURSE = 2
-_PLANS_FROM_FRINGE = 3
+_PLANS, _PLANS_AT_END = 40, 3000
+_UNPLANNED = 0.02  # the probability of leaving the envelope that will do while learning goes on
+_CHOICES_A_ROUND = 100  # that the policy's states gain, beside those of plans
+_SPARE_TABLES = 300  # beyond twice the policy's, before the envelope is cut back to the policy
+_WAVE_EDGES = 2000
+_REBUILDS = 4  # whole envelopes may take so many times `whole_transitions` in all
+_WORTH_REORDERING = 0.9  # the cost of the complete search's plan, as a share of that by the agenda
 
 
 class Growth:
-    def __init__(self, experience: Experience) -> None:
-        self.narrowing: Callable[[Task], Narrowing] | None = None
-        self._experience = experience
-        self._proposals = Proposals(experience)
-        self._envelope: Envelope | None = None
-        self._is_whole = True
-        self._has_narrowed = False
-        self._hopeless: set[State] = set()
-        self._atoms = 0
-        self._posterior: Posterior | None = None
-        self._ventures = Ventures(experience, self._proposals)
-        self._joining = list(experience.landmarks)
+    """An envelope that grows in place. It starts anew when the task changes, or an outcome is first seen.
 
-    def solved(self) -> SolvedEnvelope:
-        """The envelope, brought up to date and solved."""
-        task, self._posterior = self._experience.reindex(), None
-        if self._envelope is None or self._envelope.version != self._experience.counts.version:
-            self._envelope, self._atoms = self._rebuilt(task, self._envelope), len(task.atoms)
-            for state, node in zip(
-                pool := self._experience.pool.states, self._envelope.graph.nodes(pool), strict=True
-            ):
-                self._envelope.locate(state, node)
-        if self._joining:
-            self._envelope.include(self._joining)
-            self._joining = []
-        solved = self._envelope.solved()
-        self._posterior = solved.posterior
-        if not self._is_whole and self._extend(solved):
-            solved = self._envelope.solved()
-        if solved.value <= 0 and self.narrowing:
-            self.narrowing = self._envelope = None
-            return self.solved()
-        self._experience.expect(solved.value)
-        return solved
+    It takes every state that its operators reach for as long as those are few, and after that only the
+    states along determinized plans.
+    """
 
-    def venture(self) -> Requests[None]:
-        """Go down the ways that plans and policies shun for want of evidence.
+    def __init__(
+        self,
+        experience: Experience,
+        refit: Callable[[], Estimator],
+        retired: Callable[[], frozenset[str]] = frozenset,
+    ) -> None:
+        self.latest: SolvedEnvelope | None = None
+        self._experience, self._tunables = experience, experience.tunables
+        self._refit, self._retired, self._predictions = refit, retired, Predictions(refit())
+        self._is_closed, self._is_wide, self._has_narrowed = True, False, False
+        self._agenda: list[Literal] | None = None
+        self._task_stamp = self._solved_stamp = object()
+        self._widened: set[int] = set()
+        self._policy_tables = self._closed_edges = 0
+        self._envelope: Envelope
+        self._subgoals: Subgoals
 
-        Where work goes one goal at a time, whole plans would spread the simulations too thin.
+    @property
+    def is_whole(self) -> bool:
+        """Whether the envelope has every state and every operator that could be of use."""
+        return self._is_closed and not self._has_narrowed
+
+    def solved(self, proposed: Sequence[Move] = (), *, is_final: bool = False) -> SolvedEnvelope:
+        """The best policy under the present counts, on an envelope that has the `proposed` plan.
+
+        If it `is_final`, the policy counts on no state outside the envelope.
         """
-        if not self.narrowing:
-            self._joining += yield from self._ventures.make()
+        self._refresh()
+        self._close()
+        if self.is_whole:
+            return self._solve()
+        self._reorder()
+        tunables, starts = self._tunables, self._experience.bound.start_states()
+        self._envelope.add_plan(proposed)
+        limits = (_PLANS_AT_END, tunables.unplanned) if is_final else (_PLANS, _UNPLANNED)
+        covering = Covering(self._envelope, self.planner(), *limits)
+        if not self._is_closed:
+            covering.replan(list(zip(starts.values(), self._envelope.nodes(list(starts)), strict=True)))
+            self._widen(self._solve(), draws_plans=not is_final)
+        solved = covering.cover(self._solve, tunables.deviations)
+        return covering.cover(partial(self._solve, counts_on_tips=False)) if is_final else solved
 
-    def scout(self, dynamics: Dynamics) -> None:
-        """Take in the states of LAO*'s policy. It may gather information, which no determinized plan does."""
-        envelope, bound = self._envelope, self._experience.bound
-        if (
-            envelope is None
-            or self._is_whole
-            or self.narrowing
-            or envelope.version != self._experience.counts.version
+    def dead_ends(self, solved: SolvedEnvelope) -> list[int]:
+        """The nodes from which no outcome that can be counted on leads to the goal."""
+        worthless = np.flatnonzero(solved.best.values <= 0).tolist()
+        return [n for n in worthless if n > DEAD_END and (self.is_whole or n in solved.envelope.hopeless)]
+
+    def planner(self, optimism: float = 0.0, rng: np.random.Generator | None = None) -> Lookahead:
+        """A determinized planner for the present counts, with `Prices` of these settings."""
+        self._refresh(may_prune=False)
+        prices = Prices(self._predictions, self._experience.discounts, optimism, rng)
+        return Lookahead(self._subgoals, prices, self._experience)
+
+    def _refresh(self, *, may_prune: bool = True) -> None:
+        """Start a new envelope if the last one is outdated or overgrown, with the last policy's choices."""
+        experience, retired = self._experience, self._retired()
+        posterior, task = self._refit(), experience.reindex()
+        start = next(iter(experience.bound.start_states()))
+        stamp = task, retired, posterior.version, experience.counts.version, self._agenda or []
+        if is_outdated := stamp != self._task_stamp:
+            operators = [operator for operator in task.operators if retired.isdisjoint(operator.arguments)]
+            task = replace(task, operators=operators) if retired else task
+            self._subgoals = Subgoals(
+                task, experience.counts, start, self._agenda or [], experience.bound.budget
+            )
+            self._is_wide = len(self._subgoals.useful(start, -1)) > self._tunables.width
+        self._subgoals.restart(start)
+        may_prune = may_prune and not (is_outdated or self._is_closed)
+        if is_outdated or (
+            may_prune and len(self._envelope.tables) > 2 * self._policy_tables + _SPARE_TABLES
         ):
+            self._start_anew()
+            self._task_stamp = stamp
+
+    def _start_anew(self) -> None:
+        task, earlier, hazards = self._subgoals.task, self.latest, self._predictions.hazards
+        last = earlier.envelope if earlier else None
+        self._envelope = Envelope(task, self._experience, self._refit(), hazards, last)
+        self._widened, self._has_narrowed = set(), False
+        if earlier and not self._is_closed:
+            steps = [(earlier.state(c), earlier.table(c).operator) for c in earlier.policy_choices()]
+            present = set(task.operators)
+            self._envelope.add_steps([(task.derive(state), op) for state, op in steps if op in present])
+            self._policy_tables = len(self._envelope.tables)
+
+    def _solve(self, *, counts_on_tips: bool = True) -> SolvedEnvelope:
+        experience, envelope, posterior = self._experience, self._envelope, self._refit()
+        starts, discounts = experience.bound.start_states(), experience.discounts
+        tip_worth = self._tunables.tip_worth * counts_on_tips
+        sizes = len(envelope.targets), len(envelope.hopeless)
+        stamp = envelope, sizes, posterior.updates, starts, discounts, tip_worth
+        if self.latest is None or stamp != self._solved_stamp:
+            self.latest = SolvedEnvelope(envelope, posterior, starts, discounts, tip_worth, self.latest)
+            self._solved_stamp = stamp
+        return self.latest
+
+    def _close(self) -> None:
+        """Expand breadth first. Once that takes too many transitions, it is not tried again."""
+        envelope, first, before = self._envelope, DEAD_END + 1, len(self._envelope.targets)
+        envelope.nodes(list(self._experience.bound.start_states()))
+        while self._is_closed and first < len(envelope.states):
+            width = 1 + _WAVE_EDGES * len(self._widened) // (len(envelope.targets) + _WAVE_EDGES // 8)
+            wave = range(first, first := min(len(envelope.states), first + width))
+            self._expand(wave)
+            envelope.hopeless.update(node for node in wave if self.is_whole and not envelope.choices[node])
+            if len(envelope.targets) + self._closed_edges / _REBUILDS > self._tunables.whole_transitions:
+                self._is_closed = False
+                self._start_anew()
+        self._closed_edges += len(envelope.targets) - before
+
+    def _widen(self, solved: SolvedEnvelope, draws_plans: bool) -> None:
+        """Give the policy's most frequent states every useful operator, and add plans for a drawn model."""
+        roots, most = solved.roots.tolist(), len(self._envelope.sources) + _CHOICES_A_ROUND
+        nodes = dict.fromkeys([*roots, *solved.mdp.source_states[solved.policy_choices()].tolist()])
+        fresh = [node for node in nodes if node not in self._widened and node > DEAD_END]
+        while fresh and len(self._envelope.sources) < most:
+            self._expand(fresh[:4])
+            del fresh[:4]
+        if draws_plans and solved.value > 0 and self._tunables.deviations:
+            drawn = self.planner(rng=(rng := self._experience.rng))
+            for node in (*roots, *solved.drawn_nodes(rng, self._tunables.deviations)):
+                self._envelope.add_plan(drawn.to_subgoal(self._envelope.states[node]) or [])
+
+    def _expand(self, nodes: Iterable[int]) -> None:
+        fresh = [node for node in nodes if node not in self._widened]
+        self._envelope.add((node, operator) for node in fresh for operator in self._operators(node))
+        self._widened.update(fresh)
+
+    def _operators(self, node: int) -> list[Operator]:
+        """Those that are useful there. Of too many, those that serve the next subgoal."""
+        state, relevant = self._envelope.states[node], self._envelope.relevant[node]
+        if (
+            not self._is_wide
+            and len(useful := self._subgoals.useful(state, relevant)) <= self._tunables.width
+        ):
+            return useful
+        self._has_narrowed = True
+        return self._subgoals.serving(state)
+
+    def _reorder(self) -> None:
+        """Once, when enough is known: order the subgoals as a complete search does, if that is better."""
+        experience, task, start = self._experience, self._subgoals.task, self._subgoals.start
+        is_time = self.latest and self.latest.value > 0 and 3 * experience.spent >= experience.remaining > 0
+        if self._agenda is not None or not is_time or len(task.goal.true + task.goal.false) < 2:
             return
-        task = self._experience.reindex()
-        graph = Graph(TaskSpace(task, dynamics, Relaxation(task, task.operators, lambda operator: 1.0)))
-        graph.expand(graph.nodes(envelope.states))
-        policy = lao_star(
-            graph, bound.start_states(), envelope.objective, bound.budget, graph.edges + _SCOUTING_EDGES
-        ).policy
-        reached = graph.mdp(envelope.objective, optimistic=False).reach(
-            policy, np.array(graph.nodes(list(bound.start_states())))
-        )
-        envelope.include([graph.states[node] for node in reached if policy[node] != STOP])
-
-    def _rebuilt(self, task: Task, earlier: Envelope | None) -> Envelope:
-        self._hopeless = set()
-        start = next(iter(self._experience.bound.start_states()))
-        fresh = partial(Envelope, self._experience, self.narrowing(task) if self.narrowing else None)
-        plan = [] if earlier else self._plan(start)
-        if self._is_whole:
-            (envelope := fresh()).include([step.state for step in plan])
-            if envelope.close(_WHOLE_EDGES):
-                return envelope
-        is_wide = len(task.goal.true + task.goal.false) > 1 and len(task.applicable(start)) > _WIDE_STATE
-        if is_wide and not self._has_narrowed:
-            self._has_narrowed = self._is_whole = True
-            self.narrowing = partial(Narrowing, agenda(task, plan or self._plan(start)))
-            return self._rebuilt(task, earlier)
-        self._is_whole = False
-        (envelope := fresh()).include([step.state for step in plan])
-        if earlier:
-            kept, old_atoms = set(earlier.states), (1 << self._atoms) - 1
-            envelope.close(_MOST_EDGES, lambda state: state & old_atoms in kept)
-        return envelope
-
-    def _extend(self, solved: SolvedEnvelope) -> bool:
-        """Add plans from the start, from along the policy, and from where it is likeliest to be at a loss.
-
-        A policy that can fall back on a dear but certain action is never at a loss.
-        """
-        envelope, graph = solved.envelope, solved.envelope.graph
-        edges = graph.edges
-        if edges > _MOST_EDGES and solved.value > 0:
-            return False
-        visits = np.maximum(solved.best.visits(solved.start), 0.0)
-        on_course = visits * (solved.best.policy != STOP)
-        visits -= on_course
-        stuck = [
-            node for node in np.argsort(-visits, kind="stable")[:100] if visits[node] > 0 and node > DEAD_END
-        ]
-        fringe = [graph.states[node] for node in stuck if graph.states[node] not in self._hopeless]
-        starts = list(self._experience.bound.start_states())
-        rng = self._experience.rng
-        drawn = [
-            starts[number]
-            for number in rng.choice(len(starts), _PLANS_FROM_START, p=envelope.root_probabilities)
-        ]
-        if on_course.any():
-            nodes = rng.choice(len(visits), _PLANS_FROM_COURSE, p=on_course / on_course.sum())
-            drawn += [graph.states[node] for node in nodes]
-        for start in fringe[:_PLANS_FROM_FRINGE] + drawn:
-            if start not in self._hopeless:
-                envelope.include([step.state for step in self._plan(start)])
-        graph.expand(stuck)
-        return graph.edges > edges
-
-    def _plan(self, start: State) -> list[Step]:
-        """A good plan for a model drawn from the posterior."""
-        plan = self._proposals.plan(start, self._proposals.costs(self._drawn_probabilities), optimal=False)
-        if plan is None:
-            self._hopeless.add(start)
-        return plan or []
-
-    def _drawn_probabilities(self, outcomes: list[tuple[Table, int]]) -> Floats:
-        model = self._experience.counts
-        if self._posterior is None or len(self._posterior.numbers) < len(model.tables):
-            self._posterior = Posterior(model)
-        return self._posterior.draw(self._experience.rng, 1)[0, self._posterior.slots(outcomes)]
+        planner, self._agenda = self.planner(), []
+        usual, searched = planner.to_goal(start), planner.searched(start)
+        if (
+            usual
+            and searched
+            and (usual == searched or planner.cost(searched) < _WORTH_REORDERING * planner.cost(usual))
+        ):
+            self._agenda = agenda_of(task, [move.state for move in searched])
+            self._refresh()
+            self._close()

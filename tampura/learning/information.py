@@ -13,37 +13,58 @@ import numpy as np
 from tampura.learning.envelope import SolvedEnvelope
 from tampura.solvers.mdp.sparse import STOP, Evaluation, Floats, SparseMDP
 
-_MOST_DRAWS = 16
-_LEAST_DRAWS = 4
-_EDGES_TO_SOLVE = 100_000
-_OWN_VALUE_WEIGHT = 0.5  # the policy's own value matters too, since it is reported
+_FEW_EDGES = 8000  # in all the drawn models. Small ones are drawn more often.
+_UNSEEN_FAILURES = 1.0  # of a controller that is declared certain, in all its simulations
+_OWN_VALUE_WEIGHT = 0.3  # the policy's own value matters too, where it is reported
 
 
-def most_informative(solved: SolvedEnvelope, count: int, rng: np.random.Generator) -> Counter[int]:
-    """How many of `count` simulations to give to each choice."""
-    mdp, posterior = solved.mdp, solved.posterior
-    draws = int(np.clip(_EDGES_TO_SOLVE // max(1, len(mdp.probabilities)), _LEAST_DRAWS, _MOST_DRAWS))
-    models = mdp.repeated(solved.edge_probabilities(posterior.draw(rng, draws)))
-    policy, shifts = solved.best.policy, np.arange(draws)[:, None] * len(mdp.source_states)
-    current = Evaluation(models, np.where(policy == STOP, STOP, policy + shifts).ravel())
-    rival = models.improve(current)
-    own_slopes, own_use = _slopes(solved, models, current)
-    rival_slopes, rival_use = _slopes(solved, models, rival)
+class Rivals:
+    """The best policies of models drawn from the posterior, each beside the current policy.
 
-    variance = _variances(solved, rival_slopes - own_slopes) + _OWN_VALUE_WEIGHT * _variances(
-        solved, own_slopes
-    )
-    scores = (variance / (variance.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0)  # each draw has one vote
-    by_use = np.argsort(own_use + rival_use, kind="stable")
-    busiest = np.zeros(len(scores), dtype=np.intp)
-    busiest[solved.choice_tables[by_use]] = by_use
-    shares = _allot(scores, posterior.strengths, count)
-    return Counter({int(busiest[table]): share for table, share in shares.items()})
+    With `first_only`, just the first action is at stake: the rest of each rival is taken over.
+    """
+
+    def __init__(
+        self, solved: SolvedEnvelope, draws: int, rng: np.random.Generator, first_only: bool
+    ) -> None:
+        self._solved, self._first_only = solved, first_only
+        mdp, policy = solved.mdp, solved.best.policy
+        draws = int(np.clip(_FEW_EDGES // len(mdp.targets), draws, 8 * draws))
+        self._models = mdp.repeated(solved.edge_probabilities(solved.marginals.draw(rng, draws)))
+        current = np.where(policy == STOP, STOP, policy + np.arange(draws)[:, None] * len(mdp.source_states))
+        self._current = Evaluation(self._models, current.ravel())
+        self._rival = self._models.improve(self._current)
+        if first_only:
+            mixed = self._rival.policy.reshape(draws, -1).copy()
+            mixed[:, solved.roots] = current[:, solved.roots]
+            self._current = Evaluation(self._models, mixed.ravel())
+        best, own = (one.values.reshape(draws, -1) @ solved.start for one in (self._rival, self._current))
+        first = solved.choice_tables[policy[solved.roots]]
+        unseen = solved.marginals.by_table(solved.marginals.means * ~solved.marginals.is_seen)[first].max()
+        self.regret = float(1 - own.sum() / max(best.sum(), 1e-300) + unseen)
+        """The share of the value that the current policy is expected to lose by what is not known."""
+
+    def most_informative(self, count: int) -> Counter[int]:
+        """How many of `count` simulations to give to each choice."""
+        solved = self._solved
+        own_slopes, own_use = _slopes(solved, self._models, self._current)
+        rival_slopes, rival_use = _slopes(solved, self._models, self._rival)
+        gaps, own = _variances(solved, rival_slopes - own_slopes), _variances(solved, own_slopes)
+        if self._first_only:  # if every model agrees with the policy, its first step may still surprise
+            own *= np.isin(
+                np.arange(own.shape[1]), solved.choice_tables[solved.best.policy[solved.roots]]
+            ) * (not gaps.any())
+        scores = _votes(gaps) + _OWN_VALUE_WEIGHT * _votes(own)
+        by_use = np.argsort(own_use + rival_use, kind="stable")
+        busiest = np.zeros(len(scores), dtype=np.intp)
+        busiest[solved.choice_tables[by_use]] = by_use
+        shares = _allot(scores, solved.marginals.strengths, count)
+        return Counter({int(busiest[table]): share for table, share in shares.items()})
 
 
 def _slopes(solved: SolvedEnvelope, models: SparseMDP, evaluation: Evaluation) -> tuple[Floats, Floats]:
     """The gradient of each model's value by each slot's probability, and how much each choice is used."""
-    edges_each, slots = len(solved.edge_slots), len(solved.posterior.counts)
+    edges_each, slots = len(solved.edge_slots), len(solved.marginals.means)
     draws = len(models.stop) // len(solved.start)
     edges, sources = models.edges_of(evaluation.policy)
     visits = evaluation.visits(np.tile(solved.start, draws))[sources]
@@ -56,23 +77,28 @@ def _slopes(solved: SolvedEnvelope, models: SparseMDP, evaluation: Evaluation) -
 
 def _variances(solved: SolvedEnvelope, slopes: Floats) -> Floats:
     """The posterior variance that each table brings to a linear function of the probabilities."""
-    posterior = solved.posterior
-    spread = (
-        posterior.by_table(posterior.means * slopes**2) - posterior.by_table(posterior.means * slopes) ** 2
-    )
-    return np.maximum(spread, 0.0) * posterior.is_uncertain / (posterior.strengths + 1)  # type: ignore[no-any-return]
+    marginals = solved.marginals
+    squares, weights = marginals.by_table(marginals.means * slopes) ** 2, 1 / (marginals.strengths + 1)
+    spread = np.maximum(marginals.by_table(marginals.means * slopes**2) - squares, 0.0)
+    return (spread + squares * _UNSEEN_FAILURES * weights * (spread < 1e-12 * squares)) * weights  # type: ignore[no-any-return]
+
+
+def _votes(variances: Floats) -> Floats:
+    """Each table's share of the variance, summed over the drawn models."""
+    return (variances / (variances.sum(axis=1, keepdims=True) + 1e-300)).sum(axis=0)  # type: ignore[no-any-return]
 
 
 def _allot(variances: Floats, strengths: Floats, count: int) -> Counter[int]:
     """Give each simulation in turn to the table whose variance it cuts most."""
     shares: Counter[int] = Counter()
+    cuts, held = (variances * np.minimum(strengths, 1e12)).tolist(), strengths.tolist()
 
     def entry(table: int) -> tuple[float, int]:
-        held = strengths[table] + shares[table]
-        return -variances[table] * strengths[table] / (held * (held + 1)), table
+        return -cuts[table] / (held[table] * (held[table] + 1)), table
 
-    queue = sorted(entry(table) for table in np.flatnonzero(variances > 0).tolist())
+    queue = sorted(map(entry, np.flatnonzero(variances > 0).tolist()))
     for _ in range(count if queue else 0):
         shares[table := queue[0][1]] += 1
+        held[table] += 1
         heapq.heapreplace(queue, entry(table))
     return shares

@@ -6,6 +6,7 @@ from pathlib import Path
 from tampura.learning.experience import Experience
 from tampura.learning.saving.reading import prepare
 from tampura.learning.saving.writing import Work
+from tampura.learning.tunables import Tunables
 from tampura.simulation.bound import BoundProblem
 from tampura.solvers.figures import Estimates
 from tampura.solvers.mdp.objective import ObjectiveName
@@ -43,10 +44,18 @@ class Knowledge:
         """The value that the learner expected, after so many simulations."""
         return list(self.experience.value_by_simulations.items()) if self.experience else []
 
-    def open_experience(self) -> Experience:
+    @property
+    def searches(self) -> dict[str, int]:
+        """How many determinized plans each search has been asked for."""
+        return {
+            name: self.experience.queries[name] if self.experience else 0
+            for name in ("builtin", "fast-downward")
+        }
+
+    def open_experience(self, tunables: Tunables | None = None) -> Experience:
         """The run's experience, which is made on the first call."""
         self.experience = self.experience or Experience(
-            self._bound, self._gamma, self._search, self._objective
+            self._bound, self._gamma, self._search, self._objective, tunables or Tunables()
         )
         return self.experience
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betaincinv, betaln, digamma
 
 from tampura.learning.counts import Table
-from tampura.learning.experience import Estimate, Experience, Requests
+from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.frequencies import frequencies
 from tampura.learning.proposals import Proposals
 from tampura.solvers.mdp.sparse import Floats
@@ -20,7 +20,7 @@ LEAST_ITERATIONS = 15  # each takes the pool one step further at most
 FIRST_ITERATION = 3  # the quantile 1 − 1/i is 0 at i = 1
 
 
-class PaperLearner:
+class PaperLearner(Learner):
     """Bayes-optimistic learning: it simulates the steps of optimistic plans whose entropy is highest."""
 
     def __init__(self, experience: Experience) -> None:

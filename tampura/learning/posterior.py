@@ -1,202 +1,296 @@
-"""Dirichlet posteriors over the outcomes of all tables."""
+"""The posterior over every table's probabilities, kept up to date with the counts."""
 
+import math
 from collections import defaultdict
-from collections.abc import Container, Hashable, Iterable, Mapping
-from functools import cache
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from tampura.grounding.task import Operator
 from tampura.learning.counts import OutcomeCounts, Table
-from tampura.learning.priors import Neighbours, by_argument, by_value, fit_schema
-from tampura.learning.transfer import likelihood_ratios
+from tampura.learning.curves import Numbers, Profile
+from tampura.learning.features import Design
+from tampura.learning.marginals import Block, Marginals
+from tampura.learning.priors import Evidence, Prediction, Prior
 from tampura.solvers.mdp.sparse import Flags, Floats, Ints
 
-_MOST_LABELS = 256
-_RULED_OUT = 0.05
-_UNSEEN_FAILURE = 0.3  # of one prior count. Less than Jeffreys' half, as most controllers do as declared.
-_PRIOR_DISCOUNT = (
-    0.6  # the share of a fitted prior's weight that intervals do without, as its form is a guess
-)
+_AS_STATED, _FAULT = "as stated", "fault"  # labels, beside those of learned outcomes
+_MOST_COLUMNS = 12  # of a family's outcomes. The rarest share the last.
+_REFIT_GROWTH = 1.15  # of a family's counts, from one fit of its prior to the next
+_RULED_OUT = 0.05  # the probability of a run of one outcome, below which no other is counted on
+_RARE_COUNT = 2.0  # the weight of the family's shares of those, beside a table's own counts
+_LEAST_RUN = 16
+_TRIES_OF_ANOTHER = 2  # the most that a table says of what the others of its schema never do
+
+
+class Estimator(Protocol):
+    """Turns counts into probabilities. `Posterior` says what its members are."""
+
+    version: int
+    updates: int
+
+    def seen_outcomes(self, table: Table) -> Sequence[int]: ...
+
+    def marginals(self, tables: Sequence[Table]) -> Marginals: ...
 
 
 class Posterior:
-    """A hierarchical Dirichlet posterior, in flat arrays with a slot for each outcome of each table."""
+    """A hierarchical Dirichlet posterior. The tables of one action with like outcomes are a family."""
 
-    def __init__(self, model: OutcomeCounts) -> None:
-        tables, self._numbers_in = model.tables, model.objects.numbers_in
-        self._reality = model.reality
-        self.numbers = {table: number for number, table in enumerate(tables)}
-        self._sizes = np.array([len(table.outcomes) for table in tables], dtype=np.intp)
-        self.first_slots: Ints = np.cumsum(self._sizes) - self._sizes
-        self._slot_tables: Ints = np.repeat(np.arange(len(tables)), self._sizes)
-        self.counts = np.array([count for table in tables for count in table.counts])
-        self.is_learned = np.array([table.stated is None for table in tables], dtype=bool)
-        self._alphas: Floats = (2 / self._sizes)[self._slot_tables] + self.counts
-        self._schema_means: dict[Hashable, dict[Hashable, float]] = {}
-        self._failures = np.zeros((len(tables), 2))
-        """Each table's Beta over failed and whole simulations. Zeros where its schema has never failed."""
-        self._schema_failures: dict[Hashable, float] = {}
-        schemas: defaultdict[Hashable, list[Table]] = defaultdict(list)
-        for table in tables:
-            if not table.is_overruled:
-                schemas[table.schema].append(table)
-        for schema in schemas.values():
-            self._fit([table for table in schema if table.stated is None])
-            self._fit_failures(schema)
-        self._may_fail: Flags = self._failures.sum(axis=1) > 0
-        self.is_uncertain = self.is_learned | self._may_fail
-        self.strengths = self.by_table(self._alphas)
-        if model.objects.sampled_types:
-            unsure = 1 - self.by_table(self.counts) / self.strengths  # a table's own counts need no help
-            self._alphas *= likelihood_ratios(tables, model.is_sampled) ** unsure[self._slot_tables]
-            self._alphas *= (self.strengths / self.by_table(self._alphas))[self._slot_tables]
-        self._intact: Floats = 1 - self._failures[:, 0] / np.maximum(self._failures.sum(axis=1), 1e-300)
-        self._stated = np.array([share for table in tables for share in table.stated or table.counts])
-        self.means = self._probabilities(self._alphas, self._intact)
+    def __init__(self, counts: OutcomeCounts, numbers: Numbers, shares_evidence: bool) -> None:
+        self.version = 0
+        """Changes whenever a schema shows a new outcome, or tables are replaced."""
+        self.updates = 0
+        """Changes whenever any probability does."""
+        self._counts, self._numbers, self._shares_evidence = counts, numbers, shares_evidence
+        self._families: dict[Hashable, _Family] = {}
+        self._generation = counts.generation
 
-    def by_table(self, values: Floats) -> Floats:
-        """Sums over each table's slots, along the last axis."""
-        return np.add.reduceat(values, self.first_slots, axis=-1) if len(self.first_slots) else values
+    def update(self) -> None:
+        """Take in the counts that have been added."""
+        changed = self._counts.take_changed()
+        if self._generation != self._counts.generation:
+            self._generation, self._families = self._counts.generation, {}
+            changed = [table for table in self._counts.tables if table.tries]
+            self.version += 1
+            self.updates += 1
+        for family, places in self._by_family(changed):
+            profiles = [
+                one for other in self._families.values() if other is not family for one in other.profiles
+            ]
+            self.version += family.take_in([changed[place] for place in places], profiles)
+            self.updates += 1
 
-    def slots(self, outcomes: Iterable[tuple[Table, int]]) -> list[int]:
-        """Of these tables' outcomes, each given by its position."""
-        return [self.first_slots[self.numbers[table]] + position for table, position in outcomes]
+    def seen_outcomes(self, table: Table) -> Sequence[int]:
+        """The positions of the table's outcomes that are stated, or that its family has shown."""
+        return range(len(table.outcomes)) if table.stated else self._family(table).seen_outcomes(table)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
-        """Plausible probabilities for every slot, a row for each draw."""
-        weights = rng.standard_gamma(self._alphas, (count, len(self._alphas))) + 1e-12
-        intact, (failed, whole) = np.ones((count, len(self.numbers))), self._failures[self._may_fail].T
-        intact[:, self._may_fail] = rng.beta(whole, failed, (count, len(failed)))
-        return self._probabilities(weights, intact)
+    def marginals(self, tables: Sequence[Table]) -> Marginals:
+        """The posterior of these tables, as of the last update."""
+        marginals = Marginals(tables, self._counts.reality)
+        for family, numbers in self._by_family(tables):
+            family.predict([tables[number] for number in numbers], np.array(numbers), marginals)
+        return marginals
 
-    def draw_tables(
-        self, rng: np.random.Generator, count: int, tables: Iterable[Table]
-    ) -> dict[Table, Floats]:
-        """Draws for these tables alone, with the error that a schema's tables have in common.
+    def schema_tries(self, table: Table) -> float:
+        """The simulations of all the tables of this one's schema. Infinite if it needs none."""
+        return next((family.schema_totals[table.schema] for family, _ in self._by_family([table])), math.inf)
 
-        Where the mean of their prior is off, it is off for all of them, and so adds up along a policy.
+    def compares_values(self, table: Table) -> bool:
+        """Whether the table's family has shown several outcomes, for several sampled values."""
+        return any(family.profiles for family, _ in self._by_family([table]))
+
+    def variations(self, table: Table, others: dict[str, Floats], seed: int, count: int) -> Floats | None:
+        """How the table's probabilities would change with other numbers for some of its objects.
+
+        The axes are the drawn model, the candidate and the outcome. One seed gives the same models for all
+        the tables of a family. None if the numbers are not known to matter.
         """
-        own_shares = np.minimum(self.by_table(self.counts) / self.strengths, 1)
-        evidence: defaultdict[Hashable, float] = defaultdict(float)
-        for table, number in self.numbers.items():
-            evidence[table.schema] += own_shares[number] * (
-                1 + (1 - own_shares[number]) * self.strengths[number]
-            )
+        return None if table.is_overruled else self._family(table).variations(table, others, seed, count)
 
-        @cache
-        def shared_error(schema: Hashable, label: Hashable) -> Floats:
-            weight = 1 + evidence[schema] * self._schema_means.get(schema, {}).get(label, 0.0)
-            return rng.standard_gamma(weight, count) / weight
+    def _family(self, table: Table) -> "_Family":
+        if (family := self._families.get(table.family)) is None:
+            assert self._counts.task is not None
+            design = Design(self._counts.task, self._numbers, self._shares_evidence)
+            family = self._families[table.family] = _Family(design, bool(table.stated))
+        return family
 
-        drawn = {}
+    def _by_family(self, tables: Sequence[Table]) -> list[tuple["_Family", list[int]]]:
+        """The places of the tables whose probabilities are learned, or whose controller might fail."""
+        places = defaultdict(list)
+        for place, table in enumerate(tables):
+            if not table.stated or (self._counts.is_controlled(table.operator) and not table.is_overruled):
+                places[table.family].append(place)
+        return [(self._family(tables[own[0]]), own) for own in places.values()]
+
+
+class _Layout(NamedTuple):
+    """How the outcomes of a schema's tables lie in their family's columns."""
+
+    columns: Ints
+    shares: Floats
+    in_schema: Flags
+    """Whether the schema has shown each outcome, or without any counts the family."""
+    ceilings: Floats
+    """The most that each column's probability may be, if the schema has never shown it."""
+
+
+class _Family:
+    """The counts of a family's tables, a row for each, and the prior that is fitted to them.
+
+    Where the probabilities are stated, all that is learned is how often the controller fails.
+    """
+
+    def __init__(self, design: Design, is_stated: bool) -> None:
+        self._design, self._is_stated = design, is_stated
+        self._columns: dict[Hashable, int] = {_AS_STATED: 0} if is_stated else {}
+        self._totals: defaultdict[Hashable, float] = defaultdict(float, dict.fromkeys(self._columns, 0.0))
+        self._counts: dict[Table, dict[Hashable, float]] = {}
+        self._rows: dict[Table, int] = {}
+        self._shapes: dict[Table, Hashable] = {}
+        self._matrix = np.zeros((0, 1))
+        self._in_schema: defaultdict[Hashable, set[Hashable]] = defaultdict(set)
+        self._schema_tries: defaultdict[Hashable, float] = defaultdict(float)
+        self.schema_totals: defaultdict[Hashable, float] = defaultdict(float)
+        self._reporting: dict[Hashable, set[Operator]] = {}
+        self._kinds: dict[tuple[Hashable, Hashable], int] = {}
+        self._examples: list[Table] = []
+        """A table of each kind: of each schema, with each list of labels."""
+        self._row_kinds: list[int] = []
+        self._layouts: dict[int, _Layout] = {}
+        self._prior: Prior | None = None
+        self._tries = self._tries_at_fit = 0.0
+
+    @property
+    def profiles(self) -> list[Profile]:
+        return self._prior.profiles if self._prior else []
+
+    def take_in(self, tables: list[Table], profiles: list[Profile]) -> bool:
+        """Take these tables' counts, and refit if it is time. Says whether a schema has a new outcome."""
+        self._rows_of(tables)
+        self._layouts, shown = {}, sum(map(len, self._in_schema.values()))
         for table in tables:
-            number = self.numbers[table]
-            slots = slice(first := self.first_slots[number], first + len(table.outcomes))
-            drawn[table] = np.tile(self._stated[slots], (count, 1))
-            if table.stated is None:
-                errors = np.transpose([shared_error(table.schema, label) for label in table.labels])
-                alphas = self._alphas[slots] * errors ** (1 - own_shares[number])
-                strength = self.strengths[number] * (1 - _PRIOR_DISCOUNT * (1 - own_shares[number]))
-                weights = rng.standard_gamma(alphas * strength / alphas.sum(axis=1, keepdims=True)) + 1e-12
-                drawn[table] = weights / weights.sum(axis=1, keepdims=True)
-            elif table.is_overruled:
-                shares = np.append(self._stated[slots], 1 - self._stated[slots].sum()).clip(1e-9)
-                drawn[table] = rng.dirichlet(shares * self._reality.strength(table), count)[:, :-1]
-            if self._may_fail[number]:
-                failed, whole = self._failures[number]
-                drawn[table] *= rng.beta(whole, failed, (count, 1))
-        return drawn
+            self._count(table)
+        self._tries = sum(self._totals.values())
+        if has_grown := len(self._totals) > len(self._columns):
+            ranked = sorted(self._totals, key=lambda label: -self._totals[label])
+            self._columns = {label: min(rank, _MOST_COLUMNS - 1) for rank, label in enumerate(ranked)}
+            self._matrix = np.zeros((len(self._matrix), width := min(len(ranked), _MOST_COLUMNS)))
+            self._prior, tables = Prior(self._design, width) if width > 1 else None, list(self._counts)
+        for table in tables:
+            row_counts = [0.0] * self._matrix.shape[1]
+            for label, count in self._counts[table].items():
+                row_counts[self._columns[label]] += count
+            self._matrix[self._rows[table]] = row_counts
+        if self._prior and (has_grown or self._tries >= _REFIT_GROWTH * self._tries_at_fit):
+            self._prior.fit(self._evidence(np.flatnonzero(self._matrix.any(axis=1)).tolist())[0], profiles)
+            self._tries_at_fit = self._tries
+        return sum(map(len, self._in_schema.values())) > shown
 
-    def with_unseen_failures(
-        self, rng: np.random.Generator, drawn: Mapping[Table, Floats], fallible: Container[str]
-    ) -> dict[Table, Floats]:
-        """The drawn models, if the `fallible` actions can fail although no simulation of them has."""
-        runs: defaultdict[str, float] = defaultdict(float)
-        for table, number in self.numbers.items():
-            runs[table.operator.action.name] += table.tries * (not self._may_fail[number])
+    def seen_outcomes(self, table: Table) -> list[int]:
+        return [position for position, label in enumerate(table.labels) if label in self._columns]
 
-        @cache
-        def intact(action: str, count: int) -> Floats:
-            return rng.beta(runs[action] + 1 - _UNSEEN_FAILURE, _UNSEEN_FAILURE, (count, 1))
-
-        fallible_view = dict(drawn)
-        for table, rows in drawn.items():
-            action = table.operator.action.name
-            if action in fallible and not (self._may_fail[self.numbers[table]] or table.is_overruled):
-                fallible_view[table] = rows * intact(action, len(rows))
-        return fallible_view
-
-    def without_unseen_outcomes(self, drawn: Mapping[Table, Floats]) -> dict[Table, Floats]:
-        """The drawn models, if an outcome that its schema has never shown is impossible."""
-        trusted = dict(drawn)
-        for table, rows in drawn.items():
-            usual = self._schema_means.get(table.schema, {})
-            if any(is_seen := [usual.get(label, 0.0) > 0 for label in table.labels]) and not table.stated:
-                kept = rows * is_seen
-                trusted[table] = kept * (rows.sum(axis=1) / kept.sum(axis=1))[:, None]
-        return trusted
-
-    def means_of(self, table: Table) -> Floats:
-        first = self.first_slots[self.numbers[table]]
-        return self.means[first : first + len(table.outcomes)]
-
-    def cautious_probabilities(self, table: Table) -> list[float]:
-        """The means, without the outcomes that there is no reason to count on. Their share is lost.
-
-        Those are the outcomes never seen in the schema, and all others once a table has shown just
-        one outcome for too long to be chance.
-        """
-        if table.stated is not None and (table.is_overruled or table.schema not in self._schema_failures):
-            return table.stated
-        usual = table.stated or [self._schema_means.get(table.schema, {}).get(n, 0.0) for n in table.labels]
-        if table not in self.numbers:
-            return [share * (1 - self._schema_failures.get(table.schema, 0.0)) for share in usual]
-        slots = slice(first := self.first_slots[self.numbers[table]], first + len(usual))
-        seen = self.counts[slots] > 0
-        is_settled = seen.sum() < 2 and float(np.dot(usual, seen)) ** table.tries < _RULED_OUT
-        is_settled &= table.stated is None or not seen.any()
-        plausible = seen if is_settled else seen | (np.array(usual) > 0)
-        return np.where(plausible, self.means[slots], 0.0).tolist()  # type: ignore[no-any-return]
-
-    def _probabilities(self, weights: Floats, intact: Floats) -> Floats:
-        learned: Floats = weights / self.by_table(weights)[..., self._slot_tables]
-        return intact[..., self._slot_tables] * np.where(
-            self.is_learned[self._slot_tables], learned, self._stated
+    def predict(self, tables: list[Table], numbers: Ints, into: Marginals) -> None:
+        """Write the posterior of these tables, which have these numbers, into the marginals."""
+        evidence, kinds, kind_of_row = self._evidence(self._rows_of(tables))
+        prediction = self._prior.predict(evidence) if self._prior else Prediction.certain(len(tables))
+        sizes = into.first_slots[numbers + 1] - into.first_slots[numbers]
+        rows = np.repeat(np.arange(len(tables)), sizes)
+        positions = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
+        slots, layouts = into.first_slots[numbers][rows] + positions, list(map(self._layout, kinds))
+        cells = np.cumsum([0] + [len(layout.columns) for layout in layouts])[kind_of_row][rows] + positions
+        columns, shares, in_schema = (
+            np.concatenate([own[part] for own in layouts])[cells] for part in range(3)
         )
-
-    def _fit(self, schema: list[Table]) -> None:
-        labels: dict[Hashable, int] = {}
-        columns = [labels.setdefault(label, len(labels)) for table in schema for label in table.labels]
-        if len(labels) > _MOST_LABELS or not any(table.tries > table.faults for table in schema):
+        shares = into.means[slots] if self._is_stated else shares
+        is_own = (evidence.counts > 0)[rows, columns]
+        if len(self._columns) > _MOST_COLUMNS:  # a table's own counts tell its rare outcomes apart
+            own = np.array([count for table in tables for count in table.counts])
+            totals = evidence.counts[rows, columns] + _RARE_COUNT
+            shares = np.where(columns == _MOST_COLUMNS - 1, (own + _RARE_COUNT * shares) / totals, shares)
+            is_own = own > 0
+        into.blocks.append(Block(prediction, slots, rows, columns, shares, self._tries))
+        if self._is_stated and not self._prior:
+            into.strengths[numbers] = self._tries + 1
             return
-        numbers = np.array([self.numbers[table] for table in schema])
-        sizes = self._sizes[numbers]
-        rows = np.repeat(np.arange(len(schema)), sizes)
-        slots = (self.first_slots[numbers] - np.cumsum(sizes) + sizes)[rows] + np.arange(len(rows))
-        counts, possible = (
-            np.zeros((len(schema), len(labels))),
-            np.zeros((len(schema), len(labels)), dtype=bool),
-        )
-        counts[rows, columns], possible[rows, columns] = self.counts[slots], True
-        alphas, means = fit_schema(counts, possible, self._neighbours(schema, counts.sum(axis=1) > 0))
-        self._alphas[slots] = alphas[rows, columns]
-        self._schema_means[schema[0].schema] = dict(
-            zip(labels, (means * counts.any(axis=0)).tolist(), strict=True)
-        )
+        is_seen, tries = columns >= 0, evidence.counts.sum(axis=1)
+        unseen = _unseen_probability(self._tries) if self._tries else 1.0
+        unseen_of_row = (np.bincount(rows, ~is_seen) > 0)[rows] * unseen
+        in_like_contexts = np.array([self._schema_tries[self._examples[kind].schema] for kind in kinds])
+        experience = np.maximum(tries - _TRIES_OF_ANOTHER, 0) + in_like_contexts[kind_of_row] + 1
+        means = prediction.means[rows, columns]
+        into.means[slots] = shares * np.where(is_seen, means * (1 - unseen_of_row), unseen)
+        if self._reporting:  # an operator without a report may be as blocked as its variants were
+            blocked = (self._reporting.get(self._design.declared(table), ()) for table in tables)
+            experience += [
+                len(own) * (not t.operator.reported) for own, t in zip(blocked, tables, strict=True)
+            ]
+        into.novelty[numbers] = 1 / experience
+        into.strengths[numbers] = prediction.strengths() if self._prior else experience
+        into.is_seen[slots] = is_seen
+        has_shown, usual = evidence.counts > 0, self._matrix.sum(axis=0) / (self._tries or 1)
+        is_settled = (has_shown.sum(axis=1) < 2) & (np.minimum(has_shown @ usual, 1) ** tries < _RULED_OUT)
+        is_settled &= tries >= _LEAST_RUN
+        into.is_trusted[slots] = is_seen & (is_own | in_schema & ~is_settled[rows])
 
-    def _fit_failures(self, schema: list[Table]) -> None:
-        """Failing is an outcome with a prior of its own, once a simulation of the schema has failed."""
-        if any(table.faults for table in schema):
-            counts = np.array([(table.faults, max(0.0, table.tries - table.faults)) for table in schema])
-            shared = self._neighbours(schema, counts.sum(axis=1) > 0)
-            alphas, means = fit_schema(counts, np.ones_like(counts, dtype=bool), shared)
-            self._failures[[self.numbers[table] for table in schema]] = alphas
-            self._schema_failures[schema[0].schema] = float(means[0])
+    def variations(self, table: Table, others: dict[str, Floats], seed: int, count: int) -> Floats | None:
+        features = self._design.variations(self._rows_of([table])[0], others) if self._prior else None
+        if self._prior is None or features is None:
+            return None
+        columns, shares, *_ = self._layout(self._kind(table))
+        means = self._prior.draw_means(features, np.random.default_rng(seed), count)[..., columns]
+        return (means[:, 1:] - means[:, :1]) * (columns >= 0) * (table.stated or shares)
 
-    def _neighbours(self, schema: list[Table], tried: Flags) -> list[Neighbours]:
-        shared: list[Neighbours] = []
-        for names in zip(*(table.operator.arguments for table in schema), strict=True):
-            groups: dict[str, int] = {}
-            shared += by_argument(np.array([groups.setdefault(name, len(groups)) for name in names]), tried)
-            shared += by_value(list(map(self._numbers_in, names)), tried)
-        return shared
+    def _count(self, table: Table) -> None:
+        outcomes = (
+            [(_AS_STATED, table.tries - table.faults)]
+            if self._is_stated
+            else zip(table.labels, table.counts, strict=True)
+        )
+        counts = {label: count for label, count in (*outcomes, (_FAULT, table.faults)) if count > 1e-9}
+        earlier, self._counts[table] = self._counts.get(table, {}), counts
+        for label in counts | earlier:
+            self._totals[label] += counts.get(label, 0.0) - earlier.get(label, 0.0)
+        self._in_schema[table.schema].update(counts)
+        if table.operator.reported:
+            self._reporting.setdefault(self._design.declared(table), set()).add(table.operator)
+        now, before = sum(counts.values()), sum(earlier.values())
+        self._schema_tries[table.schema] += min(now, _TRIES_OF_ANOTHER) - min(before, _TRIES_OF_ANOTHER)
+        self.schema_totals[table.schema] += now - before
+
+    def _rows_of(self, tables: list[Table]) -> list[int]:
+        for table in [table for table in tables if self._shapes.get(table) != table.shape]:
+            if table not in self._rows:
+                self._rows[table] = len(self._row_kinds)
+                self._row_kinds.append(0)
+                self._design.add(table)
+            self._row_kinds[self._rows[table]], self._shapes[table] = self._kind(table), table.shape
+        if len(self._row_kinds) > len(self._matrix):
+            self._matrix = np.vstack([self._matrix, np.zeros((len(self._row_kinds), self._matrix.shape[1]))])
+        return [self._rows[table] for table in tables]
+
+    def _kind(self, table: Table) -> int:
+        kind = self._kinds.setdefault((table.schema, table.shape), len(self._examples))
+        if kind == len(self._examples):
+            self._examples.append(table.copy_for(table.context, table.schema))
+        return kind
+
+    def _evidence(self, rows: list[int]) -> tuple[Evidence, list[int], Ints]:
+        """Of these rows; then the kinds among them, and each row's place among those."""
+        places: dict[int, int] = {}
+        kind_of_row = np.array([places.setdefault(self._row_kinds[row], len(places)) for row in rows])
+        ceilings = np.array([self._layout(kind).ceilings for kind in places])[kind_of_row]
+        return Evidence(rows, self._matrix[rows], ceilings), list(places), kind_of_row
+
+    def _layout(self, kind: int) -> _Layout:
+        if kind not in self._layouts:
+            table, known = self._examples[kind], self._columns
+            labels = [_AS_STATED] * len(table.labels) if self._is_stated else table.labels
+            columns = [known.get(label, -1) for label in labels]
+            rarest = sum(
+                self._totals[label] for label, column in known.items() if column == _MOST_COLUMNS - 1
+            )
+            shares = [
+                1 / columns.count(-1)
+                if column < 0
+                else self._totals[label] / rarest
+                if column == _MOST_COLUMNS - 1
+                else 1.0
+                for label, column in zip(labels, columns, strict=True)
+            ]
+            shown = self._in_schema.get(table.schema) or known
+            possible = np.zeros(self._matrix.shape[1], dtype=bool)
+            possible[[known[label] for label in (*labels, _FAULT) if label in known]] = True
+            in_schema = np.array([self._is_stated or label in shown for label in labels])
+            ceilings = np.full(len(possible), _unseen_probability(self.schema_totals[table.schema]))
+            ceilings[[known[label] for label in shown]] = 1.0
+            self._layouts[kind] = _Layout(
+                np.array(columns), np.array(shares), in_schema, ceilings * (possible | ~possible.any())
+            )
+        return self._layouts[kind]
+
+
+def _unseen_probability(tries: float) -> float:
+    """Of an outcome that so many tries have not shown, if it is as likely as not that it never happens."""
+    return 2 / (tries + 2) / math.sqrt(tries + 4)

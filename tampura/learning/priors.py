@@ -1,150 +1,231 @@
-"""Priors that the tables of a schema learn from each other, by empirical Bayes.
+"""The prior that the tables of a family learn from each other, by empirical Bayes.
 
-Probabilities vary at two levels: between neighbourhoods of tables, and among the tables of one. Tables are
-neighbours if they share an argument, such as all moves into one cell, or have near sampled values,
-such as grasps at like heights. Each hypothesis says which neighbours matter, if any, and how much the
-probabilities vary at each level. It is weighed by how well the other tables predict each table's counts.
+A Bayesian logistic regression on the tables' features gives each table a prior mean. The table's own
+probabilities are Dirichlet around that mean, with a concentration that is learned too. A share of the tables
+may be outliers, so that a table differs from its like as soon as its counts say so.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from itertools import product
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.special import expit, gammaln
 
-from tampura.solvers.mdp.sparse import Flags, Floats, Ints
+from tampura.learning.curves import Profile
+from tampura.learning.features import PRIOR_VARIANCES, Design, Rows
+from tampura.solvers.mdp.sparse import Floats
 
-_EVEN_PROBABILITIES_WEIGHT = (
-    2.0  # a schema's mean starts from even odds, held as firmly as Beta(1, 1) holds them
-)
-_STRENGTHS = np.geomspace(0.25, 1024, 13)
-_STRENGTH_PRIOR = 1 / (np.sqrt(_STRENGTHS / 3) + 3 / _STRENGTHS)  # broad, with a heavy upper tail
-_GROUP_STRENGTHS, _TABLE_STRENGTHS = np.array(list(product((1.5, 4.0, 12.0), (8.0, 30.0, 300.0)))).T
-_MOST_SPLITS = 5
-_BANDWIDTHS = (0.25, 0.6)
-_MOST_PAIRS = 400**2
-_SHARING_PRIOR = 0.5  # the prior probabilities that some neighbours matter
-
-
-Neighbours = Callable[[Floats], Floats]
-"""From each table's evidence to the sum of its neighbours'. Tables run along the second last axis."""
+_CONCENTRATIONS = np.array([3.0, 20.0, 150.0, 2000.0])
+_OUTLIER_SHARES = (0.002, 0.05, 0.2)
+_HYPOTHESES = np.array([[*(1 - share) * one, share] for one in np.eye(4) for share in _OUTLIER_SHARES])
+"""The weights of the components, for each concentration with each share of outliers."""
+_HYPOTHESIS_PRIOR = np.outer([0.2, 0.25, 0.25, 0.3], [0.5, 0.3, 0.2]).ravel()
+_OUTLIER_CONCENTRATION = 3.0
+_VARIANCE_COUNT = 0.2  # the weight of a group's prior variance, in well-determined coefficients
+_MOST_ITERATIONS = 8
+_LARGEST_STEP, _SMALL_STEP = 2.0, 0.4  # in log odds
 
 
-def by_argument(groups: Ints, tried: Flags) -> Iterator[Neighbours]:
-    """The neighbourhoods of tables that have the same object as one argument."""
+class Evidence(NamedTuple):
+    """Some tables' rows in the design, with their counts of each outcome."""
 
-    def totals(evidence: Floats) -> Floats:
-        sums = np.zeros((len(evidence), groups.max() + 1, evidence.shape[-1]))
-        np.add.at(sums.swapaxes(0, 1), groups[tried], evidence[:, tried].swapaxes(0, 1))
-        return sums[:, groups] - evidence
-
-    if 1 < len(np.unique(groups[tried])) < np.count_nonzero(tried):
-        yield totals
+    rows: list[int]
+    counts: Floats
+    ceilings: Floats
+    """The most that the prior may give each outcome: 0 if the table lacks it."""
 
 
-def by_value(values: Sequence[tuple[float, ...]], tried: Flags) -> Iterator[Neighbours]:
-    """Gaussian kernels on the standardised values. A table without a value has no neighbours."""
-    width = max(map(len, values))
-    known = np.array([len(value) == width for value in values])
-    if not width or np.count_nonzero(tried & known) < 3 or len(values) ** 2 > _MOST_PAIRS:
-        return
-    points = np.array([value if len(value) == width else (0.0,) * width for value in values])
-    spread = points[known].std(axis=0)
-    if not spread.any():
-        return
-    points = points[:, spread > 0] / spread[spread > 0]
-    distances = ((points[:, None] - points) ** 2).mean(axis=-1)
-    pairs = np.outer(known, known) & ~np.eye(len(values), dtype=bool)
-    for bandwidth in _BANDWIDTHS:
-        yield partial(np.matmul, pairs * np.exp(-0.5 * distances / bandwidth**2))
+class Prediction(NamedTuple):
+    """The posterior of some tables' probabilities: a row for each table, and a column for each outcome."""
+
+    means: Floats
+    variances: Floats
+    shared: Floats
+    """The standard deviations that come from the regression, and so are correlated between tables."""
+    directions: Floats
+    """For each outcome and table, the unit vector along which a draw of the coefficients moves it."""
+
+    @classmethod
+    def certain(cls, tables: int) -> "Prediction":
+        """That of tables with one outcome."""
+        return cls(
+            np.ones((tables, 1)), np.zeros((tables, 1)), np.zeros((tables, 1)), np.zeros((1, tables, 0))
+        )
+
+    def strengths(self, explained: Floats | float = 0.0) -> Floats:
+        """The concentration of each table's Dirichlet with the same variance, less what is `explained`."""
+        variances = np.maximum(self.variances - explained, 0.1 * self.variances).sum(axis=1) + 1e-12
+        return np.maximum((self.means * (1 - self.means)).sum(axis=1) / variances - 1, 0.5)  # type: ignore[no-any-return]
+
+    def draw(self, rng: np.random.Generator, count: int, bias: float) -> Floats:
+        """Probabilities along the axes draw, table and outcome: Dirichlet, around means that err together.
+
+        `bias` is the size of one more error that all tables have in common, in their standard deviations.
+        """
+        means, _, shared, directions = self
+        noise = (directions @ rng.standard_normal((len(directions), directions.shape[2], count))).T
+        noise += bias * rng.standard_normal((count, 1, len(directions)))
+        noise = np.concatenate([noise, -noise], axis=-1) if len(directions) == 1 else noise
+        scales = np.minimum(shared / (means + 1e-12), 2 * (1 - means))
+        centres = means * np.exp(scales * noise - (1 + bias**2) * scales**2 / 2)
+        centres /= centres.sum(axis=-1, keepdims=True)
+        weights = rng.standard_gamma(centres * self.strengths(shared**2)[:, None]) + 1e-12 * centres
+        return weights / weights.sum(axis=-1, keepdims=True)  # type: ignore[no-any-return]
 
 
-def fit_schema(counts: Floats, possible: Flags, shared: Sequence[Neighbours]) -> tuple[Floats, Floats]:
-    """Each table's Dirichlet posterior, and the schema's mean probabilities.
+class Prior:
+    """A multinomial logistic regression, with a Gaussian variational posterior.
 
-    A row is a table. `possible` says which outcomes it has.
-    Outcomes differ in how their probabilities vary, so a few are fitted one by one, the rarest first, each
-    against all that remain.
+    Each fit starts from the last one.
     """
-    totals = counts.sum(axis=0)
-    parts = [[column] for column in np.argsort(totals, kind="stable").tolist() if totals[column]]
-    parts = [unseen, *parts] if (unseen := np.flatnonzero(totals == 0).tolist()) else parts
-    if not 2 < len(parts) <= _MOST_SPLITS or not possible.all():
-        priors, overall = _fit(counts, possible / possible.sum(axis=1, keepdims=True), shared)
-        return priors + counts, overall
-    means, overall = np.ones_like(counts), np.ones_like(totals)
-    strength = np.zeros((len(counts), 1))
-    for number, part in enumerate(parts[:-1]):
-        rest = [column for later in parts[number + 1 :] for column in later]
-        split = np.stack([counts[:, part].sum(axis=1), counts[:, rest].sum(axis=1)], axis=1)
-        even = np.tile([len(part), len(rest)], (len(counts), 1)) / len(part + rest)
-        priors, usual = _fit(split, even, shared)
-        probabilities = (priors + split) / (priors + split).sum(axis=1, keepdims=True)
-        for side, columns, share in ((0, part, 1 / len(part)), (1, rest, 1.0)):
-            means[:, columns] *= probabilities[:, [side]] * share
-            overall[columns] *= usual[side] * share
-        strength += 1 / priors.sum(axis=1, keepdims=True) / (len(parts) - 1)
-    return means * (1 / strength + counts.sum(axis=1, keepdims=True)), overall
+
+    def __init__(self, design: Design, outcomes: int) -> None:
+        self._design = design
+        self._size = 1 if outcomes == 2 else outcomes  # the second of two is the first one mirrored
+        self._variances = np.zeros((self._size, 0))
+        self._weights = _HYPOTHESIS_PRIOR @ _HYPOTHESES
+        self._outlier_mean = np.full(outcomes, 1 / outcomes)
+        self._sites = np.zeros((4, 0, self._size))
+        """For each row: its score, the curvature and slope of its log likelihood, and its variance."""
+        self._memberships = np.zeros((0, len(self._weights)))
+        self._coefficients = self._factors = np.zeros(0)
+        self.profiles: list[Profile] = []
+
+    def fit(self, evidence: Evidence, profiles: Sequence[Profile]) -> None:
+        """Fit the regression and the mixture to all the tables that have counts."""
+        rows, counts, _ = evidence
+        tries = counts.sum(axis=1)
+        self._design.choose_columns(rows, tries, profiles)
+        features = self._design.rows(rows)
+        self._grow(max(rows) + 1)
+        worth = tries[:, None] / (1 + np.maximum(tries[:, None] - 1, 0) / (np.append(_CONCENTRATIONS, 0) + 1))
+        worth = (self._memberships[rows] * worth).sum(axis=1)
+        self._regress(features, rows, (counts / tries[:, None])[:, : self._size], worth)
+        curves = self._design.curves
+        self.profiles = curves.profiles(self._coefficients[:, -sum(curves.sizes) :]) if curves else []
+        memberships = self._memberships[rows] = self._components(features, evidence)[0]
+        fits = np.log((memberships / self._weights) @ _HYPOTHESES.T + 1e-300).sum(axis=0)
+        weights = (_HYPOTHESIS_PRIOR * np.exp(fits - fits.max())) @ _HYPOTHESES + 1e-6
+        self._weights = weights / weights.sum()
+        outliers = 1 + (memberships[:, -1] * np.minimum(1, _OUTLIER_CONCENTRATION / tries)) @ counts
+        self._outlier_mean = outliers / outliers.sum()
+
+    def predict(self, evidence: Evidence) -> Prediction:
+        """The posterior of these tables, given their own counts and the fitted prior."""
+        features = self._design.rows(evidence.rows)
+        self._grow(max(evidence.rows) + 1)
+        memberships, priors, spread, directions = self._components(features, evidence)
+        alphas = priors + evidence.counts[:, None]
+        totals = alphas.sum(axis=2, keepdims=True)
+        shares, weights = alphas / totals, memberships[:, :, None]
+        means = (weights * shares).sum(axis=1)
+        variances = (weights * (shares * (1 - shares) / (totals + 1) + (shares - means[:, None]) ** 2)).sum(1)
+        borrowed = (weights * priors.sum(axis=2, keepdims=True) / totals)[:, :-1].sum(axis=1)
+        return Prediction(means, variances, np.minimum(borrowed * spread, np.sqrt(variances)), directions)
+
+    def draw_means(self, features: Rows, rng: np.random.Generator, count: int) -> Floats:
+        """Plausible prior means for these rows, along the axes draw, row and outcome."""
+        noise = self._factors @ rng.standard_normal((*self._coefficients.shape, count))
+        scores = features.matrix @ (self._coefficients[:, :, None] + noise)
+        means = expit(self._mirrored(_log_odds(scores.T), -1))
+        return means / means.sum(axis=-1, keepdims=True)  # type: ignore[no-any-return]
+
+    def _grow(self, rows: int) -> None:
+        """Make room for new rows and new groups of features."""
+        if (more := rows - len(self._memberships)) > 0:
+            more += len(self._memberships)
+            self._sites = np.concatenate([self._sites, np.zeros((4, more, self._size))], axis=1)
+            self._memberships = np.vstack([self._memberships, np.tile(self._weights, (more, 1))])
+        if fresh := self._usual_variances()[self._variances.shape[1] :].tolist():
+            self._variances = np.hstack([self._variances, np.tile(fresh, (self._size, 1))])
+
+    def _usual_variances(self) -> Floats:
+        return np.array([PRIOR_VARIANCES[kind] for kind, _ in self._design.groups])
+
+    def _regress(self, features: Rows, rows: list[int], shares: Floats, worth: Floats) -> None:
+        """Newton's method for one outcome after another, with MacKay's update of each group's variance."""
+        groups, matrix = self._design.column_groups, features.matrix
+        membership = groups[:, None] == np.arange(len(self._design.groups))
+        scores, curvatures, slopes, leverages = sites = self._sites[:, rows].transpose(0, 2, 1).copy()
+        usual = (worth @ shares + 0.5) / (worth.sum() + 1)
+        scores[:, curvatures[0] == 0] = np.log(usual / (1 - usual) if self._size == 1 else usual)[:, None]
+        self._coefficients = np.zeros((self._size, len(groups)))
+        self._factors = np.zeros((self._size, len(groups), len(groups)))
+        pseudo_squares = _VARIANCE_COUNT * self._usual_variances()
+        for number in range(_MOST_ITERATIONS):
+            before = scores.copy()
+            for outcome, variances in enumerate(self._variances):
+                flattening = _flattening(leverages[outcome] + features.rest @ variances)
+                means = expit(_log_odds(scores.T)[:, outcome] * flattening)
+                curvature = curvatures[outcome] = worth * means * (1 - means) * flattening + 1e-9
+                pulls = curvature * scores[outcome] + worth * (shares[:, outcome] - means)
+                precision = (matrix.T * curvature) @ matrix + np.diag(1 / variances[groups])
+                factor = self._factors[outcome] = dtrtri(dpotrf(precision)[0])[0]
+                coefficients = self._coefficients[outcome] = factor @ (pulls @ matrix @ factor)
+                fitted, leverages[outcome] = matrix @ coefficients, _squares(matrix @ factor)
+                slopes[outcome] = pulls - curvature * fitted
+                scores[outcome] += np.clip(fitted - scores[outcome], -_LARGEST_STEP, _LARGEST_STEP)
+                determined = (1 - _squares(factor) / variances[groups]) @ membership
+                variances[:] = (coefficients**2 @ membership + pseudo_squares) / (
+                    determined + _VARIANCE_COUNT
+                )
+            if number and np.abs(scores - before).max() < _SMALL_STEP:
+                break
+        self._sites[:, rows] = sites.transpose(0, 2, 1)
+
+    def _components(self, features: Rows, evidence: Evidence) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each table's probability of each component and their pseudo-counts, then the regression's error.
+
+        A table's prior leaves out its own counts, which would otherwise count twice.
+        """
+        rows, counts, ceilings = evidence
+        loadings = features.matrix @ self._factors
+        leverages = _squares(loadings).T
+        _, curvatures, slopes, _ = self._sites[:, rows]
+        variances = leverages / np.maximum(1 - curvatures * leverages, 1e-3)
+        odds = self._mirrored(_log_odds(features.matrix @ self._coefficients.T) - variances * slopes, -1)
+        variances = self._mirrored(variances + features.rest @ self._variances.T, 1)
+        means = np.minimum(uncapped := expit(odds * _flattening(variances)) + 1e-9, ceilings)
+        scales = means / uncapped / means.sum(axis=1, keepdims=True)
+        means = uncapped * scales
+        spread = (expit(odds + np.sqrt(variances)) - expit(odds - np.sqrt(variances))) / 2 * scales
+        firmness = (means * (1 - means)).sum(axis=1) / ((spread**2).sum(axis=1) + 1e-12)
+        firmness = np.maximum(firmness - 1, 1.0)[:, None]
+        strengths = _CONCENTRATIONS * firmness / (_CONCENTRATIONS + firmness + 1)
+        outlier = _OUTLIER_CONCENTRATION * np.minimum(self._outlier_mean, ceilings)
+        priors = np.concatenate([strengths[:, :, None] * means[:, None], outlier[:, None]], axis=1) + 1e-12
+        fits = np.tile(np.log(self._weights), (len(rows), 1))
+        tried = counts.any(axis=1)
+        fits[tried] += _log_evidence(priors[tried], counts[tried, None])
+        memberships = np.exp(fits - fits.max(axis=1, keepdims=True))
+        directions = loadings / np.sqrt(leverages.T[:, :, None] + 1e-12)
+        common = spread * np.sqrt(self._mirrored(leverages, 1) / variances)
+        return memberships / memberships.sum(axis=1, keepdims=True), priors, common, directions
+
+    def _mirrored(self, values: Floats, sign: int) -> Floats:
+        return np.concatenate([values, sign * values], axis=-1) if self._size == 1 else values
 
 
-def _fit(counts: Floats, even: Floats, shared: Sequence[Neighbours]) -> tuple[Floats, Floats]:
-    """Each table's pseudo-counts, and the schema's mean. `even` is the mean before any evidence."""
-    possible = even > 0
-    tried = counts.any(axis=1)
-    strength, mean = _EVEN_PROBABILITIES_WEIGHT, even
-    for _ in range(2):
-        evidence = _evidence(strength * mean, counts)
-        mean, concentration = _shrunk(
-            evidence.sum(axis=0) - evidence, even, _EVEN_PROBABILITIES_WEIGHT, possible
-        )
-        fits = _log_likelihoods(_STRENGTHS[:, None, None] * mean[tried], counts[tried]) + np.log(
-            _STRENGTH_PRIOR
-        )
-        strength = np.exp(np.average(np.log(_STRENGTHS), weights=np.exp(fits - fits.max())))
-    overall = evidence.sum(axis=0) + _EVEN_PROBABILITIES_WEIGHT * even.mean(axis=0)
-    alone = np.logaddexp.reduce(fits) - np.log(_STRENGTH_PRIOR.sum())
-
-    means, strengths, gains = [mean[None]], [_in_series(strength, concentration)[None]], [np.zeros(1)]
-    table_strengths = _TABLE_STRENGTHS[:, None, None]
-    evidence = _evidence(table_strengths * mean, counts) if shared else evidence
-    for neighbours in shared:
-        base = _in_series(_GROUP_STRENGTHS[:, None, None], concentration)
-        group_mean, group_firmness = _shrunk(neighbours(evidence), mean, base, possible)
-        held = _in_series(table_strengths, group_firmness)
-        gain = _log_likelihoods((held * group_mean)[:, tried], counts[tried]) - alone
-        means.append(group_mean)
-        strengths.append(held)
-        gains.append(gain + np.log(_SHARING_PRIOR / len(shared) / len(gain)))
-    weights = np.exp((gain := np.concatenate(gains)) - gain.max())
-    mixed = np.average(np.concatenate(means), axis=0, weights=weights)
-    return mixed / np.average(
-        1 / (np.concatenate(strengths)), axis=0, weights=weights
-    ), overall / overall.sum()
+def _flattening(variances: Floats) -> Floats:
+    """The factor on Gaussian log odds whose logistic function is then the mean probability."""
+    return 1 / np.sqrt(1 + np.pi / 8 * variances)
 
 
-def _evidence(prior: Floats, counts: Floats) -> Floats:
-    """What counts say of their prior's mean: less than their number, as they share a table's quirks."""
-    prior = np.maximum(prior, 1e-9)
-    return prior * (digamma(prior + counts) - digamma(prior))  # type: ignore[no-any-return]
+def _squares(values: Floats) -> Floats:
+    """The sum of squares along the last axis."""
+    return np.einsum("...i,...i->...", values, values)  # type: ignore[no-any-return]
 
 
-def _shrunk(
-    evidence: Floats, mean: Floats, strength: Floats | float, possible: Flags
-) -> tuple[Floats, Floats]:
-    """A mean updated by evidence, and the weight behind it."""
-    weights = (np.maximum(evidence, 0.0) + strength * mean) * possible
-    total = weights.sum(axis=-1, keepdims=True)
-    return weights / total, total
+def _log_odds(scores: Floats) -> Floats:
+    """Of each outcome against the rest, by the softmax along the last axis. A single score is its own."""
+    if scores.shape[-1] == 1:
+        return scores
+    weights = np.exp(scores - scores.max(axis=-1, keepdims=True)) + 1e-12
+    return np.log(weights / (weights.sum(axis=-1, keepdims=True) - weights))  # type: ignore[no-any-return]
 
 
-def _in_series(strength: Floats | float, concentration: Floats) -> Floats:
-    """A prior's strength, given that its mean is itself only so firmly known."""
-    return strength * concentration / (strength + concentration + 1)
-
-
-def _log_likelihoods(priors: Floats, counts: Floats) -> Floats:
-    """Of all the counts, under each of several Dirichlet priors for every table."""
-    priors, totals = np.maximum(priors, 1e-9), priors.sum(axis=-1)
-    by_outcome = (gammaln(priors + counts) - gammaln(priors)).sum(axis=(-1, -2))
-    return by_outcome + (gammaln(totals) - gammaln(totals + counts.sum(axis=-1))).sum(axis=-1)  # type: ignore[no-any-return]
+def _log_evidence(priors: Floats, counts: Floats) -> Floats:
+    """The log probability of counts under Dirichlet priors, but for a constant."""
+    totals, by_outcome = priors.sum(axis=-1), gammaln(priors + counts) - gammaln(priors)
+    return by_outcome.sum(axis=-1) + gammaln(totals) - gammaln(totals + counts.sum(axis=-1))  # type: ignore[no-any-return]

@@ -13,7 +13,6 @@ from tampura.solvers.search.searcher import Searcher
 
 _LEAST_PROBABILITY = 1e-9
 _REUSE_FACTOR = 1.3
-_MOST_EDGES = 50_000
 
 
 class Proposals:
@@ -36,7 +35,9 @@ class Proposals:
         task, model = experience.reindex(), experience.counts
         if self._stamp != (model.version, len(model.tables)):
             self._determinization = Determinization(task, model.versions)
-            self._searcher = Searcher(self._determinization.task, experience.search, experience.bound.budget)
+            self._searcher = Searcher(
+                self._determinization.task, experience.search, experience.bound.budget, experience.queries
+            )
             self._stamp = model.version, len(model.tables)
         tags = self._determinization.tags
         probabilities = np.array(
@@ -49,10 +50,6 @@ class Proposals:
     def plan(self, start: State, costs: Floats, *, optimal: bool, alike: int = 1) -> list[Step] | None:
         numbers = self._searcher.plan(start, costs, optimal=optimal, alike=alike)
         return None if numbers is None else self._determinization.steps(start, numbers)
-
-    def good_plan(self, start: State, costs: Floats) -> list[Step]:
-        """The cheapest, if that is quick to find. Empty if there is none."""
-        return self._determinization.steps(start, self._searcher.good_plan(start, costs, _MOST_EDGES) or [])
 
     def diverse_plans(self, start: State, costs: Floats, count: int) -> list[list[Step]]:
         """The cheapest plan, then others: each makes the steps that it uses dearer for the next."""

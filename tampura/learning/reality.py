@@ -107,6 +107,8 @@ class Reality:
 
         In an overruled schema, each table that was tried has one vote on what the others will do.
         """
+        if not self._schemas:
+            return None
         own = self._own(table)
         is_general = table.schema in self._schemas and self._schemas[table.schema].has_won
         if not (own.has_won or is_general):

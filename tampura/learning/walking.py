@@ -1,60 +1,107 @@
 """Run the simulations that a learner wants, walking first to those that have no belief to start from."""
 
+import math
 from collections import Counter
-from functools import cache
 
-from tampura.learning.envelope import SolvedEnvelope
+from tampura.grounding.atoms import Fact, State, mask_of
+from tampura.grounding.task import Operator, Task
+from tampura.learning.counts import Table
+from tampura.learning.envelope import Wish
 from tampura.learning.experience import Experience, Requests
+from tampura.learning.lookahead import Move
+from tampura.learning.retries import Retries
+
+_ON_THE_WAY = 2  # simulations of a step that leads to a wanted one. They double if that is not enough.
+_PATIENCE = 3  # rounds at one such step
 
 
-def pursue(
-    experience: Experience, solved: SolvedEnvelope, wanted: Counter[int], batch: int
-) -> Requests[bool]:
-    """Spend about `batch` simulations on these choices, and sample the promises that stand in their way.
+class Walker:
+    """Turns wishes into rounds of simulations, each of which many workers can share."""
 
-    Says whether anything happened.
-    """
-    envelope, mdp, tables = solved.envelope, solved.mdp, solved.envelope.tables
-    routes = cache(solved.routes)
+    def __init__(self, experience: Experience, retries: Retries) -> None:
+        self._obstacles: list[Fact] = []
+        self._experience = experience
+        self._retries = retries
 
-    def next_step(choice: int) -> int | None:
-        """The last choice on the likeliest way there that has a belief to start from."""
-        way = mdp.edge_choices[routes()(int(mdp.source_states[choice]))].tolist()
-        return next((step for step in reversed(way) if mdp.source_states[step] in envelope.pooled), None)
+    def take_obstacles(self) -> list[Fact]:
+        """The unsampled stream results that have stood in the way since the last call."""
+        obstacles, self._obstacles = self._obstacles, []
+        return obstacles
 
-    optimistic = experience.reindex().assumptions(tables[choice].operator for choice in wanted)
-    wanted = Counter(
-        {choice: times for choice, times in wanted.items() if not tables[choice].operator.assumes}
-    )
-    first, free_steps = experience.spent, set[int]()
-    while wanted and experience.spent < first + batch and experience.remaining:
-        steps: Counter[int] = Counter()
-        for choice in list(wanted):
-            if experience.pool.starts(tables[choice]):
-                steps[choice] += wanted.pop(choice)
-            elif (step := next_step(choice)) is None or step in free_steps or tables[step].operator.assumes:
-                optimistic += () if step is None else tables[step].operator.assumes
-                del wanted[choice]
-            else:
-                steps[step] = steps[step] or 1
-        # A step that needs no simulation gives all its outcomes at once, so it is never worth repeating.
-        free_steps.update(step for step in steps if not experience.is_simulated(tables[step].operator))
-        yield from _simulate(experience, solved, list(steps.elements()))
-        if experience.counts.version != envelope.version:
-            break
-    return bool(optimistic and experience.bound.streams.evaluate(optimistic)) or experience.spent > first
+    def pursue(self, wishes: list[Wish], batch: int) -> Requests[None]:
+        """Spend about `batch` simulations on these wishes."""
+        experience, task, first = self._experience, self._experience.reindex(), self._experience.spent
+        share = min(1.0, batch / (sum(wish.times for wish in wishes) + 2 * len(self._retries.waiting) or 1))
+        wishes = [wish._replace(times=math.ceil(share * wish.times)) for wish in wishes]
+        attempts: Counter[tuple[Table, State]] = Counter()
+        rounds = 0
+        while (wishes or self._retries.waiting) and experience.remaining:
+            due: Counter[tuple[Table, tuple[State, ...]]] = Counter()
+            on_the_way: dict[tuple[Table, State], list[State]] = {}
+            waiting = []
+            for wish in wishes:
+                move, starts = self._next_move(task, wish)
+                if starts and move.table.operator.assumes:
+                    self._obstacles += task.assumptions([move.table.operator, wish.table.operator])
+                elif starts and move.position < 0:
+                    due[wish.table, tuple(starts)] += wish.times
+                    if not self._retries.knows(wish.table) and (
+                        rest := wish.times - self._retries.first_tries(wish.table, wish.times)
+                    ):
+                        waiting.append(wish._replace(times=rest))
+                elif starts and attempts[move.table, starts[0]] < _PATIENCE:
+                    on_the_way[move.table, starts[0]] = starts
+                    waiting.append(wish)
+            for (table, state), starts in on_the_way.items():
+                is_certain = table.stated is not None and (
+                    len(table.stated) == 1 or not experience.is_simulated(table.operator)
+                )
+                times = 1 if is_certain else _ON_THE_WAY << attempts[table, state]
+                due[table, tuple(starts)] = max(due[table, tuple(starts)], times)
+                attempts[table, state] += 1
+            spent, wishes = experience.spent, waiting
+            yield from self._round(task, due)
+            rounds += experience.spent > spent
+            is_spent = experience.spent - first >= (batch / 2 if rounds >= _PATIENCE else batch)
+            if (
+                is_spent
+                and len(self._retries.waiting) * _PATIENCE < batch
+                and not (self._retries.waiting and experience.is_acting)
+            ):
+                return
+            wishes = [] if is_spent else wishes
 
+    def _next_move(self, task: Task, wish: Wish) -> tuple[Move, list[State]]:
+        """The last move that the wish needs and a pooled belief allows, by regression along its route."""
+        pool, move = self._experience.pool, Move(wish.state, wish.table, -1)
 
-def _simulate(experience: Experience, solved: SolvedEnvelope, choices: list[int]) -> Requests[None]:
-    """Start at a choice's own node if a belief has been there, else in any state with its context."""
-    envelope, mdp, tables = solved.envelope, solved.mdp, solved.envelope.tables
-    here = {
-        c: list(filter(tables[c].fits, envelope.pooled.get(mdp.source_states[c], ()))) for c in set(choices)
-    }
-    jobs = [(here[c] or experience.pool.starts(tables[c]), tables[c].operator) for c in choices]
-    simulations = yield from experience.simulate(jobs)
-    for choice, simulation in zip(choices, simulations, strict=False):
-        targets = mdp.targets[mdp.first_edges[choice] : mdp.first_edges[choice + 1]]
-        for change, end, _ in simulation.transitions if here[choice] else ():
-            if end and (position := tables[choice].position(change)) < len(targets):
-                envelope.locate(end.state, int(targets[position]))
+        def bearing_on(operator: Operator) -> int:
+            """An uncertain atom counts too, since an action seldom undoes what is true already."""
+            return task.supported(operator.reads()) | mask_of(operator.uncertain) & wish.relevant
+
+        needed = bearing_on(wish.table.operator)
+        starts = pool.nearest(move.state, needed, wish.relevant)
+        for earlier in () if starts else wish.route():
+            add, delete = earlier.change
+            if (add & ~earlier.state | delete & earlier.state) & needed:
+                needed |= bearing_on(earlier.table.operator)
+                if starts := pool.nearest(earlier.state, needed, wish.relevant):
+                    return earlier, starts
+        return move, starts
+
+    def _round(self, task: Task, due: Counter[tuple[Table, tuple[State, ...]]]) -> Requests[None]:
+        experience, retries = self._experience, self._retries
+        refresh = experience.bound.abstraction.refresh
+        tries = [one for one in retries.waiting if one[1].precondition.holds(refresh(one[0], task))]
+        for (table, starts), times in due.items():
+            tries += [
+                (experience.pool.draw(starts), table.operator, 0)
+                for _ in range(retries.first_tries(table, times))
+            ]
+        retries.waiting = []
+        for first in range(0, len(tries), experience.tunables.beliefs):
+            part = tries[first : first + experience.tunables.beliefs]
+            simulations = yield experience.affordable([(start, operator) for start, operator, _ in part])
+            for simulation, (*_, depth) in zip(simulations, part, strict=False):
+                retries.follow_up(simulation, depth)
+            simulations.clear()

@@ -3,12 +3,12 @@
 import heapq
 import math
 from collections import defaultdict
+from functools import cache
 
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
 from tampura.learning.counts import Table
-from tampura.learning.experience import Estimate, Experience, Requests
-from tampura.learning.posterior import Posterior
+from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.solvers.mdp.space import Transitions
 
 _LEAST_BATCH = 8
@@ -48,7 +48,7 @@ class Wandering:
         )
 
 
-class WanderingLearner:
+class WanderingLearner(Learner):
     """For rewards, which may lie anywhere: it learns all that it can reach alike."""
 
     def __init__(self, experience: Experience) -> None:
@@ -63,13 +63,18 @@ class WanderingLearner:
 
     def estimate(self) -> Estimate:
         """The posterior means, and for an action of which nothing is known its prior."""
-        model, posterior = self._experience.counts, Posterior(self._experience.counts)
+        model, posterior = self._experience.counts, self._experience.refit()
+
+        @cache
+        def means(table: Table) -> list[float]:
+            marginals = posterior.marginals([table])
+            return (marginals.means * marginals.is_trusted).tolist()  # type: ignore[no-any-return]
 
         def predict(operator: Operator, state: State) -> Transitions | None:
             if operator.assumes:
                 return None
             table = model.table(operator, state)
-            probabilities = posterior.cautious_probabilities(table)
+            probabilities = means(table)
             if not (any(probabilities) or table.tries):
                 probabilities = [1 / len(probabilities)] * len(probabilities)
             return Transitions(table.changes(state), probabilities, table if table.stated is None else None)

@@ -1,6 +1,7 @@
 """Turn beliefs into abstract states, by running the predicates' tests."""
 
 import math
+import sys
 from collections.abc import Callable, Mapping, Set
 from dataclasses import dataclass
 from functools import partial
@@ -27,6 +28,11 @@ class Snapshot:
     belief: Any
     state: State
     tests: int = 0
+
+    def release(self) -> "Snapshot":
+        """Let go of the belief, and keep the state. Atoms that the task gains later stay false."""
+        self.belief, self.tests = None, sys.maxsize
+        return self
 
 
 class Abstraction:

@@ -3,13 +3,14 @@
 import ctypes
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 from tampura.base.errors import describe_exception, users_traceback
 from tampura.base.parallel.activity import IDLE, SIMULATION, activity
 from tampura.base.seeds import generator
+from tampura.simulation.bindings import Outcome
 from tampura.simulation.calls import Binding
 
 _SECONDS_TO_GIVE_UP = 1.0
@@ -42,6 +43,21 @@ class Failure:
         return Failure, (self.fault, self.traceback, self.is_hang)
 
 
+class Unchanged:
+    """Stands for a belief that a controller gave back as it was, which pickling would make a new one."""
+
+
+def exchanged(returned: Any, old: Any, new: Any) -> Any:
+    """What a controller returned, with one belief in the place of another."""
+    if returned is old:
+        return new
+    if isinstance(returned, Outcome):
+        return replace(returned, belief=new) if returned.belief is old else returned
+    if isinstance(returned, list | tuple) and returned and isinstance(returned[0], Outcome):
+        return [exchanged(one, old, new) for one in returned]
+    return returned
+
+
 class _Abandoned(BaseException):
     """Raised in a simulation that has run out of time."""
 
@@ -54,14 +70,16 @@ class Control:
     seconds: float | None
 
     def __call__(self, job: Job) -> Any:
-        """What the controller returned, or a Failure."""
+        """What the controller returned, or a Failure. The job's own belief comes back as `Unchanged`."""
         controller = self.controllers[job.action]
         function = controller.bound_to(generator(*job.seeds)) if controller.extras else controller.function
         outer = activity.enter(controller.label)
         try:
             if self.seconds is not None:
-                return within(self.seconds, partial(function, job.belief, *job.arguments))
-            return function(job.belief, *job.arguments)
+                returned = within(self.seconds, partial(function, job.belief, *job.arguments))
+            else:
+                returned = function(job.belief, *job.arguments)
+            return exchanged(returned, job.belief, Unchanged) if job.belief is not None else returned
         except (Exception, SystemExit) as error:
             return Failure.of(error)
         finally:

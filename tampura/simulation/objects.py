@@ -46,10 +46,10 @@ class Objects:
     def add(self, name: str, types: Types, value: Any) -> None:
         self.values[name], self.sampled_types[name] = value, types
         self._by_value.setdefault(_key(value), []).append((name, types))
-        self._numbers[name] = _numbers(value) or ()
+        self._numbers[name] = numbers_of(value)
 
     def numbers_in(self, name: str) -> tuple[float, ...]:
-        """The numbers that make up a sampled value, if it is made of a few numbers and nothing else."""
+        """The numbers that make up a sampled value."""
         return self._numbers.get(name, ())
 
     def name_of(self, value: Any, types: Types = (ROOT_TYPE,)) -> str | None:
@@ -92,6 +92,11 @@ class Objects:
         sampled = [name for name in call[1:] if name not in self._problem.objects]
         values = ", ".join(f"{name} = {brief(self.values[name])}" for name in sampled)
         return f"{written(call)}, where {values}," if values else written(call)
+
+
+def numbers_of(value: Any) -> tuple[float, ...]:
+    """The numbers that make up a value, if it is made of a few numbers and nothing else."""
+    return _numbers(value) or ()
 
 
 def _numbers(value: Any, depth: int = 0) -> tuple[float, ...] | None:

@@ -22,7 +22,7 @@ from tampura.language.model import ActionSchema
 from tampura.simulation.abstraction import Abstraction, Snapshot
 from tampura.simulation.bindings import Outcome
 from tampura.simulation.calls import Binding, brief
-from tampura.simulation.controlling import Control, Failure, Job
+from tampura.simulation.controlling import Control, Failure, Job, Unchanged, exchanged
 from tampura.simulation.objects import Objects
 from tampura.simulation.particles import Ending
 
@@ -42,6 +42,11 @@ class Simulation(NamedTuple):
     operator: Operator
     transitions: list[Transition]
     conditions: list[Fact]
+
+    def without_beliefs(self) -> "Simulation":
+        """A copy that keeps no belief alive, for counting it later."""
+        ends = [one._replace(end=one.end and replace(one.end).release()) for one in self.transitions]
+        return self._replace(start=replace(self.start).release(), transitions=ends)
 
 
 @dataclass(eq=False)
@@ -125,6 +130,7 @@ class Simulator:
         self, task: Task, start: Snapshot, operator: Operator, returned: Any, seeds: tuple[int, ...]
     ) -> Simulation:
         self._runs[id(operator.action)] += 1
+        returned = exchanged(returned, Unchanged, start.belief)
         if isinstance(returned, Lost):
             returned = Failure(
                 "hung or crashed its worker" if self.timeout else "crashed its worker",

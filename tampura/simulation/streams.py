@@ -4,6 +4,7 @@ A stream whose inputs exist first gives an optimistic result, as in PDDLStream: 
 object and its certified facts, and plans may count on them. The sampler runs when a plan does.
 """
 
+import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,12 +20,13 @@ from tampura.grounding.relations import instance
 from tampura.language.model import Stream
 from tampura.simulation import samplers
 from tampura.simulation.calls import Binding
-from tampura.simulation.objects import Objects
+from tampura.simulation.objects import Objects, numbers_of
 from tampura.simulation.slots import slot_samplers
 from tampura.simulation.widening import Widening
 
 _WIDENING = Widening(3.0, 0.2)
 _FIRST_TRIES = 5
+_QUICK_SECONDS = 0.001
 _MOST_CALLS = 50_000
 _MOST_FRUITLESS_OFFERS = 24
 _FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
@@ -54,6 +56,13 @@ class Call:
     optimistic_facts: list[Fact] = field(default_factory=list)
     lineage: frozenset[str] = frozenset()
     """The samplers that its inputs came from, however far back."""
+    outputs: list[Fact] = field(default_factory=list)
+    """The names in each result."""
+    reserve: list[tuple[Any, ...]] = field(default_factory=list)
+    """Values that the sampler has given, and that are no objects yet. The next result is the first."""
+    reserve_numbers: list[list[tuple[float, ...]]] = field(default_factory=list)
+    quickest: float = math.inf
+    """The seconds of its quickest attempt."""
     starts: int = 0
     results: int = 0
     failures: int = 0
@@ -102,6 +111,7 @@ class Streams:
     _optimistic_calls: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _producers: dict[str, Call] = field(default_factory=dict)
+    _with_choice: set[str] = field(default_factory=set)
     _lineages: dict[str, frozenset[str]] = field(default_factory=dict)
     _size_with_plan: int = 0
     _last_belief: Any = None
@@ -155,11 +165,45 @@ class Streams:
                 call.visits += 1
                 waiting += call.inputs
 
-    def widen(self) -> None:
+    def widen(self, numeric: Widening | None = None) -> None:
         """Sample more for each call that has at most k·n^α results after n simulations."""
         for call in dict.fromkeys(self._producers.values()):
             if call.visits and call.failures < _FIRST_TRIES * (call.visits + call.results):
-                self.sample(call, int(_WIDENING.limit(call.visits)) + 1)
+                has_numbers = call.outputs and any(map(self.objects.numbers_in, call.outputs[0]))
+                rule = numeric if numeric and has_numbers else _WIDENING
+                self.sample(call, int(rule.limit(call.visits)) + 1)
+
+    def producer(self, name: str) -> tuple[Call, Fact] | None:
+        """The call that an object came from, with all the outputs of its result."""
+        call = self._producers.get(name)
+        return (call, next(names for names in call.outputs if name in names)) if call else None
+
+    def numbers_in(self, name: str) -> tuple[float, ...]:
+        """The numbers in a sampled value. There are none if its stream leaves no choice, as IK may."""
+        call = self._producers.get(name)
+        return self.objects.numbers_in(name) if call and call.stream.name in self._with_choice else ()
+
+    def fill_reserve(self, call: Call, count: int) -> None:
+        """Draw values for the call to choose its next results from, up to so many or the first failure.
+
+        A slow sampler gets no more in reserve than it has results.
+        """
+        count = count if call.quickest < _QUICK_SECONDS else min(count, call.results)
+        if call.dry or len(call.reserve) >= count or not all(map(self.grounder.is_certain, call.needs)):
+            return
+        started = time.perf_counter()
+        while len(call.reserve) < count and (values := self._attempt(call)):
+            call.reserve.append(values)
+            call.reserve_numbers.append(list(map(numbers_of, values)))
+        self.seconds += time.perf_counter() - started
+
+    def promote(self, call: Call, places: Iterable[int]) -> None:
+        """Make results of the values at these places in the call's reserve."""
+        chosen = dict.fromkeys(places)
+        order = [*chosen, *(place for place in range(len(call.reserve)) if place not in chosen)]
+        call.reserve = [call.reserve[place] for place in order]
+        call.reserve_numbers = [call.reserve_numbers[place] for place in order]
+        self.sample(call, call.results + len(chosen))
 
     def raise_level(self) -> bool:
         """When no plan exists: give each call another optimistic result, or sample half as many again."""
@@ -196,6 +240,7 @@ class Streams:
             for call in self.calls.values():
                 if call.starts and call.stream.outputs and "belief" in self.bindings[call.stream.name].extras:
                     call.attempts, call.dry, call.results, call.visits = None, False, 0, min(call.visits, 1)
+                    call.reserve, call.reserve_numbers = [], []
 
     def defer_sampling(self) -> None:
         """From now on, each sampler has one result: a slot for each output, which a planner fills later."""
@@ -273,20 +318,29 @@ class Streams:
 
     def _sample(self, call: Call) -> None:
         """Try until there is a new result, for as many attempts again as have failed so far."""
-        stream, binding = call.stream, self.bindings[call.stream.name]
-        tuples = stream.yields_tuples or binding.name in self.stream_map
         for _ in range(_FIRST_TRIES + call.failures // (call.results + 1)):
-            attempts, call.attempts = call.attempts, None  # a sampler that is interrupted starts over
-            with self.budget.interruptible():
-                attempts = attempts or samplers.attempts(
-                    stream, binding, self._invoke(call), self._describer(call), tuples=tuples
-                )
-                values = next(attempts, ())
-            call.attempts, call.dry = attempts, values is not None and not values
+            values = call.reserve.pop(0) if call.reserve else self._attempt(call)
+            del call.reserve_numbers[:1]
+            call.dry = values is not None and not values
             self.attempts_made += 1
             if call.dry or (values and self._accept(call, values)):
                 return
             call.failures += 1
+
+    def _attempt(self, call: Call) -> samplers.Attempt:
+        """The sampler's next values: None if the attempt failed, and none at all if it has run dry."""
+        stream, binding, started = call.stream, self.bindings[call.stream.name], time.perf_counter()
+        tuples = stream.yields_tuples or binding.name in self.stream_map
+        attempts, call.attempts = call.attempts, None  # a sampler that is interrupted starts over
+        with self.budget.interruptible():
+            attempts = attempts or samplers.attempts(
+                stream, binding, self._invoke(call), self._describer(call), tuples=tuples
+            )
+            values = next(attempts, ())
+        call.attempts = attempts
+        if values:
+            call.quickest = min(call.quickest, time.perf_counter() - started)
+        return values
 
     def _accept(self, call: Call, values: tuple[Any, ...]) -> bool:
         """Name the values, as the objects they equal if there are any. Says whether anything is new."""
@@ -297,6 +351,9 @@ class Streams:
                 self.objects.add(name := optimistic, output.types, value)
                 self._producers[name] = call
             names.append(name)
+        call.outputs.append(tuple(names))
+        if call.results:
+            self._with_choice.add(call.stream.name)
         declared = self.grounder.problem.objects
         facts = [fact for fact in call.facts(tuple(names)) if fact[0] != EXISTS or fact[1] not in declared]
         if fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]:

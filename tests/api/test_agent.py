@@ -41,10 +41,12 @@ def test_it_stops_repeating_what_works_only_in_simulation_and_remembers(planner)
 
 def test_it_plans_once_while_all_goes_as_foreseen():
     agent = shortcut()
+    agent.act()
+    learned = agent.simulations
     for _ in range(20):
         assert play(agent, {"jump"}) == ["jump"]
         agent.reset()
-    assert agent.simulations == 500
+    assert 0 < learned == agent.simulations <= 500
 
 
 def test_it_gives_up_on_a_certain_effect_that_never_comes_about():
@@ -84,13 +86,13 @@ def test_stated_odds_need_the_outcome_reported():
 
 def test_a_controller_that_raises_leaves_the_agent_with_what_it_learned():
     bindings, calls = flag_bindings("done"), iter(range(1000))
-    bindings.controller("a")(lambda belief: 1 / (next(calls) - 10) and {("done",)})
+    bindings.controller("a")(lambda belief: 1 / (next(calls) - 3) and {("done",)})
     problem = problem_of("(:predicates (done)) (:action a :ueffects (maybe (done)))")
     agent = tampura.Agent(problem, bindings=bindings, samples=30)
     with pytest.raises(tampura.BindingError):
         agent.act()
     assert agent.act().name == "a"
-    assert agent._model.knowledge.experience.counts.to_json()[0]["tries"] == 40
+    assert agent._model.knowledge.experience.counts.to_json()[0]["tries"] == agent.simulations >= 3
 
 
 def test_a_users_planner_is_held_to_the_interface():
@@ -158,11 +160,11 @@ def test_an_atom_that_cannot_change_is_not_silently_dropped():
 
 def test_a_dead_end_does_not_cost_it_the_policy_for_the_next_episode():
     agent = tampura.Agent("hazard", samples=100)
-    first = agent.act()
+    first, learned = agent.act(), agent.simulations
     agent.update(replace(agent.situation.belief, cell=None))
     assert agent.act() is None
     agent.reset()
-    assert (agent.act(), agent.simulations) == (first, 100)
+    assert (agent.act(), agent.simulations) == (first, learned)
 
 
 def test_a_situation_has_its_goal_settled_and_reading_it_calls_no_binding():

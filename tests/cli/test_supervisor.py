@@ -8,7 +8,7 @@ import sys
 
 import pytest
 
-from misbehaving import FAULTS, TAMPURA, await_fault, fault, lake, started
+from misbehaving import FAULTS, PROBLEM, TAMPURA, await_fault, fault, lake, started
 
 FIRST_STEP = "(cross "  # it arrives 95 times in 100, at once
 
@@ -36,7 +36,9 @@ def test_a_native_hang_ends_at_the_time_limit_with_the_best_policy(
     ("where", "named"), [("probe", "stream for probe"), ("initial belief", "initial belief")]
 )
 def test_a_native_hang_before_any_policy_ends_without_one(command, write, where, named):
-    done = command("solve", lake(write), "--time-limit", 1.5, "--json", env=fault("native", where, 0))
+    lake(write)
+    path = write("lake.pddl", PROBLEM.replace("wait :precondition (not (dead))", "wait :precondition (dead)"))
+    done = command("solve", path, "--time-limit", 1.5, "--json", env=fault("native", where, 0))
     assert (done.returncode, done.document["status"]) == (1, "timeout")
     assert any(named in warning for warning in done.document["warnings"])
 

@@ -46,8 +46,8 @@ def test_policies_on_grids_come_near_the_optimum(tmp_path, learner, ice, least):
 
 
 def test_many_independent_goals_do_not_multiply(tmp_path):
-    result = tampura.solve(many_cups(tmp_path, 12), samples=500)
-    assert result.goal_probability > 0.5
+    results = [tampura.solve(many_cups(tmp_path, 12), samples=500, seed=seed) for seed in range(3)]
+    assert np.mean([result.goal_probability for result in results]) > 0.7
 
 
 @pytest.mark.parametrize("entry", corpus("ppddl/", largest=100))

@@ -79,7 +79,7 @@ def test_widening_finds_a_later_sample_that_works(learner):
 
 
 def test_widening_keeps_to_its_schedule():
-    _, calls = solve_reach(count(5, 2), True, works=lambda grasp: False)
+    _, calls = solve_reach(count(5, 2), True, "paper", works=lambda grasp: False)
     assert 3 * 100**0.2 <= calls["cup"] <= 3 * 150**0.2 + 1
 
 

@@ -57,7 +57,7 @@ def test_a_query_for_any_good_plan_goes_to_the_binary_too(monkeypatch):
     queries, real = [], downward.plan
     monkeypatch.setattr(downward, "plan", lambda *query: queries.append(query) or real(*query))
     task, (start,) = ground(problem_of("(:predicates (done)) (:action a :effect (done))"))
-    assert Searcher(task, "fast-downward", Budget()).good_plan(start, [1.0], most_edges=1000) == [0]
+    assert Searcher(task, "fast-downward", Budget()).plan(start, [1.0], optimal=False) == [0]
     assert len(queries) == 1
 
 

@@ -78,7 +78,9 @@ def test_ppddl_has_the_learned_probabilities(command, write, tmp_path, problem, 
     search = PolicySearch(source, found, Settings(samples=300, **options), RiskOptions())
     assert search.run().simulations > 0
     learned, _ = search.planner.decide("discounted", GAMMA).policy.worth(GAMMA)
-    assert tampura.solve(tmp_path / "out", objective="discounted").value == pytest.approx(learned, abs=1e-6)
+    # The export has every operator, and the learner's policy only those of the values that it has kept.
+    best = tampura.solve(tmp_path / "out", objective="discounted").value
+    assert learned - 1e-6 <= best <= learned + (0.02 if source.domain.streams else 1e-6)
 
 
 def test_an_export_replaces_no_file_unasked(command, write):

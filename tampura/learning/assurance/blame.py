@@ -13,7 +13,6 @@ from tampura.learning.assurance.rollouts import Rollouts
 from tampura.learning.counts import Table
 from tampura.learning.dependence import Trial, missing_conditions
 from tampura.learning.experience import Experience
-from tampura.learning.posterior import Posterior
 from tampura.solvers.mdp.sparse import Floats
 
 _DECISIVE = np.log(100)  # a Bayes factor
@@ -30,10 +29,10 @@ def blame(experience: Experience, rollouts: Rollouts) -> list[Mistake]:
     counts = _counts_by_table(experience, rollouts)
     if not counts:
         return []
-    posterior = Posterior(experience.counts)
+    posterior = experience.refit()
 
     def surprise(table: Table) -> float:
-        means = posterior.means_of(table)
+        means = posterior.marginals([table]).means
         expected = np.maximum([*means, 1 - means.sum()], 1e-3) * counts[table].sum()
         return float(xlogy(counts[table], counts[table] / expected).sum())
 

@@ -13,12 +13,12 @@ from tampura.base.seeds import Use, generator
 from tampura.learning.assurance.successors import Successors
 from tampura.learning.counts import Table
 from tampura.learning.experience import Experience
-from tampura.learning.posterior import Posterior
 from tampura.solvers.figures import Chain, Estimates, Measures
 from tampura.solvers.mdp.policy import REACHED, Branch, PartialPolicy, Rule
 from tampura.solvers.mdp.sparse import Floats
 
-_MOST_DRAWS, _LEAST_DRAWS, _EDGES_TO_SOLVE = 400, 60, 100_000
+_MOST_DRAWS, _LEAST_DRAWS, _EDGES_TO_SOLVE = 300, 60, 100_000
+_PRIOR_BIAS = 0.6  # chosen for the coverage on hazard grids
 
 
 class PolicyPosterior:
@@ -27,35 +27,34 @@ class PolicyPosterior:
     def __init__(self, experience: Experience, policy: PartialPolicy, successors: Successors) -> None:
         self._experience, self._policy = experience, policy
         self._tables = [experience.counts.table(rule.operator, rule.state) for rule in policy.rules]
-        self._posterior = Posterior(experience.counts)
+        self._numbers = {table: number for number, table in enumerate(dict.fromkeys(self._tables))}
+        marginals = self._marginals = experience.refit().marginals(list(self._numbers))
         changes = [table.changes(rule.state) for rule, table in zip(policy.rules, self._tables, strict=True)]
         outcomes = [(rule, change) for rule, own in zip(policy.rules, changes, strict=True) for change in own]
         targets = iter(successors.of_outcomes(outcomes))
         self._targets = [list(islice(targets, len(own))) for own in changes]
         count = int(np.clip(_EDGES_TO_SOLVE // max(1, len(outcomes)), _LEAST_DRAWS, _MOST_DRAWS))
-        rng, bound = generator(experience.bound.seed, Use.INTERVALS), experience.bound
-        tables = list(dict.fromkeys(self._tables))
-        self._drawn = self._posterior.draw_tables(rng, count, tables)
-        self._fallible_view = self._posterior.with_unseen_failures(
-            rng, self._drawn, bound.functions.controllers
-        )
+        rng = generator(experience.bound.seed, Use.INTERVALS)
+        self._drawn = marginals.with_surprises(drawn := marginals.draw(rng, count, _PRIOR_BIAS), rng)
+        kept = drawn * marginals.is_trusted
+        scales = marginals.by_table(drawn) / np.maximum(marginals.by_table(kept), 1e-300)
+        self._without_surprises = kept * scales[:, marginals.slot_tables]
 
     def draws(self, measures: Measures) -> dict[str, Floats]:
         """The policy's figures in models drawn from the posterior, a row for each of two views.
 
         In the first, what has never been seen may yet happen. In the second it cannot.
         """
-        views = self._fallible_view, self._posterior.without_unseen_outcomes(self._drawn)
-        probabilities = np.block([[view[table] for table in self._tables] for view in views])
+        views = self._drawn, self._without_surprises
+        probabilities = np.block([[self._of(view, table) for table in self._tables] for view in views])
         figures = Chain(self._policy, self._targets, probabilities).figures(measures)
         return {name: drawn.reshape(len(views), -1) for name, drawn in figures.items()}
 
     def refitted(self, confidence: float) -> PartialPolicy:
         """The same choices, with the posterior's probability and interval on each branch."""
-        tails = _tails(confidence)
-        ranges = {table: np.quantile(drawn, tails, axis=0).T.tolist() for table, drawn in self._drawn.items()}
+        ranges = np.quantile(self._drawn, _tails(confidence), axis=0)
         rules = [
-            self._refitted(rule, table, targets, ranges[table])
+            self._refitted(rule, table, targets, self._of(ranges, table).T.tolist())
             for rule, table, targets in zip(self._policy.rules, self._tables, self._targets, strict=True)
         ]
         refitted = PartialPolicy(self._policy.task, rules, self._policy.starts)
@@ -70,12 +69,12 @@ class PolicyPosterior:
             intervals[name] = min(ends), max(ends)
         return Estimates(means, intervals, confidence=confidence)
 
+    def _of(self, values: np.ndarray, table: Table) -> np.ndarray:
+        return self._marginals.of(values, self._numbers[table])
+
     def _refitted(self, rule: Rule, table: Table, targets: list[int], ranges: list[list[float]]) -> Rule:
         """An outcome that there is no reason to count on may still harm the policy, but never helps it."""
-        means, trusted = (
-            self._posterior.means_of(table),
-            np.array(self._posterior.cautious_probabilities(table)) > 0,
-        )
+        means, trusted = self._of(self._marginals.means, table), self._of(self._marginals.is_trusted, table)
         worth = [self._policy.rules[t].value if t >= 0 else float(t == REACHED) for t in targets]
         kept = trusted | (np.array(worth) <= rule.value)
         kept = kept if kept.any() or table.tries else means > 0

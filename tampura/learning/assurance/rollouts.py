@@ -227,7 +227,7 @@ class Rollouts:
             self._steps += 1
             self._spent += self._experience.is_simulated(simulation.operator)
             if len(self) <= self.counted:
-                self.simulations.append(simulation)
+                self.simulations.append(simulation.without_beliefs())
             if summed.step:
                 amount = summed.step(simulation.operator, simulation.start.state)
                 rollout.total += summed.discount**rollout.steps * amount

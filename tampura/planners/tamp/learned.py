@@ -24,6 +24,7 @@ def decide(
     learner: Learner, experience: Experience, decision: Decision, objective: ObjectiveName, gamma: float
 ) -> Answer:
     """The best policy on the learner's model that needs no optimistic object."""
+    is_real = False
     with experience.bound.budget.wrapping_up():
         answer, is_real = plan_lazily(
             experience.bound,
@@ -37,25 +38,30 @@ def decide(
 def _decided(
     estimate: Estimate, experience: Experience, decision: Decision, objective: ObjectiveName, gamma: float
 ) -> Answer:
-    task, starts, budget = experience.reindex(), experience.bound.start_states(), experience.bound.budget
+    task, starts, budget = (
+        estimate.task or experience.reindex(),
+        experience.bound.start_states(),
+        experience.bound.budget,
+    )
     if objective == "reward" and decision == "lao" and needs_own_solver(task):
         solver = RewardSolver(
-            task, starts, gamma, budget, _without_unseen_outcomes(estimate).dynamics, _MOST_EDGES
+            task, starts, gamma, budget, _without_unseen_outcomes(estimate, experience).dynamics, _MOST_EDGES
         )
         return solver.solve(lambda: _decided(estimate, experience, decision, "discounted", gamma))
-    estimate = _without_unseen_outcomes(estimate) if objective == "cost" else estimate
+    estimate = _without_unseen_outcomes(estimate, experience) if objective == "cost" else estimate
     for_goal = Solver(task, starts, objective, gamma, budget)
     if decision == "lao":
         return _by_lao_star(for_goal, estimate)
     return by_plans(for_goal, experience, estimate.dynamics, likeliest=decision == "mlo")
 
 
-def _without_unseen_outcomes(estimate: Estimate) -> Estimate:
+def _without_unseen_outcomes(estimate: Estimate, experience: Experience) -> Estimate:
     """Drop the mass of outcomes never seen: at a dead end's penalty, it would drown all costs."""
+    failing = {table.schema for table in experience.counts.tables if table.faults > 0}
 
     def predict(operator: Operator, state: State) -> Transitions | None:
         prediction = estimate.dynamics(operator, state)
-        if prediction is None or prediction.table is None or prediction.table.faults:
+        if prediction is None or prediction.table is None or prediction.table.schema in failing:
             return prediction
         total = sum(prediction.probabilities) or 1.0
         return prediction._replace(
@@ -67,11 +73,12 @@ def _without_unseen_outcomes(estimate: Estimate) -> Estimate:
 
 def _by_lao_star(solver: Solver, estimate: Estimate) -> Answer:
     """On the whole MDP if it is small enough, and else the better of that and the learner's states."""
+    if estimate.operators:
+        return solver.answer(
+            solver.solve(solver.graph(estimate.dynamics, estimate.operators), 0, estimate.states)
+        )
     solution = solver.solve(solver.graph(estimate.dynamics), _MOST_EDGES)
     if not solution.is_optimal:
-        graph = solver.graph(
-            estimate.dynamics, estimate.operators(solver.task) if estimate.operators else None
-        )
-        guided = solver.solve(graph, _MOST_EDGES, estimate.states)
+        guided = solver.solve(solver.graph(estimate.dynamics), _MOST_EDGES, estimate.states)
         solution = max(solution, guided, key=lambda candidate: candidate.value)
     return solver.answer(solution)

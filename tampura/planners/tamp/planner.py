@@ -8,6 +8,7 @@ from tampura.base.budget import Limit
 from tampura.learning.assurance.rollouts import Rollouts
 from tampura.learning.contingent import NoLearner
 from tampura.learning.experience import LEARNING_SHARE, Experience, Learner
+from tampura.learning.tunables import Tunables
 from tampura.planners.interface import Model, Planner
 from tampura.planners.status import Status
 from tampura.planners.tamp.learned import Decision, decide
@@ -36,6 +37,7 @@ class PolicyPlanner(Planner):
 
     learner_type: ClassVar[type[Learner]]
     decision: ClassVar[Decision] = "lao"
+    tunables: ClassVar[Tunables] = Tunables()
 
     def __init__(self, model: Model, *, trusts_domain: bool = False) -> None:
         super().__init__(model)
@@ -43,6 +45,7 @@ class PolicyPlanner(Planner):
         self._bound, self._knowledge = model.bound, model.knowledge
         is_exact = self.decision == "lao" and not model.bound.has_unknown_probabilities
         self._trusts_domain = trusts_domain and is_exact
+        self._is_acting = False
         self._exact_answers: dict[tuple[ObjectiveName, float], Answer] = {}
 
     def plan(self, progress: Progress | None = None, spent: int = 0) -> Answer:
@@ -54,13 +57,15 @@ class PolicyPlanner(Planner):
         """Algorithm 2: run the simulations that the learner asks for, and count their outcomes."""
         if not self._bound.is_learned and self.decision == "lao":
             return
-        experience = self._knowledge.open_experience()
-        experience.begin(samples, objective, progress)
+        experience = self._knowledge.open_experience(self.tunables)
+        experience.begin(samples, objective, progress, self._is_acting)
         if self._trusts_domain and self._is_as_declared(experience, objective):
             return
-        self.learner = self._learner_for(objective)(experience)
+        if type(self.learner) is not (kind := self._learner_for(objective)):
+            self.learner = kind(experience)
+        assert self.learner is not None
         with self._bound.budget.share(LEARNING_SHARE):
-            experience.serve(self.learner.learn())
+            experience.serve(self.learner.learn(), pools_retries=self.learner.pools_retries)
 
     def decide(self, objective: ObjectiveName, gamma: float) -> Answer:
         """The best policy for the probabilities as they stand."""

@@ -1,9 +1,12 @@
 """The paper's control loop (Algorithm 1): follow a policy, and plan again where it has no rule."""
 
 from collections import deque
+from contextlib import suppress
 from typing import ClassVar
 
+from tampura.base.budget import Stopped
 from tampura.grounding.atoms import State
+from tampura.learning.default import DefaultLearner
 from tampura.learning.rehearsal import MOST_REHEARSALS, Rehearsals
 from tampura.planners.interface import Action, Model, Situation
 from tampura.planners.tamp.planner import PolicyPlanner
@@ -44,18 +47,38 @@ class Replanner(PolicyPlanner):
         if self._loaded and not self._loaded.is_trusted and self._knowledge.experience:
             self._knowledge.experience.test_loaded(self.model.settings.samples)
             self._loaded.is_trusted = True
-        self._rule = self._rule_for(situation.state)
+        self._is_acting, self._rule = True, self._rule_for(situation.state)
         if self._rule and situation.belief is not self._planned_from and not self._is_borne_out(self._rule):
             self._drop_policies()
             self._rule = None
-        if self._rule is None:
-            answer = self.plan(spent=self._bound.simulator.count - first)
+        if self._rule is None or self._would_reconsider(situation):
+            self._plan_from(situation, self.model.settings.samples - (self._bound.simulator.count - first))
+        if self._rule:
+            return self.model.action_of(self._rule.operator)
+        step = self.learner.first_step if isinstance(self.learner, DefaultLearner) else None
+        return self.model.action_of(step) if step and self._bound.budget.reached else None
+
+    def _would_reconsider(self, situation: Situation) -> bool:
+        """The default learner looks at each decision again, unless a loaded policy makes it."""
+        is_own = isinstance(self.learner, DefaultLearner) and self.policy is not self._knowledge.saved_policy
+        return is_own and situation.belief is not self._planned_from
+
+    def _plan_from(self, situation: Situation, samples: int) -> None:
+        """Learn, and make a new policy unless the rule at hand still stands."""
+        with suppress(Stopped):
+            self.learn(self.model.objective, samples, None)
+            if (
+                self._rule
+                and isinstance(self.learner, DefaultLearner)
+                and self.learner.prefers(self._rule.operator)
+            ):
+                return
+            answer = self.decide(self.model.objective, self.model.gamma)
             self.reasons = self.verdict(answer)[1]
             if answer.policy.rules:
                 self._policies.appendleft(answer.policy)
                 self._planned_from = situation.belief
             self._rule = self._rule_for(situation.state)
-        return self.model.action_of(self._rule.operator) if self._rule else None
 
     def _is_borne_out(self, rule: Rule) -> bool:
         """Whether a rehearsal supports the rule. One that was loaded or overruled needs none."""

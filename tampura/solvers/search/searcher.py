@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections import Counter
 from contextlib import suppress
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -42,12 +43,16 @@ class Searcher:
     """A classical planner for one task, which uses the in-process search or Fast Downward.
 
     `auto` searches in this process until one query proves too large. The clock plays no part.
+    `queries` counts how many each search has answered.
     """
 
-    def __init__(self, task: Task, method: SearchName, budget: Budget) -> None:
+    def __init__(
+        self, task: Task, method: SearchName, budget: Budget, queries: Counter[str] | None = None
+    ) -> None:
         self._task, self._budget = task, budget
+        self._queries = Counter[str]() if queries is None else queries
         self._best_first = BestFirst(task, budget)
-        self._is_small = self._is_tractable = method != "fast-downward"
+        self._is_small = method != "fast-downward"
         self._uses_binary = method != "builtin" and downward.binary() is not None
 
     def plan(self, start: State, costs: Costs, *, optimal: bool, alike: int = 1) -> list[int] | None:
@@ -66,14 +71,11 @@ class Searcher:
             plan = self._plan(start, whole_costs(given), optimal, alike)
         return plan
 
-    def good_plan(self, start: State, costs: Costs, most_edges: int) -> list[int] | None:
-        """The cheapest plan if so many edges are enough to find it, and else any good one."""
-        if self._is_tractable:
-            try:
-                return self._best_first.plan(start, whole_costs(costs), most_edges=most_edges)
-            except TooLarge:
-                self._is_tractable = False
-        return self.plan(start, costs, optimal=False)
+    def small_plan(self, start: State, costs: Costs, most_edges: int) -> list[int] | None:
+        """The cheapest plan, by the search in this process. Raises `TooLarge` past so many edges."""
+        plan = self._best_first.plan(start, whole_costs(costs), most_edges=most_edges)
+        self._queries["builtin"] += 1
+        return plan
 
     def cheapest(self, start: State, costs: Costs, *, prove: bool) -> Cheapest:
         """The best plan for the costs as they are.
@@ -93,12 +95,19 @@ class Searcher:
                 return Cheapest(self._best_first.plan(start, whole, estimate, _PROVING_EDGES))
         return Cheapest(plan, float(slack * unit))
 
+    def is_dead_end(self, state: State) -> bool:
+        """Whether not even the delete relaxation reaches the goal from the state."""
+        return self._relaxation.distances([state])[0] == math.inf
+
     def _is_trivial(self, start: State) -> bool:
         return self._task.goal.holds(start) or not self._task.operators or () in self._task.goal.clauses
 
     def _plan(self, start: State, whole: list[int], optimal: bool, alike: int) -> list[int] | None:
         with suppress(TooLarge):
-            return self._in_process(start, whole, optimal=optimal, alike=alike)
+            plan = self._in_process(start, whole, optimal=optimal, alike=alike)
+            self._queries["builtin"] += 1
+            return plan
+        self._queries["fast-downward"] += 1
         if optimal:
             return self._rounded_down(start, whole, max(whole), refine=False)[0]
         return downward.plan(

@@ -1,0 +1,192 @@
+"""Search among a stream's values, as the arms of a bandit with a smooth model.
+
+Many values are drawn and kept in reserve, outside the task. Thompson sampling makes objects of the few that
+might improve the policy. Those that turn out poor are retired, so that chains of streams do not multiply
+the operators that are planned over.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tampura.grounding.atoms import Fact, State, atoms_of
+from tampura.grounding.task import Operator, Task
+from tampura.learning.counts import Table
+from tampura.learning.envelope import SolvedEnvelope, Wish
+from tampura.learning.experience import Experience
+from tampura.simulation.streams import Call
+from tampura.simulation.widening import Widening
+from tampura.solvers.mdp.sparse import Floats
+
+_WIDENING = Widening(1.0, 0.25)  # slower than that of streams without numbers, which have no other search
+_CANDIDATES_PER_SIMULATION = 4
+_RESOLUTION = 8  # each number in a value takes so many times the candidates
+_TRIES_EACH = 8  # of the simulations of a round, for each value that it may promote
+_TRIAL_ROUNDS = 2  # before a result may be retired
+_LEAST_USE = 0.02  # of a table, in visits for each time that the goal is reached
+
+
+class _Proposal(NamedTuple):
+    """A candidate that a drawn model prefers. Its `place` counts the call's reserve, and then its results."""
+
+    gain: float
+    call: Call
+    place: int
+
+
+class Candidates:
+    """Chooses the sampled values that are planned over. `retired` has the objects that are left out."""
+
+    def __init__(self, experience: Experience) -> None:
+        self.retired: frozenset[str] = frozenset()
+        self._experience, self._streams = experience, experience.bound.streams
+        self._ages: Counter[Fact] = Counter()
+        self._trials: list[tuple[Operator, Wish]] = []
+
+    def begin(self) -> None:
+        """Open a planning call. Objects that a start state has an atom about come back from retirement."""
+        self._trials = []
+        if self.retired:
+            self.retired -= self._present()
+
+    def revive(self) -> bool:
+        """Bring back all retired objects. Says whether there were any."""
+        earlier, self.retired = self.retired, frozenset()
+        return bool(earlier)
+
+    def widen(self, failing: Sequence[Table], batch: int) -> None:
+        """Sample at random: by progressive widening, and faster for tables that have not led to the goal."""
+        self._streams.widen(_WIDENING if self._experience.tunables.candidates else None)
+        names = (name for table in failing for name in table.operator.arguments)
+        calls = dict.fromkeys(result[0] for result in map(self._streams.producer, names) if result)
+        for call in calls:
+            self._streams.sample(call, call.results + max(1, 2 * batch // _TRIES_EACH // len(calls)))
+
+    def search(
+        self, task: Task, solved: SolvedEnvelope, batch: int, tolerance: float, first_only: bool
+    ) -> None:
+        """Promote the values that drawn models prefer to the policy's, as many as a batch can try.
+
+        If the `task` changes anyway, poor ones are retired.
+        """
+        if not (self._streams.samples and self._experience.tunables.candidates):
+            return
+        proposals = [
+            one for one in self._proposals(solved, first_only) if one.gain > tolerance * solved.value
+        ]
+        chosen: defaultdict[Call, list[int]] = defaultdict(list)
+        for _, call, place in sorted(proposals, key=lambda one: -one.gain)[: max(1, batch // _TRIES_EACH)]:
+            chosen[call].append(place)
+        if chosen or self._experience.bound.ground() is not task:
+            self._retire(solved)
+        known = set(self._streams.objects.values) - self.retired
+        for call, places in chosen.items():
+            for names in (
+                call.outputs[place - len(call.reserve)] for place in places if place >= len(call.reserve)
+            ):
+                self.retired, self._ages[names] = self.retired - set(names), 0
+            self._streams.promote(call, [place for place in places if place < len(call.reserve)])
+        if chosen:
+            self._plan_trials(solved, set(self._streams.objects.values) - self.retired - known)
+
+    def take_trials(self) -> list[Wish]:
+        """A few simulations of each value that the last search has promoted."""
+        trials, self._trials, counts = self._trials, [], self._experience.counts
+        present = set(self._experience.reindex().operators) if trials else set()
+        return [wish._replace(table=counts.table(op, wish.state)) for op, wish in trials if op in present]
+
+    def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str]) -> None:
+        """Try each fresh object where the policy uses its like, and evaluate the streams that it feeds."""
+        task, declared = self._experience.reindex(), self._experience.bound.problem.objects
+        for table, choice in {solved.table(c): c for c in reversed(solved.policy_choices())}.items():
+            if all(
+                name in declared for name in table.operator.arguments
+            ) or not self._experience.is_simulated(table.operator):
+                continue
+            wish = solved.wish(solved.mdp.source_states[choice], table, _TRIES_EACH // 2)
+            for operator in variants(task, table.operator, wish.state):
+                if own := fresh.intersection(operator.arguments):
+                    fresh -= own
+                    self._trials.append((operator, wish))
+        self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
+
+    def _proposals(self, solved: SolvedEnvelope, first_only: bool) -> Iterator[_Proposal]:
+        experience, streams, draws = self._experience, self._streams, self._experience.tunables.draws
+        users: defaultdict[tuple[Call, Fact], list[tuple[Table, Floats]]] = defaultdict(list)
+        for table, slopes in _slopes(solved).items():
+            for result in dict.fromkeys(filter(None, map(streams.producer, table.operator.arguments))):
+                users[result].append((table, slopes))
+        first = solved.first_operator() if first_only else None
+        visits = Counter[str]()
+        for call in streams.calls.values():
+            visits[call.stream.name] += call.visits
+        for (call, names), own in users.items():
+            sizes = [len(streams.numbers_in(name)) for name in names]
+            is_compared = any(sizes) and any(experience.refit().compares_values(table) for table, _ in own)
+            if not is_compared or (first and set(names).isdisjoint(first.arguments)):
+                continue
+            evidence = int((max(1, call.visits) * visits[call.stream.name]) ** 0.5)
+            most = min(experience.tunables.candidates, _RESOLUTION ** (1 + sum(sizes)))
+            streams.fill_reserve(call, min(most, _CANDIDATES_PER_SIMULATION * evidence))
+            values = call.reserve_numbers + [list(map(streams.numbers_in, result)) for result in call.outputs]
+            places = [place for place, numbers in enumerate(values) if list(map(len, numbers)) == sizes]
+            is_idle = [True] * len(call.reserve) + [not self.retired.isdisjoint(one) for one in call.outputs]
+            others = {name: np.array([values[place][n] for place in places]) for n, name in enumerate(names)}
+            gains, seed = np.zeros((draws, len(places))), int(experience.rng.integers(2**62))
+            for table, slopes in own:
+                changes = experience.refit().variations(table, others, seed, draws)
+                gains += 0.0 if changes is None else changes @ slopes
+            for rank, row in enumerate([gains.mean(axis=0), *gains]):
+                gain = row.max() - row[~np.array(is_idle)[places]].max(initial=0.0)
+                yield _Proposal(float(gain) / (1 + rank), call, places[row.argmax()])
+
+    def _retire(self, solved: SolvedEnvelope) -> None:
+        """Of each call's results, keep the policy's, the newest, and the few whose choices lose least."""
+        mdp, values, losses = solved.mdp, solved.best.values, dict[str, float]()
+        shortfalls = 1 - mdp.backups(values) / np.maximum(values[mdp.source_states], 1e-300)
+        by_table = np.ones(len(solved.marginals.tables))
+        np.minimum.at(by_table, solved.choice_tables, shortfalls)
+        for table, loss in zip(solved.marginals.tables, by_table.tolist(), strict=True):
+            for name in table.operator.arguments:
+                losses[name] = min(losses.get(name, 1.0), loss)
+        needed = self._present().union(*(solved.table(c).operator.arguments for c in solved.policy_choices()))
+        retired = set(self.retired)
+        for call in self._streams.calls.values():
+            active = [names for names in call.outputs if retired.isdisjoint(names)]
+            self._ages.update(active)
+            tried = [names for names in active if self._ages[names] > _TRIAL_ROUNDS]
+            tried.sort(key=lambda names: (needed.isdisjoint(names), min(losses.get(n, 1.0) for n in names)))
+            for names in tried[self._experience.tunables.arms :]:
+                retired.update(n for n in names if needed.isdisjoint(names) and self._streams.numbers_in(n))
+        self.retired = frozenset(retired)
+
+    def _present(self) -> set[str]:
+        facts = self._experience.bound.ground().atoms.facts
+        return {
+            name
+            for state in self._experience.bound.start_states()
+            for atom in atoms_of(state)
+            for name in facts[atom][1:]
+        }
+
+
+def variants(task: Task, operator: Operator, state: State) -> Iterator[Operator]:
+    """The other operators that apply in the state, and differ from this one only in sampled objects."""
+    declared = task.problem.objects
+    for other in task.applicable(state):
+        pairs = zip(operator.arguments, other.arguments, strict=False)
+        is_like = other.action is operator.action and other is not operator
+        if is_like and all(a == b or not (a in declared or b in declared) for a, b in pairs):
+            yield other
+
+
+def _slopes(solved: SolvedEnvelope) -> dict[Table, Floats]:
+    """The gradient of the policy's value by the probabilities of each table that it is likely to use."""
+    mdp, marginals = solved.mdp, solved.marginals
+    edges, sources = mdp.edges_of(solved.best.policy)
+    gains = solved.visits[sources] * solved.edge_factors[edges] * solved.best.values[mdp.targets[edges]]
+    slopes = np.bincount(solved.edge_slots[edges], gains, len(marginals.means)).astype(float)
+    used = np.flatnonzero(marginals.by_table(slopes) > _LEAST_USE * solved.value).tolist()
+    return {marginals.tables[number]: marginals.of(slopes, number) for number in used}
