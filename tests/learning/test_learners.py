@@ -128,7 +128,7 @@ def test_a_reported_condition_refiles_earlier_counts_by_their_own_beliefs():
     def fire(belief, rng):
         windy = ("windy",) in belief
         seen[windy].append(hit := rng.random() < (0.2 if windy else 0.9))
-        is_late = len(seen[False] + seen[True]) > 50
+        is_late = len(seen[False] + seen[True]) > 15
         return Outcome(belief | {("done",)} if hit else belief, conditions=["(windy)"] * is_late)
 
     domain = """(:predicates (done) (lit) (windy))
