@@ -80,7 +80,7 @@ def _variances(solved: SolvedEnvelope, slopes: Floats) -> Floats:
     marginals = solved.marginals
     squares, weights = marginals.by_table(marginals.means * slopes) ** 2, 1 / (marginals.strengths + 1)
     spread = np.maximum(marginals.by_table(marginals.means * slopes**2) - squares, 0.0)
-    return (spread + squares * _UNSEEN_FAILURES * weights * (spread < 1e-12 * squares)) * weights  # type: ignore[no-any-return]
+    return (spread + squares * _UNSEEN_FAILURES * weights * (spread < 1e-12 * squares)) * weights
 
 
 def _votes(variances: Floats) -> Floats:
