@@ -336,6 +336,7 @@ class Grounder:
         operator = self._ever.get(item) or Operator(action, item[1])
         if action.is_uncertain:
             operator.groups = tuple(grounding.groups(action.ueffects, assignment))
+            operator.uncertain = tuple(dict.fromkeys(a for group in operator.groups for a in group.atoms))
             operator.uconds, operator.static_conditions = grounding.uconds(action.uconds, assignment)
         uncertain = operator.uncertain
         try:

@@ -28,6 +28,8 @@ class Operator:
     precondition: Condition = field(default_factory=lambda: ALWAYS)
     effect: Effect = field(default_factory=Effect)
     groups: tuple[Group, ...] = ()
+    uncertain: tuple[int, ...] = ()
+    """The atoms of its `:ueffects`: those of all the `groups`."""
     uconds: tuple[int, ...] = ()
     reported: tuple[int, ...] = ()
     """The conditions that its controller added to `uconds`."""
@@ -38,11 +40,6 @@ class Operator:
 
     def __str__(self) -> str:
         return written((self.action.name, *self.arguments))
-
-    @property
-    def uncertain(self) -> tuple[int, ...]:
-        """The atoms of its `:ueffects`."""
-        return tuple(dict.fromkeys(atom for group in self.groups for atom in group.atoms))
 
     def reads(self) -> int:
         """Every atom that decides whether it applies, or what it does."""

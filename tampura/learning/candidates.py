@@ -23,7 +23,7 @@ from tampura.solvers.mdp.sparse import Floats
 _WIDENING = Widening(1.0, 0.25)  # slower than that of streams without numbers, which have no other search
 _CANDIDATES_PER_SIMULATION = 4
 _RESOLUTION = 8  # each number in a value takes so many times the candidates
-_TRIES_EACH = 8  # of the simulations of a round, for each value that it may promote
+_TRIAL_TRIES = 4  # of a new value
 _TRIAL_ROUNDS = 2  # before a result may be retired
 _LEAST_USE = 0.02  # of a table, in visits for each time that the goal is reached
 
@@ -62,7 +62,7 @@ class Candidates:
         names = (name for table in failing for name in table.operator.arguments)
         calls = dict.fromkeys(result[0] for result in map(self._streams.producer, names) if result)
         for call in calls:
-            self._streams.sample(call, call.results + max(1, 2 * batch // _TRIES_EACH // len(calls)))
+            self._streams.sample(call, call.results + max(1, batch // _TRIAL_TRIES // len(calls)))
 
     def search(
         self, task: Task, solved: SolvedEnvelope, batch: int, tolerance: float, first_only: bool
@@ -73,11 +73,11 @@ class Candidates:
         """
         if not (self._streams.samples and self._experience.tunables.candidates):
             return
-        proposals = [
-            one for one in self._proposals(solved, first_only) if one.gain > tolerance * solved.value
-        ]
+        room, least = max(1, batch // (_TRIAL_TRIES + 1)), self._experience.tunables.draws
+        proposals = self._proposals(solved, first_only, min(max(room, least), 4 * least))
+        wanted = [one for one in proposals if one.gain > tolerance * solved.value]
         chosen: defaultdict[Call, list[int]] = defaultdict(list)
-        for _, call, place in sorted(proposals, key=lambda one: -one.gain)[: max(1, batch // _TRIES_EACH)]:
+        for _, call, place in sorted(wanted, key=lambda one: -one.gain)[:room]:
             chosen[call].append(place)
         if chosen or self._experience.bound.ground() is not task:
             self._retire(solved)
@@ -105,15 +105,15 @@ class Candidates:
                 name in declared for name in table.operator.arguments
             ) or not self._experience.is_simulated(table.operator):
                 continue
-            wish = solved.wish(solved.mdp.source_states[choice], table, _TRIES_EACH // 2)
+            wish = solved.wish(solved.mdp.source_states[choice], table, _TRIAL_TRIES)
             for operator in variants(task, table.operator, wish.state):
                 if own := fresh.intersection(operator.arguments):
                     fresh -= own
                     self._trials.append((operator, wish))
         self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
 
-    def _proposals(self, solved: SolvedEnvelope, first_only: bool) -> Iterator[_Proposal]:
-        experience, streams, draws = self._experience, self._streams, self._experience.tunables.draws
+    def _proposals(self, solved: SolvedEnvelope, first_only: bool, draws: int) -> Iterator[_Proposal]:
+        experience, streams = self._experience, self._streams
         users: defaultdict[tuple[Call, Fact], list[tuple[Table, Floats]]] = defaultdict(list)
         for table, slopes in _slopes(solved).items():
             for result in dict.fromkeys(filter(None, map(streams.producer, table.operator.arguments))):
@@ -143,7 +143,10 @@ class Candidates:
                 yield _Proposal(float(gain) / (1 + rank), call, places[row.argmax()])
 
     def _retire(self, solved: SolvedEnvelope) -> None:
-        """Of each call's results, keep the policy's, the newest, and the few whose choices lose least."""
+        """Of each call's results, keep the policy's, the newest, and the few whose choices lose least.
+
+        A call with few results keeps them all, since they may differ in ways that no atom shows.
+        """
         mdp, values, losses = solved.mdp, solved.best.values, dict[str, float]()
         shortfalls = 1 - mdp.backups(values) / np.maximum(values[mdp.source_states], 1e-300)
         by_table = np.ones(len(solved.marginals.tables))
@@ -158,7 +161,8 @@ class Candidates:
             self._ages.update(active)
             tried = [names for names in active if self._ages[names] > _TRIAL_ROUNDS]
             tried.sort(key=lambda names: (needed.isdisjoint(names), min(losses.get(n, 1.0) for n in names)))
-            for names in tried[self._experience.tunables.arms :]:
+            arms = self._experience.tunables.arms
+            for names in tried[arms:] if len(call.outputs) > 2 * arms else ():
                 retired.update(n for n in names if needed.isdisjoint(names) and self._streams.numbers_in(n))
         self.retired = frozenset(retired)
 

@@ -22,6 +22,7 @@ from tampura.solvers.mdp.space import Transitions
 _CHECKS = 30  # simulations of a schema, to show an outcome that comes one time in ten
 _LIKELY = 0.1  # visits to a state, for each time that the goal is reached
 _LEAST_BATCH, _MOST_FIRST_BATCH = 6, 64
+_WAVE = 64
 _COVERING_SHARE = 0.93  # of the time limit. The rest is for LAO*.
 _IDLE_ROUNDS = 3  # in a row, with nothing to simulate and no stream to evaluate
 
@@ -59,8 +60,10 @@ class DefaultLearner(Learner):
             self._note_first_step(plan[0].table.operator if plan and not self._has_way else None)
             solved = self._growth.solved(plan)
             self._note_first_step(solved.first_operator())
-            self._has_way = solved.value > 0
-            self._is_near &= self._has_way
+            had_way, self._has_way = self._has_way, solved.value > 0
+            if had_way and not self._has_way:  # the plan was made while there was less need of one
+                self._is_near = False
+                continue
             experience.expect(solved.value)
 
             before, batch = self._progress(), self._batch()
@@ -134,11 +137,16 @@ class DefaultLearner(Learner):
             self._note_first_step(operator if operator in bound.ground().operators else None)
 
     def _batch(self) -> int:
-        """Rounds grow with the evidence, and shrink at the end, so that a late choice is still tested."""
+        """Rounds grow with the evidence, and shrink at the end, so that a late choice is still tested.
+
+        Large ones are multiples of a power of two, so that the usual numbers of workers are all kept busy.
+        """
         tunables, spent, remaining = self._tunables, self._experience.spent, self._experience.remaining
         first = min(max(tunables.first_batch * (spent + remaining), _LEAST_BATCH), _MOST_FIRST_BATCH)
-        batch = int(max(first, min(tunables.batch_growth * self._offered, remaining / 2)))
-        return remaining if remaining < 1.5 * batch else batch
+        growth = 1.0 if self._is_near else tunables.batch_growth
+        batch = int(max(first, min(growth * self._offered, remaining / 2)))
+        batch = _WAVE * max(1, round(batch / _WAVE)) if batch > _WAVE * 3 // 4 else batch
+        return remaining if remaining < 1.5 * batch or batch < remaining <= _WAVE < 3 * batch else batch
 
     def _tolerance(self) -> float:
         """The loss that is not worth another round. For an agent it grows, since each round tells less."""

@@ -26,10 +26,13 @@ PRIOR_VARIANCES = {
     "sample": 0.5,
     "trend": 0.3,
     "own trend": 0.01,
-    "bump": 0.15,
+    "bump": 0.4,
     "elsewhere": 0.5,
 }
 """Of the log odds, for one feature of each kind. Each argument position is a group of its own."""
+
+ALWAYS_PLAUSIBLE = ("trend", "bump")
+"""The kinds whose variance is never fitted lower: many poor values are no proof that all values are alike."""
 
 _MOST_INDICATORS = 160
 

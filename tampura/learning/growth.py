@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from tampura.grounding.task import Operator
+from tampura.learning.complete import CompleteSearch
 from tampura.learning.covering import Covering
 from tampura.learning.envelope import Envelope, SolvedEnvelope
 from tampura.learning.experience import Experience
@@ -20,6 +21,7 @@ _PLANS, _PLANS_AT_END = 40, 3000
 _UNPLANNED = 0.02  # the probability of leaving the envelope that will do while learning goes on
 _CHOICES_A_ROUND = 100  # that the policy's states gain, beside those of plans
 _SPARE_TABLES = 300  # beyond twice the policy's, before the envelope is cut back to the policy
+_REPLAN_GROWTH = 1.1  # of the counts, from one set of plans from the start to the next
 _WAVE_EDGES = 2000
 _REBUILDS = 4  # whole envelopes may take so many times `whole_transitions` in all
 _WORTH_REORDERING = 0.9  # the cost of the complete search's plan, as a share of that by the agenda
@@ -45,9 +47,10 @@ class Growth:
         self._agenda: list[Literal] | None = None
         self._task_stamp = self._solved_stamp = object()
         self._widened: set[int] = set()
-        self._policy_tables = self._closed_edges = 0
+        self._policy_tables = self._closed_edges = self._recorded_at_plans = 0
         self._envelope: Envelope
         self._subgoals: Subgoals
+        self._search: CompleteSearch
 
     @property
     def is_whole(self) -> bool:
@@ -69,8 +72,9 @@ class Growth:
         limits = (_PLANS_AT_END, tunables.unplanned) if is_final else (_PLANS, _UNPLANNED)
         covering = Covering(self._envelope, self.planner(), *limits)
         if not self._is_closed:
-            covering.replan(list(zip(starts.values(), self._envelope.nodes(list(starts)), strict=True)))
-            self._widen(self._solve(), draws_plans=not is_final)
+            if is_due := self._is_due_for_plans():
+                covering.replan(list(zip(starts.values(), self._envelope.nodes(list(starts)), strict=True)))
+            self._widen(self._solve(), draws_plans=is_due and not is_final)
         solved = covering.cover(self._solve, tunables.deviations)
         return covering.cover(partial(self._solve, counts_on_tips=False)) if is_final else solved
 
@@ -83,7 +87,7 @@ class Growth:
         """A determinized planner for the present counts, with `Prices` of these settings."""
         self._refresh(may_prune=False)
         prices = Prices(self._predictions, self._experience.discounts, optimism, rng)
-        return Lookahead(self._subgoals, prices, self._experience)
+        return Lookahead(self._subgoals, self._search, prices, self._experience)
 
     def _refresh(self, *, may_prune: bool = True) -> None:
         """Start a new envelope if the last one is outdated or overgrown, with the last policy's choices."""
@@ -97,6 +101,7 @@ class Growth:
             self._subgoals = Subgoals(
                 task, experience.counts, start, self._agenda or [], experience.bound.budget
             )
+            self._search = CompleteSearch(self._subgoals, experience)
             self._is_wide = len(self._subgoals.useful(start, -1)) > self._tunables.width
         self._subgoals.restart(start)
         may_prune = may_prune and not (is_outdated or self._is_closed)
@@ -106,11 +111,18 @@ class Growth:
             self._start_anew()
             self._task_stamp = stamp
 
+    def _is_due_for_plans(self) -> bool:
+        """Whether the envelope is new, or the counts have grown enough to make other plans the best."""
+        recorded = self._experience.counts.recorded
+        if is_due := recorded >= _REPLAN_GROWTH * self._recorded_at_plans:
+            self._recorded_at_plans = recorded
+        return is_due
+
     def _start_anew(self) -> None:
         task, earlier, hazards = self._subgoals.task, self.latest, self._predictions.hazards
         last = earlier.envelope if earlier else None
         self._envelope = Envelope(task, self._experience, self._refit(), hazards, last)
-        self._widened, self._has_narrowed = set(), False
+        self._widened, self._has_narrowed, self._recorded_at_plans = set(), False, 0
         if earlier and not self._is_closed:
             steps = [(earlier.state(c), earlier.table(c).operator) for c in earlier.policy_choices()]
             present = set(task.operators)

@@ -13,7 +13,7 @@ import numpy as np
 from tampura.learning.envelope import SolvedEnvelope
 from tampura.solvers.mdp.sparse import STOP, Evaluation, Floats, SparseMDP
 
-_FEW_EDGES = 8000  # in all the drawn models. Small ones are drawn more often.
+_FEW_EDGES = 4000  # in all the drawn models. Small ones are drawn more often.
 _UNSEEN_FAILURES = 1.0  # of a controller that is declared certain, in all its simulations
 _OWN_VALUE_WEIGHT = 0.3  # the policy's own value matters too, where it is reported
 
@@ -80,7 +80,10 @@ def _variances(solved: SolvedEnvelope, slopes: Floats) -> Floats:
     marginals = solved.marginals
     squares, weights = marginals.by_table(marginals.means * slopes) ** 2, 1 / (marginals.strengths + 1)
     spread = np.maximum(marginals.by_table(marginals.means * slopes**2) - squares, 0.0)
-    return (spread + squares * _UNSEEN_FAILURES * weights * (spread < 1e-12 * squares)) * weights
+    is_certain = marginals.by_table(marginals.is_seen.astype(float)) == 1
+    is_certain |= np.array([table.stated is not None for table in marginals.tables])
+    of_failing = squares * _UNSEEN_FAILURES * weights * (is_certain & (spread < 1e-12 * squares))
+    return (spread + of_failing) * weights  # type: ignore[no-any-return]
 
 
 def _votes(variances: Floats) -> Floats:

@@ -8,18 +8,15 @@ that this does not answer goes to a complete search.
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Iterator
 from typing import NamedTuple
 
 from tampura.grounding.atoms import State, atoms_of
-from tampura.grounding.formulas import ALWAYS, Change
-from tampura.grounding.task import Operator
-from tampura.learning.counts import FEW_CONDITIONS, OutcomeCounts, Table, as_effect
+from tampura.grounding.formulas import Change
+from tampura.learning.complete import CompleteSearch
+from tampura.learning.counts import FEW_CONDITIONS, Table
 from tampura.learning.experience import Experience
 from tampura.learning.prices import Prices
 from tampura.learning.subgoals import Literals, Rule, Subgoals
-from tampura.solvers.search.determinization import Determinization, Version, branches, cube
-from tampura.solvers.search.searcher import Searcher
 
 _MOST_ATTEMPTS = 6  # relaxed plans for one subgoal
 
@@ -39,14 +36,11 @@ class Move(NamedTuple):
 class Lookahead:
     """Plans under one set of prices."""
 
-    def __init__(self, subgoals: Subgoals, prices: Prices, experience: Experience) -> None:
-        self.prices, self._subgoals, self._task, self._experience = (
-            prices,
-            subgoals,
-            subgoals.task,
-            experience,
-        )
-        self._search: tuple[Determinization, Searcher, list[float]] | None = None
+    def __init__(
+        self, subgoals: Subgoals, search: CompleteSearch, prices: Prices, experience: Experience
+    ) -> None:
+        self.prices, self._experience = prices, experience
+        self._subgoals, self._search, self._task = subgoals, search, subgoals.task
 
     def to_goal(self, start: State) -> list[Move] | None:
         """A whole plan: subgoal by subgoal if that reaches the goal, and else by a complete search."""
@@ -99,33 +93,8 @@ class Lookahead:
 
         With `most_edges` it is the cheapest, or else `TooLarge` is raised.
         """
-        self._search = self._search or self._compiled(start)
-        determinization, searcher, costs = self._search
-        if searcher.is_dead_end(start):
-            return None
-        numbers = (
-            searcher.small_plan(start, costs, most_edges)
-            if most_edges
-            else searcher.plan(start, costs, optimal=False)
-        )
-        return (
-            None
-            if numbers is None
-            else [self._move(step.state, *step.tag) for step in determinization.steps(start, numbers)]
-        )
-
-    def _compiled(self, start: State) -> tuple[Determinization, Searcher, list[float]]:
-        """The state-dependent costs compiled away: an operator for each context and outcome."""
-        experience, counts = self._experience, self._subgoals.counts
-        contexts = {
-            operator: list(self._subgoals.contexts(operator, start)) for operator in self._task.operators
-        }
-        self.prices.prepare(counts.table(op, there) for op, own in contexts.items() for _, there in own)
-        determinization = Determinization(self._task, lambda op: self._versions(op, contexts[op], counts))
-        searcher = Searcher(
-            determinization.task, experience.search, experience.bound.budget, experience.queries
-        )
-        return determinization, searcher, [self.prices.costs[table][n] for table, n in determinization.tags]
+        steps = self._search.plan(start, self.prices, most_edges)
+        return None if steps is None else [self._move(step.state, *step.tag) for step in steps]
 
     def cost(self, plan: list[Move]) -> float:
         self.prices.prepare(move.table for move in plan)
@@ -135,24 +104,6 @@ class Lookahead:
         """With the table of the context that really holds."""
         table, label = self._subgoals.counts.table(planned.operator, state), planned.labels[position]
         return Move(state, table, table.labels.index(label) if label in table.labels else 0)
-
-    def _versions(
-        self, operator: Operator, contexts: list[tuple[int, State]], counts: OutcomeCounts
-    ) -> Iterator[Version]:
-        self._experience.bound.budget.check()
-        effect = operator.effect
-        for fixed, there in contexts:
-            table = counts.table(operator, there)
-            costs = self.prices.costs[table]
-            if effect.is_probabilistic and effect.reads & ~fixed:  # its outcomes differ from state to state
-                cheapest = costs.index(min(costs))
-                ways = branches(effect) if costs[cheapest] < math.inf else []
-                yield from (Version(ALWAYS, way, (table, cheapest)) for way, _ in ways)
-                return
-            for position, outcome in enumerate(table.outcomes):
-                if costs[position] < math.inf:
-                    way = as_effect(outcome) if effect.is_probabilistic else effect + as_effect(outcome)
-                    yield Version(cube(fixed, there), way, (table, position))
 
     def _applies(self, rule: Rule, state: State) -> bool:
         assert rule.table is not None

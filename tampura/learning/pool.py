@@ -13,7 +13,7 @@ _BELIEFS_PER_STATE = 32
 
 
 class Pool:
-    """The beliefs to simulate from: for each state, a reservoir sample of those that arrived in it.
+    """The beliefs to simulate from: for each state, a sample of those that arrived in it, mostly of late.
 
     Past its `capacity` the samples shrink. Past twice that, the states that were used longest ago go.
     """
@@ -40,8 +40,10 @@ class Pool:
         if len(kept) < self._per_state:
             kept.append(snapshot)
             self._size += 1
-        elif (place := int(self._rng.random() * self._arrivals[snapshot.state])) < len(kept):
-            kept[place] = snapshot
+        else:
+            place = int(self._rng.random() * min(self._arrivals[snapshot.state], 2 * len(kept)))
+            if place < len(kept):
+                kept[place] = snapshot
         while self._size > self._capacity * (1 if self._per_state > 1 else 2):
             self._shrink()
 

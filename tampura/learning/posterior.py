@@ -166,7 +166,10 @@ class _Family:
         if self._prior and (has_grown or self._tries >= _REFIT_GROWTH * self._tries_at_fit):
             self._prior.fit(self._evidence(np.flatnonzero(self._matrix.any(axis=1)).tolist())[0], profiles)
             self._tries_at_fit = self._tries
-        return sum(map(len, self._in_schema.values())) > shown
+        has_new_outcome = sum(map(len, self._in_schema.values())) > shown
+        if self._prior:
+            self._prior.forget(self._rows.values() if has_new_outcome else self._rows_of(tables))
+        return has_new_outcome
 
     def seen_outcomes(self, table: Table) -> list[int]:
         return [position for position, label in enumerate(table.labels) if label in self._columns]
@@ -175,6 +178,8 @@ class _Family:
         """Write the posterior of these tables, which have these numbers, into the marginals."""
         evidence, kinds, kind_of_row = self._evidence(self._rows_of(tables))
         prediction = self._prior.predict(evidence) if self._prior else Prediction.certain(len(tables))
+        if self._prior:  # their values are yet to be sampled
+            self._prior.forget(self._rows[table] for table in tables if table.operator.assumes)
         sizes = into.first_slots[numbers + 1] - into.first_slots[numbers]
         rows = np.repeat(np.arange(len(tables)), sizes)
         positions = np.arange(len(rows)) - (np.cumsum(sizes) - sizes)[rows]
@@ -246,6 +251,8 @@ class _Family:
                 self._row_kinds.append(0)
                 self._design.add(table)
             self._row_kinds[self._rows[table]], self._shapes[table] = self._kind(table), table.shape
+            if self._prior:
+                self._prior.forget([self._rows[table]])
         if len(self._row_kinds) > len(self._matrix):
             self._matrix = np.vstack([self._matrix, np.zeros((len(self._row_kinds), self._matrix.shape[1]))])
         return [self._rows[table] for table in tables]

@@ -5,7 +5,7 @@ probabilities are Dirichlet around that mean, with a concentration that is learn
 may be outliers, so that a table differs from its like as soon as its counts say so.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dtrtri
 from scipy.special import expit, gammaln
 
 from tampura.learning.curves import Profile
-from tampura.learning.features import PRIOR_VARIANCES, Design, Rows
+from tampura.learning.features import ALWAYS_PLAUSIBLE, PRIOR_VARIANCES, Design, Rows
 from tampura.solvers.mdp.sparse import Floats
 
 _CONCENTRATIONS = np.array([3.0, 20.0, 150.0, 2000.0])
@@ -23,6 +23,8 @@ _HYPOTHESES = np.array([[*(1 - share) * one, share] for one in np.eye(4) for sha
 _HYPOTHESIS_PRIOR = np.outer([0.2, 0.25, 0.25, 0.3], [0.5, 0.3, 0.2]).ravel()
 _OUTLIER_CONCENTRATION = 3.0
 _VARIANCE_COUNT = 0.2  # the weight of a group's prior variance, in well-determined coefficients
+
+_COMMON = 0.5  # the share of an outcome whose curves may be fitted flat
 _MOST_ITERATIONS = 8
 _LARGEST_STEP, _SMALL_STEP = 2.0, 0.4  # in log odds
 
@@ -44,13 +46,13 @@ class Prediction(NamedTuple):
     shared: Floats
     """The standard deviations that come from the regression, and so are correlated between tables."""
     directions: Floats
-    """For each outcome and table, the unit vector along which a draw of the coefficients moves it."""
+    """For each table and outcome, the unit vector along which a draw of the coefficients moves it."""
 
     @classmethod
     def certain(cls, tables: int) -> "Prediction":
         """That of tables with one outcome."""
         return cls(
-            np.ones((tables, 1)), np.zeros((tables, 1)), np.zeros((tables, 1)), np.zeros((1, tables, 0))
+            np.ones((tables, 1)), np.zeros((tables, 1)), np.zeros((tables, 1)), np.zeros((tables, 1, 0))
         )
 
     def strengths(self, explained: Floats | float = 0.0) -> Floats:
@@ -63,7 +65,7 @@ class Prediction(NamedTuple):
 
         `bias` is the size of one more error that all tables have in common, in their standard deviations.
         """
-        means, _, shared, directions = self
+        means, shared, directions = self.means, self.shared, self.directions.swapaxes(0, 1)
         noise = (directions @ rng.standard_normal((len(directions), directions.shape[2], count))).T
         noise += bias * rng.standard_normal((count, 1, len(directions)))
         noise = np.concatenate([noise, -noise], axis=-1) if len(directions) == 1 else noise
@@ -90,6 +92,8 @@ class Prior:
         """For each row: its score, the curvature and slope of its log likelihood, and its variance."""
         self._memberships = np.zeros((0, len(self._weights)))
         self._coefficients = self._factors = np.zeros(0)
+        self._kept: list[Floats] = []
+        self._is_kept = np.zeros(0, dtype=bool)
         self.profiles: list[Profile] = []
 
     def fit(self, evidence: Evidence, profiles: Sequence[Profile]) -> None:
@@ -99,6 +103,7 @@ class Prior:
         self._design.choose_columns(rows, tries, profiles)
         features = self._design.rows(rows)
         self._grow(max(rows) + 1)
+        self._is_kept[:] = False
         worth = tries[:, None] / (1 + np.maximum(tries[:, None] - 1, 0) / (np.append(_CONCENTRATIONS, 0) + 1))
         worth = (self._memberships[rows] * worth).sum(axis=1)
         self._regress(features, rows, (counts / tries[:, None])[:, : self._size], worth)
@@ -111,10 +116,27 @@ class Prior:
         outliers = 1 + (memberships[:, -1] * np.minimum(1, _OUTLIER_CONCENTRATION / tries)) @ counts
         self._outlier_mean = outliers / outliers.sum()
 
+    def forget(self, rows: Iterable[int]) -> None:
+        """Drop the predictions for these rows, whose counts or features have changed."""
+        self._is_kept[[row for row in rows if row < len(self._is_kept)]] = False
+
     def predict(self, evidence: Evidence) -> Prediction:
-        """The posterior of these tables, given their own counts and the fitted prior."""
+        """The posterior of these tables, given their own counts and the prior. Kept until the next fit."""
+        rows = np.array(evidence.rows)
+        self._grow(rows.max() + 1)
+        if (is_due := ~self._is_kept[rows]).any():
+            due = rows[is_due]
+            fresh = self._predict(Evidence(due.tolist(), evidence.counts[is_due], evidence.ceilings[is_due]))
+            if not self._is_kept.any():
+                self._kept = [np.zeros((len(self._is_kept), *part.shape[1:])) for part in fresh]
+            for kept, part in zip(self._kept, fresh, strict=True):
+                kept[due] = part
+            self._is_kept[due] = True
+        return Prediction(*(kept[rows] for kept in self._kept))
+
+    def _predict(self, evidence: Evidence) -> Prediction:
         features = self._design.rows(evidence.rows)
-        self._grow(max(evidence.rows) + 1)
+        self._grow(0)
         memberships, priors, spread, directions = self._components(features, evidence)
         alphas = priors + evidence.counts[:, None]
         totals = alphas.sum(axis=2, keepdims=True)
@@ -137,6 +159,7 @@ class Prior:
             more += len(self._memberships)
             self._sites = np.concatenate([self._sites, np.zeros((4, more, self._size))], axis=1)
             self._memberships = np.vstack([self._memberships, np.tile(self._weights, (more, 1))])
+            self._is_kept = np.zeros(len(self._memberships), dtype=bool)
         if fresh := self._usual_variances()[self._variances.shape[1] :].tolist():
             self._variances = np.hstack([self._variances, np.tile(fresh, (self._size, 1))])
 
@@ -152,7 +175,9 @@ class Prior:
         scores[:, curvatures[0] == 0] = np.log(usual / (1 - usual) if self._size == 1 else usual)[:, None]
         self._coefficients = np.zeros((self._size, len(groups)))
         self._factors = np.zeros((self._size, len(groups), len(groups)))
-        pseudo_squares = _VARIANCE_COUNT * self._usual_variances()
+        usual_variances = self._usual_variances()
+        is_plausible = [kind in ALWAYS_PLAUSIBLE for kind, _ in self._design.groups]
+        least_variances = np.outer(np.maximum(1 - usual / _COMMON, 0.0), usual_variances * is_plausible)
         for number in range(_MOST_ITERATIONS):
             before = scores.copy()
             for outcome, variances in enumerate(self._variances):
@@ -167,9 +192,8 @@ class Prior:
                 slopes[outcome] = pulls - curvature * fitted
                 scores[outcome] += np.clip(fitted - scores[outcome], -_LARGEST_STEP, _LARGEST_STEP)
                 determined = (1 - _squares(factor) / variances[groups]) @ membership
-                variances[:] = (coefficients**2 @ membership + pseudo_squares) / (
-                    determined + _VARIANCE_COUNT
-                )
+                squares = coefficients**2 @ membership + _VARIANCE_COUNT * usual_variances
+                variances[:] = np.maximum(squares / (determined + _VARIANCE_COUNT), least_variances[outcome])
             if number and np.abs(scores - before).max() < _SMALL_STEP:
                 break
         self._sites[:, rows] = sites.transpose(0, 2, 1)
@@ -199,7 +223,7 @@ class Prior:
         tried = counts.any(axis=1)
         fits[tried] += _log_evidence(priors[tried], counts[tried, None])
         memberships = np.exp(fits - fits.max(axis=1, keepdims=True))
-        directions = loadings / np.sqrt(leverages.T[:, :, None] + 1e-12)
+        directions = loadings.swapaxes(0, 1) / np.sqrt(leverages[:, :, None] + 1e-12)
         common = spread * np.sqrt(self._mirrored(leverages, 1) / variances)
         return memberships / memberships.sum(axis=1, keepdims=True), priors, common, directions
 

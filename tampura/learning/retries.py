@@ -32,7 +32,7 @@ class _Runs:
     """What one family's runs of tries have shown."""
 
     is_worn: bool = False
-    """Whether it is beyond doubt that retrying wears out, so that runs can be short."""
+    """Whether it is beyond doubt that late tries seldom get away, so that runs can be short."""
     by_table: defaultdict[Table, list[int]] = field(default_factory=lambda: defaultdict(lambda: [0, 0, 0, 0]))
     """The early tries and their escapes, then the late tries and theirs."""
     in_vain: list[Simulation] = field(default_factory=list)
@@ -45,7 +45,9 @@ class _Runs:
         tallies = self.by_table.values()
         expected = sum(late * escapes / early for early, escapes, late, _ in tallies if early)
         seen = sum(escapes for *_, escapes in tallies)
-        self.is_worn = seen < expected / 4 and bool(pdtr(seen, expected) < _SIGNIFICANCE)
+        early, escapes, late, _ = map(sum, zip(*tallies, strict=True))
+        hoped = max(expected, late * escapes / early)
+        self.is_worn = seen < hoped / 4 and bool(pdtr(seen, hoped) < _SIGNIFICANCE)
         return seen <= expected / 4 and any(escapes for _, escapes, *_ in tallies)
 
 
@@ -87,7 +89,7 @@ class Retries:
             self.waiting.append((end, operator, depth + 1))
         elif end and not experience.is_acting:
             runs.in_vain.append(simulation.without_beliefs())
-        if runs.in_vain and depth >= _EARLY:
+        if depth >= _EARLY:
             failed = len(runs.in_vain) * runs.judge()
             for one in runs.in_vain[min(failed, runs.failed) : max(failed, runs.failed)]:
                 experience.counts.count_as_failure(one, 1.0 if failed else -1.0)

@@ -50,6 +50,7 @@ class Subgoals:
         for derivation in task.derivations:
             self._derivations[derivation.head].append(derivation)
         self._masks: dict[Operator, int] = {}
+        self._bearing: dict[Operator, Literals] = {}
         self._helps: dict[Operator, Literals] = {}
         self._rules: dict[tuple[Operator, int], list[Rule]] = {}
         for operator in task.operators:
@@ -104,15 +105,12 @@ class Subgoals:
         while fresh:
             wanted, literals, fresh = wanted | fresh, atoms_of(fresh), 0
             for literal in literals:
-                for rule in self._axioms(literal, state):
+                for rule in self._axioms(literal, state) if self._derivations else ():
                     fresh |= rule.needs
                 for operator in self._achievers.get(literal, ()):
                     if operator not in met:
                         met[operator] = None
-                        conditions = self._conditions(operator)
-                        fresh |= (
-                            self.needs(operator.precondition, unmet) | conditions | conditions << self._shift
-                        )
+                        fresh |= self._bearing.get(operator) or self._bearing_on(operator, unmet)
             fresh &= unmet & ~wanted
         return [operator for operator in met if operator.precondition.holds(state)]
 
@@ -162,6 +160,14 @@ class Subgoals:
         if operator not in self._masks:
             self._masks[operator] = mask_of(operator.uconds + operator.reported) | operator.effect.reads
         return self._masks[operator]
+
+    def _bearing_on(self, operator: Operator, unmet: Literals) -> Literals:
+        """What the operator needs, and its conditions either way."""
+        conditions = self._conditions(operator)
+        literals = self.needs(operator.precondition, unmet) | conditions | conditions << self._shift
+        if not operator.precondition.clauses:
+            self._bearing[operator] = literals
+        return literals
 
     def _rules_of(self, operator: Operator, state: State, unmet: Literals) -> list[Rule]:
         varying = operator.reads() if operator.precondition.clauses else 0

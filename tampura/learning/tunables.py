@@ -9,14 +9,14 @@ class Tunables:
 
     first_batch: float = 0.03
     """The size of the first round, as a share of the planning call's simulations."""
-    batch_growth: float = 0.25
-    """The size of a later round, as a share of the simulations so far."""
+    batch_growth: float = 0.4
+    """The size of a later round, as a share of those so far. In an agent's later calls it is 1."""
     optimism: float = 1.0
     """An optimistic plan adds this, divided by n + 1, to a probability whose schema has n simulations."""
     optimistic_share: float = 0.3
     """The share of a round that goes to the steps of optimistic plans, once a way to the goal is known."""
     draws: int = 8
-    """The models drawn from the posterior in each round, to choose simulations and sampled values."""
+    """The fewest models drawn from the posterior in a round, to choose simulations and sampled values."""
     tolerance: float = 0.015
     """The share of a policy's value that all of a planning call's simulations are worth spending on."""
     whole_transitions: int = 20_000

@@ -12,6 +12,7 @@ from tampura.learning.lookahead import Move
 from tampura.learning.retries import Retries
 
 _ON_THE_WAY = 2  # simulations of a step that leads to a wanted one. They double if that is not enough.
+_NEARLY_ALL = 0.85  # of a batch. The rest is not worth another round.
 _PATIENCE = 3  # rounds at one such step
 
 
@@ -60,9 +61,9 @@ class Walker:
                 due[table, tuple(starts)] = max(due[table, tuple(starts)], times)
                 attempts[table, state] += 1
             spent, wishes = experience.spent, waiting
-            yield from self._round(task, due)
+            yield from self._round(task, due, batch)
             rounds += experience.spent > spent
-            is_spent = experience.spent - first >= (batch / 2 if rounds >= _PATIENCE else batch)
+            is_spent = experience.spent - first >= batch * (0.5 if rounds >= _PATIENCE else _NEARLY_ALL)
             if (
                 is_spent
                 and len(self._retries.waiting) * _PATIENCE < batch
@@ -89,15 +90,15 @@ class Walker:
                     return earlier, starts
         return move, starts
 
-    def _round(self, task: Task, due: Counter[tuple[Table, tuple[State, ...]]]) -> Requests[None]:
+    def _round(self, task: Task, due: Counter[tuple[Table, tuple[State, ...]]], batch: int) -> Requests[None]:
         experience, retries = self._experience, self._retries
         refresh = experience.bound.abstraction.refresh
         tries = [one for one in retries.waiting if one[1].precondition.holds(refresh(one[0], task))]
-        for (table, starts), times in due.items():
-            tries += [
-                (experience.pool.draw(starts), table.operator, 0)
-                for _ in range(retries.first_tries(table, times))
-            ]
+        firsts = Counter({key: retries.first_tries(key[0], times) for key, times in due.items()})
+        for _ in range(len(tries) + firsts.total() - batch if firsts else 0):  # the shares were rounded up
+            ((largest, times),) = firsts.most_common(1)
+            firsts[largest] -= times > 1
+        tries += [(experience.pool.draw(starts), table.operator, 0) for table, starts in firsts.elements()]
         retries.waiting = []
         for first in range(0, len(tries), experience.tunables.beliefs):
             part = tries[first : first + experience.tunables.beliefs]

@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 Stamp = tuple[int, int, int] | None
 """A file's size and times, which change when it is edited. None if there is no such file."""
 
+_KERNEL = "/proc/", "/sys/"  # read many times a second, to watch the memory
 _TOOLKIT = Path(__file__).resolve().parents[1]
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 _IMPORT_SYSTEM = "<frozen importlib"
@@ -102,7 +103,7 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
 def _on_open(frame: FrameType, name: Any, mode: str | None, flags: int) -> None:
     if isinstance(name, int) or frame.f_code.co_filename.startswith(_IMPORT_SYSTEM):
         return
-    if not is_installed(file := located(os.fsdecode(name))):
+    if not (name := os.fsdecode(name)).startswith(_KERNEL) and not is_installed(file := located(name)):
         is_write = bool(flags & (os.O_WRONLY | os.O_RDWR))
         log(Access(module, file, is_write) for module in set(_callers(frame)) - {file})
 

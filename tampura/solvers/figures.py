@@ -104,6 +104,8 @@ class Chain:
         rules, models = self._policy.rules, len(self._probabilities)
         stop = np.zeros(self._size)
         stop[list(measure.endings)] = list(measure.endings.values())
+        if not (measure.step or stop[self._chain.targets].any()):
+            return np.tile(stop, (models, 1))
         steps = np.array([measure.step(rule.operator, rule.state) if measure.step else 0.0 for rule in rules])
         one = replace(self._chain, stop=stop, rewards=steps, discount=measure.discount)
         choices = np.full((models, self._size), STOP, dtype=np.intp)

@@ -13,6 +13,7 @@ from tampura.base.parallel import local
 
 _RELISTING_SECONDS = 0.2
 _RELISTING_SHARE = 0.01  # of the time: listing processes is slow where there are thousands
+_READING_SHARE = 0.02
 # For each version of cgroups: its folder, and the names of the limit, the usage and the page cache.
 _CGROUP_V1 = (
     "memory",
@@ -27,33 +28,39 @@ class Footprint:
     """The memory of the planning process and its descendants. Libraries that they share count once."""
 
     def __init__(self) -> None:
-        self._descendants: set[int] = set()
-        self._strangers: set[int] = set()
-        self._next_listing = 0.0
+        self._descendants: set[psutil.Process] = set()
+        self._strangers: set[psutil.Process] = set()
+        self._next_listing = self._next_reading = 0.0
+        self._of_descendants = 0
 
     def disown_children(self) -> None:
         """Leave out the processes that the user's program has started so far."""
         if local.parent is None:
-            self._strangers = _relatives() - {os.getpid()}
+            self._strangers = _relatives()
 
     def used_bytes(self) -> int:
-        """The resident memory now."""
+        """The resident memory now. That of many descendants may be a moment old."""
         if (now := time.perf_counter()) >= self._next_listing:
-            self._descendants = _relatives() - self._strangers - {os.getpid()}
+            self._descendants = _relatives() - self._strangers
             self._next_listing = now + max(_RELISTING_SECONDS, (time.perf_counter() - now) / _RELISTING_SHARE)
-        used = psutil.Process().memory_info().rss
-        for pid in self._descendants:
-            with suppress(psutil.Error):
-                memory = psutil.Process(pid).memory_info()
-                used += memory.rss - getattr(memory, "shared", 0)
-        return used
+        if (now := time.perf_counter()) >= self._next_reading:
+            self._of_descendants = sum(map(_own_bytes, self._descendants))
+            self._next_reading = now + (time.perf_counter() - now) / _READING_SHARE
+        return psutil.Process().memory_info().rss + self._of_descendants
 
 
-def _relatives() -> set[int]:
-    """The ids of the planning process, which in a worker is its parent, and of all its descendants."""
+def _own_bytes(process: psutil.Process) -> int:
+    with suppress(psutil.Error):
+        memory = process.memory_info()
+        return memory.rss - getattr(memory, "shared", 0)
+    return 0
+
+
+def _relatives() -> set[psutil.Process]:
+    """The planning process, which in a worker is its parent, and all its descendants, but for this one."""
     with suppress(psutil.Error):
         root = psutil.Process(local.parent)
-        return {root.pid, *(process.pid for process in root.children(recursive=True))}
+        return {process for process in (root, *root.children(recursive=True)) if process.pid != os.getpid()}
     return set()
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import time
 import weakref
 from collections import Counter, deque
 from collections.abc import Generator, Iterable
@@ -60,6 +61,7 @@ class Processes(Workers):
         self._executor: ProcessPoolExecutor | None = None
         self._records: list[SharedMemory] = []
         self._reported: set[str] = set()
+        self._next_poll = 0.0
         weakref.finalize(self, _release, self._records)
 
     def close(self) -> None:
@@ -86,7 +88,7 @@ class Processes(Workers):
                     deaths.update(job.number for job in running.values())
                     lost = [job for job in running.values() if deaths[job.number] == _MOST_DEATHS]
                     fate = "crashed its worker"
-                elif lost := [job for job in running.values() if job.watch.is_hung()]:
+                elif lost := self._hung(running.values()):
                     fate = "hung past its time limit"
                 else:
                     for future in ended:
@@ -106,6 +108,13 @@ class Processes(Workers):
         finally:
             if running:  # nobody wants them any more, and they may never end
                 self.close()
+
+    def _hung(self, jobs: Iterable[_Running]) -> list[_Running]:
+        """The jobs that hang. It does not look again each time that another job ends."""
+        if (now := time.monotonic()) < self._next_poll:
+            return []
+        self._next_poll = now + POLL_SECONDS / 2
+        return [job for job in jobs if job.watch.is_hung()]
 
     def _report_death(self, jobs: Iterable[_Running]) -> None:
         """Log a worker's death. It is kept out of the result, which must not depend on it."""

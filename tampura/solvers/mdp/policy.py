@@ -1,5 +1,6 @@
 """A policy, as rules that each cover all the states in which the same plan works."""
 
+from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -62,33 +63,40 @@ class PartialPolicy:
     @cached_property
     def states(self) -> dict[State, Rule] | None:
         """The rule of each whole state that it can reach. None if there are too many."""
-        assert self.task is not None
-        found = {state: self.rules[target] for state, _, target in self.starts if target >= 0}
-        waiting = list(found)
-        for state in waiting:
-            rule = found[state]
-            for branch in rule.branches:
-                if branch.target >= 0 and (after := self.task.apply(state, branch.change)) not in found:
-                    found[after] = self.rules[branch.target]
-                    waiting.append(after)
-            if len(found) > _MOST_STATES:
-                return None
-        return found
+        self._own_rule(None)
+        found, waiting = self._search
+        return None if waiting else found
 
     def rule_for(self, state: State) -> Rule | None:
         """The rule to follow in a state: its own if it has one, or else the best that matches it."""
         if self.task is None or self.task.goal.holds(state):
             return None
-        if self.states and state in self.states:
-            return self.states[state]
-        matches = (rules.get(state & reads) for reads, rules in self._index.items())
-        return max((rule for rule in matches if rule), key=lambda rule: rule.value, default=None)
+        matches = [rule for reads, rules in self._index.items() for rule in rules.get(state & reads, ())]
+        own = self._own_rule(state) if len(matches) > 1 else None
+        return own or max(matches, key=lambda rule: rule.value, default=None)
+
+    def _own_rule(self, wanted: State | None) -> Rule | None:
+        """The rule that the policy has come to when it reaches a state. It searches no further than that."""
+        found, waiting = self._search
+        while waiting and wanted not in found and len(found) <= _MOST_STATES:
+            assert self.task is not None
+            for branch in found[state := waiting.popleft()].branches:
+                if branch.target >= 0 and (after := self.task.apply(state, branch.change)) not in found:
+                    found[after] = self.rules[branch.target]
+                    waiting.append(after)
+        return None if wanted is None else found.get(wanted)
 
     @cached_property
-    def _index(self) -> dict[int, dict[State, Rule]]:
-        index: dict[int, dict[State, Rule]] = {}
-        for rule in sorted(self.rules, key=lambda rule: rule.value):
-            index.setdefault(rule.reads, {})[rule.state & rule.reads] = rule
+    def _search(self) -> tuple[dict[State, Rule], deque[State]]:
+        """A breadth-first search of whole states: those found, and those still to expand."""
+        found = {state: self.rules[target] for state, _, target in self.starts if target >= 0}
+        return found, deque(found)
+
+    @cached_property
+    def _index(self) -> dict[int, dict[State, list[Rule]]]:
+        index: dict[int, dict[State, list[Rule]]] = {}
+        for rule in self.rules:
+            index.setdefault(rule.reads, {}).setdefault(rule.state & rule.reads, []).append(rule)
         return index
 
     def reaches_goal(self) -> bool:
