@@ -24,6 +24,7 @@ _WIDENING = Widening(1.0, 0.25)  # slower than that of streams without numbers, 
 _CANDIDATES_PER_SIMULATION = 4
 _RESOLUTION = 8  # each number in a value takes so many times the candidates
 _TRIAL_TRIES = 4  # of a new value
+_MOST_DRAWS = 4  # times the usual number of drawn models, where a round has room for many values
 _TRIAL_ROUNDS = 2  # before a result may be retired
 _LEAST_USE = 0.02  # of a table, in visits for each time that the goal is reached
 
@@ -73,8 +74,8 @@ class Candidates:
         """
         if not (self._streams.samples and self._experience.tunables.candidates):
             return
-        room, least = max(1, batch // (_TRIAL_TRIES + 1)), self._experience.tunables.draws
-        proposals = self._proposals(solved, first_only, min(max(room, least), 4 * least))
+        room = max(1, batch // (_TRIAL_TRIES + 1))
+        proposals = self._proposals(solved, first_only, room)
         wanted = [one for one in proposals if one.gain > tolerance * solved.value]
         chosen: defaultdict[Call, list[int]] = defaultdict(list)
         for _, call, place in sorted(wanted, key=lambda one: -one.gain)[:room]:
@@ -112,35 +113,46 @@ class Candidates:
                     self._trials.append((operator, wish))
         self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
 
-    def _proposals(self, solved: SolvedEnvelope, first_only: bool, draws: int) -> Iterator[_Proposal]:
+    def _proposals(self, solved: SolvedEnvelope, first_only: bool, room: int) -> Iterator[_Proposal]:
+        """For each result that the policy uses, the best value by the mean and in each drawn model."""
         experience, streams = self._experience, self._streams
         users: defaultdict[tuple[Call, Fact], list[tuple[Table, Floats]]] = defaultdict(list)
-        for table, slopes in _slopes(solved).items():
-            for result in dict.fromkeys(filter(None, map(streams.producer, table.operator.arguments))):
-                users[result].append((table, slopes))
         first = solved.first_operator() if first_only else None
+        for table, slopes in _slopes(solved).items():
+            for call, names in dict.fromkeys(filter(None, map(streams.producer, table.operator.arguments))):
+                if not (first and set(names).isdisjoint(first.arguments)):
+                    users[call, names].append((table, slopes))
         visits = Counter[str]()
         for call in streams.calls.values():
             visits[call.stream.name] += call.visits
+        least = experience.tunables.draws
+        draws = min(max(room // (len(users) or 1), least), _MOST_DRAWS * least)
         for (call, names), own in users.items():
-            sizes = [len(streams.numbers_in(name)) for name in names]
-            is_compared = any(sizes) and any(experience.refit().compares_values(table) for table, _ in own)
-            if not is_compared or (first and set(names).isdisjoint(first.arguments)):
-                continue
-            evidence = int((max(1, call.visits) * visits[call.stream.name]) ** 0.5)
-            most = min(experience.tunables.candidates, _RESOLUTION ** (1 + sum(sizes)))
-            streams.fill_reserve(call, min(most, _CANDIDATES_PER_SIMULATION * evidence))
-            values = call.reserve_numbers + [list(map(streams.numbers_in, result)) for result in call.outputs]
-            places = [place for place, numbers in enumerate(values) if list(map(len, numbers)) == sizes]
-            is_idle = [True] * len(call.reserve) + [not self.retired.isdisjoint(one) for one in call.outputs]
-            others = {name: np.array([values[place][n] for place in places]) for n, name in enumerate(names)}
-            gains, seed = np.zeros((draws, len(places))), int(experience.rng.integers(2**62))
-            for table, slopes in own:
-                changes = experience.refit().variations(table, others, seed, draws)
-                gains += 0.0 if changes is None else changes @ slopes
-            for rank, row in enumerate([gains.mean(axis=0), *gains]):
-                gain = row.max() - row[~np.array(is_idle)[places]].max(initial=0.0)
-                yield _Proposal(float(gain) / (1 + rank), call, places[row.argmax()])
+            size = sum(len(streams.numbers_in(name)) for name in names)
+            if size and any(experience.refit().compares_values(table) for table, _ in own):
+                evidence = int((max(1, call.visits) * visits[call.stream.name]) ** 0.5)
+                most = min(experience.tunables.candidates, _RESOLUTION ** (1 + size))
+                streams.fill_reserve(call, min(most, _CANDIDATES_PER_SIMULATION * evidence))
+                yield from self._rivals_of(call, names, own, draws)
+
+    def _rivals_of(
+        self, call: Call, names: Fact, users: list[tuple[Table, Floats]], draws: int
+    ) -> Iterator[_Proposal]:
+        """A gain is over the best value that is in the task already."""
+        experience, numbers_in = self._experience, self._streams.numbers_in
+        values = call.reserve_numbers + [list(map(numbers_in, result)) for result in call.outputs]
+        sizes = [len(numbers_in(name)) for name in names]
+        places = [place for place, numbers in enumerate(values) if list(map(len, numbers)) == sizes]
+        is_active = np.array([False] * len(call.reserve) + list(map(self.retired.isdisjoint, call.outputs)))
+        others = {name: np.array([values[place][n] for place in places]) for n, name in enumerate(names)}
+        gains, seed = np.zeros((draws, len(places))), int(experience.rng.integers(2**62))
+        for table, slopes in users:
+            changes = experience.refit().variations(table, others, seed, draws)
+            gains += 0.0 if changes is None else changes @ slopes
+        gains = np.vstack([gains.mean(axis=0), gains])
+        leads = gains.max(axis=1) - gains[:, is_active[places]].max(axis=1, initial=0.0)
+        for rank, (lead, best) in enumerate(zip(leads.tolist(), gains.argmax(axis=1).tolist(), strict=True)):
+            yield _Proposal(lead / (1 + rank), call, places[best])
 
     def _retire(self, solved: SolvedEnvelope) -> None:
         """Of each call's results, keep the policy's, the newest, and the few whose choices lose least.

@@ -18,7 +18,7 @@ from tampura.learning.lookahead import Lookahead, Move
 from tampura.solvers.search.best_first import TooLarge
 
 _BRANCHES = 2  # of each kind, to plan from in a round
-_MOST_OPERATORS, _MOST_EDGES = 400, 3000  # for the search for the cheapest plan
+_MOST_OPERATORS, _MOST_EDGES = 400, 10_000  # for the search for the cheapest plan
 _ENOUGH_TRIES = 30  # of a schema, for an agent that has a way to the goal
 _LARGE_HOPE = 0.2  # in costs, which are logarithms of value
 _FIRST_TRIES = 8  # of an action that no plan has use for

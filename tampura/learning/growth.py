@@ -47,7 +47,8 @@ class Growth:
         self._agenda: list[Literal] | None = None
         self._task_stamp = self._solved_stamp = object()
         self._widened: set[int] = set()
-        self._policy_tables = self._closed_edges = self._recorded_at_plans = 0
+        self._policy_tables = self._closed_edges = 0
+        self._last_plans: tuple[int, int, Envelope | None] = 0, 0, None
         self._envelope: Envelope
         self._subgoals: Subgoals
         self._search: CompleteSearch
@@ -112,17 +113,18 @@ class Growth:
             self._task_stamp = stamp
 
     def _is_due_for_plans(self) -> bool:
-        """Whether the envelope is new, or the counts have grown enough to make other plans the best."""
-        recorded = self._experience.counts.recorded
-        if is_due := recorded >= _REPLAN_GROWTH * self._recorded_at_plans:
-            self._recorded_at_plans = recorded
+        """Whether the counts have grown much since the last plans, or both start and envelope are new."""
+        recorded, start, envelope = self._last_plans
+        now = self._experience.counts.recorded, self._subgoals.start, self._envelope
+        if is_due := now[0] >= _REPLAN_GROWTH * recorded or (now[1] != start and now[2] is not envelope):
+            self._last_plans = now
         return is_due
 
     def _start_anew(self) -> None:
         task, earlier, hazards = self._subgoals.task, self.latest, self._predictions.hazards
         last = earlier.envelope if earlier else None
         self._envelope = Envelope(task, self._experience, self._refit(), hazards, last)
-        self._widened, self._has_narrowed, self._recorded_at_plans = set(), False, 0
+        self._widened, self._has_narrowed = set(), False
         if earlier and not self._is_closed:
             steps = [(earlier.state(c), earlier.table(c).operator) for c in earlier.policy_choices()]
             present = set(task.operators)
