@@ -7,7 +7,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.task import Task
 from tampura.learning.candidates import variants
 from tampura.learning.counts import Table
@@ -108,10 +108,14 @@ class Explorer:
         return wishes
 
     def _like(self, move: Move, task: Task) -> list[Table]:
-        """The move's table, and those never tried that differ from it only in sampled objects."""
-        others = [op for op in variants(task, move.table.operator, move.state) if not op.assumes]
-        tables = (self._experience.counts.table(operator, move.state) for operator in others)
-        return [move.table, *(table for table in tables if not table.tries)]
+        """The move's table, and the untried ones that differ in sampled objects or may achieve the same."""
+        (state, own, position), table_of = move, self._experience.counts.table
+        others = list(variants(task, own.operator, state))
+        if gained := own.outcomes[position][0] & ~state:
+            rivals = (op for op in task.applicable(state) if op.action is own.operator.action)
+            others += [op for op in rivals if not gained & ~mask_of(op.uncertain)]
+        tables = (table_of(operator, state) for operator in others if not operator.assumes)
+        return list(dict.fromkeys([own, *(table for table in tables if not table.tries)]))
 
     def _other_approaches(self, move: Move, route: Route, task: Task, count: int) -> list[Wish]:
         """For a step that keeps failing: the step before with other values, which the atoms may not show."""

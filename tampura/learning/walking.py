@@ -91,18 +91,21 @@ class Walker:
         return move, starts
 
     def _round(self, task: Task, due: Counter[tuple[Table, tuple[State, ...]]], batch: int) -> Requests[None]:
+        """Start runs of tries, and go on with those under way. Only so many are under way at once."""
         experience, retries = self._experience, self._retries
-        refresh = experience.bound.abstraction.refresh
-        tries = [one for one in retries.waiting if one[1].precondition.holds(refresh(one[0], task))]
         firsts = Counter({key: retries.first_tries(key[0], times) for key, times in due.items()})
-        for _ in range(len(tries) + firsts.total() - batch if firsts else 0):  # the shares were rounded up
-            ((largest, times),) = firsts.most_common(1)
+        for _ in range(len(retries.waiting) + firsts.total() - batch if firsts else 0):
+            ((largest, times),) = firsts.most_common(1)  # the shares were rounded up
             firsts[largest] -= times > 1
-        tries += [(experience.pool.draw(starts), table.operator, 0) for table, starts in firsts.elements()]
-        retries.waiting = []
-        for first in range(0, len(tries), experience.tunables.beliefs):
-            part = tries[first : first + experience.tunables.beliefs]
-            simulations = yield experience.affordable([(start, operator) for start, operator, _ in part])
-            for simulation, (*_, depth) in zip(simulations, part, strict=False):
+        unstarted, refresh = list(firsts.elements()), experience.bound.abstraction.refresh
+        while True:
+            tries = [one for one in retries.waiting if one[1].precondition.holds(refresh(one[0], task))]
+            room, retries.waiting = experience.tunables.beliefs - len(tries), []
+            tries += [(experience.pool.draw(starts), table.operator, 0) for table, starts in unstarted[:room]]
+            del unstarted[:room]
+            simulations = yield experience.affordable([(start, operator) for start, operator, _ in tries])
+            for simulation, (*_, depth) in zip(simulations, tries, strict=False):
                 retries.follow_up(simulation, depth)
             simulations.clear()
+            if not (unstarted and experience.remaining):
+                return
