@@ -22,7 +22,8 @@ from tampura.solvers.mdp.space import Transitions
 _CHECKS = 30  # simulations of a schema, to show an outcome that comes one time in ten
 _LIKELY = 0.1  # visits to a state, for each time that the goal is reached
 _LEAST_BATCH, _MOST_FIRST_BATCH = 6, 64
-_WAVE = 64
+_WAVE = 64  # simulations
+_LAST_SHARE = 0.25  # of the simulations of an agent's first call, which go to the first action alone
 _COVERING_SHARE = 0.93  # of the time limit. The rest is for LAO*.
 _IDLE_ROUNDS = 3  # in a row, with nothing to simulate and no stream to evaluate
 
@@ -31,8 +32,8 @@ class DefaultLearner(Learner):
     """Optimistic plans find ways to the goal, and posterior sampling over an envelope chooses among them.
 
     It lasts from one planning call to the next, and so does its envelope. For `solve` it spends all the
-    simulations. For an agent it stops once little is in doubt: of the whole policy in the first call, and of
-    the next action alone in later ones.
+    simulations. For an agent it stops once little is in doubt: at first of the whole policy, and later of the
+    next action alone.
     """
 
     pools_retries = False
@@ -46,6 +47,7 @@ class DefaultLearner(Learner):
         self._explorer = Explorer(experience, self._growth)
         self._has_way = self._is_near = False
         self._offered = 0  # simulations that the rounds so far were free to spend
+        self._spent_before = 0  # in this call, before the learner turned to the next action alone
 
     def learn(self) -> Requests[None]:
         """The loop of Algorithm 2: plan, choose simulations, count their outcomes, and sample streams."""
@@ -53,6 +55,9 @@ class DefaultLearner(Learner):
         self._begin()
         walker, explorer = Walker(experience, self._retries), self._explorer
         while experience.remaining and idle < _IDLE_ROUNDS:
+            is_late = experience.remaining < _LAST_SHARE * (experience.spent + experience.remaining)
+            if is_late and self._has_way and experience.is_acting and not self._is_near:
+                self._is_near, self._offered, self._spent_before = True, 0, experience.spent
             if (plan := explorer.plan(self._has_way, is_near=self._is_near)) is None:
                 if self._candidates.revive() or experience.bound.streams.raise_level():
                     continue
@@ -75,7 +80,7 @@ class DefaultLearner(Learner):
 
             has_evaluated = self._evaluate_streams(solved, plan, walker.take_obstacles())
             if has_simulated := experience.spent > before[0]:
-                self._offered = max(experience.spent, self._offered + batch)
+                self._offered = max(experience.spent - self._spent_before, self._offered + batch)
                 self._candidates.widen([] if self._has_way else [wish.table for wish in hopes], batch)
             if self._has_way and experience.remaining > _LEAST_BATCH:
                 self._candidates.search(before[1], solved, batch, self._tolerance(), self._is_near)
@@ -122,7 +127,7 @@ class DefaultLearner(Learner):
         self._retries.waiting.clear()
         self._candidates.begin()
         self._explorer.begin()
-        self.first_step, self._offered = None, 0
+        self.first_step, self._offered, self._spent_before = None, 0, 0
         self._is_near = self._has_way and self._experience.is_acting
         if self._experience.is_acting and self._experience.bound.budget.has_time_limit:
             self._find_first_step()
