@@ -23,7 +23,7 @@ from tampura.solvers.mdp.sparse import Floats
 _WIDENING = Widening(1.0, 0.25)  # slower than that of streams without numbers, which have no other search
 _CANDIDATES_PER_SIMULATION = 4
 _RESOLUTION = 8  # each number in a value takes so many times the candidates
-_TRIAL_TRIES = 3  # of a new value. New values get half of a round at most.
+_TRIAL_TRIES = 2  # of a new value. New values get half of a round at most.
 _MOST_DRAWS = 4  # times the usual number of drawn models, where a round has room for many values
 _TRIAL_ROUNDS = 2  # before a result may be retired
 _LEAST_USE = 0.02  # of a table, in visits for each time that the goal is reached
@@ -63,7 +63,7 @@ class Candidates:
         names = (name for table in failing for name in table.operator.arguments)
         calls = dict.fromkeys(result[0] for result in map(self._streams.producer, names) if result)
         for call in calls:
-            self._streams.sample(call, call.results + max(1, batch // (_TRIAL_TRIES + 1) // len(calls)))
+            self._streams.sample(call, call.results + max(1, batch // (2 * _TRIAL_TRIES) // len(calls)))
 
     def search(
         self, task: Task, solved: SolvedEnvelope, batch: int, tolerance: float, first_only: bool

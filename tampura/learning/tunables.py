@@ -17,7 +17,7 @@ class Tunables:
     """The share of a round that goes to the steps of optimistic plans, once a way to the goal is known."""
     draws: int = 8
     """The fewest models drawn from the posterior in a round, to choose simulations and sampled values."""
-    tolerance: float = 0.015
+    tolerance: float = 0.02
     """The share of a policy's value that all of a planning call's simulations are worth spending on."""
     whole_transitions: int = 20_000
     """The envelope holds every reachable state if they have at most so many transitions."""
