@@ -335,8 +335,7 @@ class Grounder:
             return
         operator = self._ever.get(item) or Operator(action, item[1])
         if action.is_uncertain:
-            operator.groups = tuple(grounding.groups(action.ueffects, assignment))
-            operator.uncertain = tuple(dict.fromkeys(a for group in operator.groups for a in group.atoms))
+            operator.set_groups(grounding.groups(action.ueffects, assignment))
             operator.uconds, operator.static_conditions = grounding.uconds(action.uconds, assignment)
         uncertain = operator.uncertain
         try:

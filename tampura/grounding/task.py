@@ -28,8 +28,6 @@ class Operator:
     precondition: Condition = field(default_factory=lambda: ALWAYS)
     effect: Effect = field(default_factory=Effect)
     groups: tuple[Group, ...] = ()
-    uncertain: tuple[int, ...] = ()
-    """The atoms of its `:ueffects`: those of all the `groups`."""
     uconds: tuple[int, ...] = ()
     reported: tuple[int, ...] = ()
     """The conditions that its controller added to `uconds`."""
@@ -40,6 +38,16 @@ class Operator:
 
     def __str__(self) -> str:
         return written((self.action.name, *self.arguments))
+
+    @cached_property
+    def uncertain(self) -> tuple[int, ...]:
+        """The atoms of its `:ueffects`."""
+        return tuple(dict.fromkeys(atom for group in self.groups for atom in group.atoms))
+
+    def set_groups(self, groups: Iterable[Group]) -> None:
+        """Replace its uncertain atoms."""
+        self.groups = tuple(groups)
+        vars(self).pop("uncertain", None)
 
     def reads(self) -> int:
         """Every atom that decides whether it applies, or what it does."""
