@@ -23,10 +23,13 @@ from tampura.solvers.mdp.sparse import Floats
 _WIDENING = Widening(1.0, 0.25)  # slower than that of streams without numbers, which have no other search
 _CANDIDATES_PER_SIMULATION = 4
 _RESOLUTION = 8  # each number in a value takes so many times the candidates
-_TRIAL_TRIES = 2  # of a new value. New values get half of a round at most.
+_TRIAL_TRIES = 4  # of a new value. New values get half of a round at most.
 _MOST_DRAWS = 4  # times the usual number of drawn models, where a round has room for many values
 _TRIAL_ROUNDS = 2  # before a result may be retired
 _LEAST_USE = 0.02  # of a table, in visits for each time that the goal is reached
+
+_Users = dict[tuple[Call, Fact], list[tuple[Table, Floats]]]
+"""For each result, the policy's tables that use it, with the slopes of its value by their probabilities."""
 
 
 class _Proposal(NamedTuple):
@@ -63,7 +66,7 @@ class Candidates:
         names = (name for table in failing for name in table.operator.arguments)
         calls = dict.fromkeys(result[0] for result in map(self._streams.producer, names) if result)
         for call in calls:
-            self._streams.sample(call, call.results + max(1, batch // (2 * _TRIAL_TRIES) // len(calls)))
+            self._streams.sample(call, call.results + max(1, batch // _TRIAL_TRIES // len(calls)))
 
     def search(
         self, task: Task, solved: SolvedEnvelope, batch: int, tolerance: float, first_only: bool
@@ -74,8 +77,10 @@ class Candidates:
         """
         if not (self._streams.samples and self._experience.tunables.candidates):
             return
-        room = max(1, batch // (2 * _TRIAL_TRIES))
-        proposals = self._proposals(solved, first_only, room)
+        users = self._users(solved, first_only)
+        tries = _TRIAL_TRIES if len(users) > 1 else _TRIAL_TRIES // 2  # several results multiply operators
+        room = max(1, batch // (2 * tries))
+        proposals = self._proposals(users, room)
         wanted = [one for one in proposals if one.gain > tolerance * solved.value]
         chosen: defaultdict[Call, list[int]] = defaultdict(list)
         for _, call, place in sorted(wanted, key=lambda one: -one.gain)[:room]:
@@ -90,7 +95,7 @@ class Candidates:
                 self.retired, self._ages[names] = self.retired - set(names), 0
             self._streams.promote(call, [place for place in places if place < len(call.reserve)])
         if chosen:
-            self._plan_trials(solved, set(self._streams.objects.values) - self.retired - known)
+            self._plan_trials(solved, set(self._streams.objects.values) - self.retired - known, tries)
 
     def take_trials(self) -> list[Wish]:
         """A few simulations of each value that the last search has promoted."""
@@ -98,7 +103,7 @@ class Candidates:
         present = set(self._experience.reindex().operators) if trials else set()
         return [wish._replace(table=counts.table(op, wish.state)) for op, wish in trials if op in present]
 
-    def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str]) -> None:
+    def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str], tries: int) -> None:
         """Try each fresh object where the policy uses its like, and evaluate the streams that it feeds."""
         task, declared = self._experience.reindex(), self._experience.bound.problem.objects
         for table, choice in {solved.table(c): c for c in reversed(solved.policy_choices())}.items():
@@ -106,23 +111,27 @@ class Candidates:
                 name in declared for name in table.operator.arguments
             ) or not self._experience.is_simulated(table.operator):
                 continue
-            wish = solved.wish(solved.mdp.source_states[choice], table, _TRIAL_TRIES)
+            wish = solved.wish(solved.mdp.source_states[choice], table, tries)
             for operator in variants(task, table.operator, wish.state):
                 if own := fresh.intersection(operator.arguments):
                     fresh -= own
                     self._trials.append((operator, wish))
         self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
 
-    def _proposals(self, solved: SolvedEnvelope, first_only: bool, room: int) -> Iterator[_Proposal]:
-        """For each result that the policy uses, the best value by the mean and in each drawn model."""
-        experience, streams = self._experience, self._streams
-        users: defaultdict[tuple[Call, Fact], list[tuple[Table, Floats]]] = defaultdict(list)
+    def _users(self, solved: SolvedEnvelope, first_only: bool) -> _Users:
+        users: _Users = defaultdict(list)
         first = solved.first_operator() if first_only else None
         for table, slopes in _slopes(solved).items():
-            for call, names in dict.fromkeys(filter(None, map(streams.producer, table.operator.arguments))):
+            for call, names in dict.fromkeys(
+                filter(None, map(self._streams.producer, table.operator.arguments))
+            ):
                 if not (first and set(names).isdisjoint(first.arguments)):
                     users[call, names].append((table, slopes))
-        visits = Counter[str]()
+        return users
+
+    def _proposals(self, users: _Users, room: int) -> Iterator[_Proposal]:
+        """For each result that the policy uses, the best value by the mean and in each drawn model."""
+        experience, streams, visits = self._experience, self._streams, Counter[str]()
         for call in streams.calls.values():
             visits[call.stream.name] += call.visits
         least = experience.tunables.draws

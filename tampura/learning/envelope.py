@@ -33,6 +33,8 @@ class Wish(NamedTuple):
     route: Callable[[], Iterable[Move]]
     """The moves that lead to the state, the last one first."""
     relevant: int = -1
+    is_anywhere: bool = False
+    """Whether to start from any state with the atoms that bear on the operator, and not from the nearest."""
 
 
 class Analysis:

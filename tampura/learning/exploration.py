@@ -19,7 +19,7 @@ from tampura.solvers.search.best_first import TooLarge
 
 _BRANCHES = 2  # of each kind, to plan from in a round
 _MOST_OPERATORS, _MOST_EDGES = 400, 10_000  # for the search for the cheapest plan
-_ENOUGH_TRIES = 30  # of a schema, for an agent that has a way to the goal
+_ENOUGH_TRIES = 30  # of a schema, for an agent that has a way to the goal, and of a step that never works
 _LARGE_HOPE = 0.2  # in costs, which are logarithms of value
 _FIRST_TRIES = 8  # of an action that no plan has use for
 
@@ -72,7 +72,11 @@ class Explorer:
         self._rests_until = 0
 
     def wishes(self, solved: SolvedEnvelope, batch: int) -> list[Wish]:
-        """Share a part of the batch among the steps whose hopes are large, by how large they are."""
+        """Share a part of the batch among the steps whose hopes are large, by how large they are.
+
+        Without a way to the goal, a step that keeps failing is tried from all kinds of state, since it may
+        depend on more than its `:uconds` say.
+        """
         experience, plan = self._experience, self._plan
         if not plan:
             return []
@@ -99,8 +103,10 @@ class Explorer:
             times = experience.rng.multinomial(count, hopes / hopes.sum()).tolist()
             for (move, route), share in zip(steps, times, strict=True):
                 tables = self._like(move, solved.envelope.task)[:share] if share else []
-                wishes += [Wish(move.state, table, share // len(tables), route) for table in tables]
-                wishes += self._other_approaches(move, route, solved.envelope.task, share)
+                own = [Wish(move.state, table, share // len(tables), route) for table in tables]
+                own += self._other_approaches(move, route, solved.envelope.task, share)
+                is_stuck = not solved.value and move.table.tries >= _ENOUGH_TRIES
+                wishes += [wish._replace(is_anywhere=is_stuck) for wish in own]
         for node, table in solved.envelope.untried.values() if solved.value > 0 and not self._is_near else ():
             if not table.tries:
                 wishes.append(solved.wish(node, table, _FIRST_TRIES))

@@ -62,7 +62,7 @@ class Pool:
 
     def nearest(self, state: State, exact: int, compared: int) -> list[State]:
         """Of the states that agree with this one on the `exact` atoms, those that differ in the fewest."""
-        if state in self._beliefs:
+        if compared and state in self._beliefs:
             return [state]
         values = state & exact
         distances = {s: ((s ^ state) & compared).bit_count() for s in self._beliefs if s & exact == values}

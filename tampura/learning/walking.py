@@ -81,7 +81,7 @@ class Walker:
             return task.supported(operator.reads()) | mask_of(operator.uncertain) & wish.relevant
 
         needed = bearing_on(wish.table.operator)
-        starts = pool.nearest(move.state, needed, wish.relevant)
+        starts = pool.nearest(move.state, needed, 0 if wish.is_anywhere else wish.relevant)
         for earlier in () if starts else wish.route():
             add, delete = earlier.change
             if (add & ~earlier.state | delete & earlier.state) & needed:
