@@ -198,7 +198,11 @@ class PolicySearch:
         second, spent = objective if is_safe else "probability", self._bound.simulator.count
         self.planner.learn(second, samples - spent, progress and (lambda count: progress(spent + count)))
         self._start_rollouts()
-        return self._risk.with_learned_probabilities(self._knowledge.experience, self.planner.measures)
+        return self._risk.with_learned_probabilities(
+            self._knowledge.experience,
+            self.planner.measures,
+            lambda: self.planner.learn("probability", samples, None),
+        )
 
     def _start_rollouts(self) -> None:
         simulator = self._bound.simulator

@@ -47,9 +47,12 @@ class RiskBound:
         return None
 
     def with_learned_probabilities(
-        self, experience: Experience, measures: Callable[[Answer], Measures]
+        self, experience: Experience, measures: Callable[[Answer], Measures], learn_more: Callable[[], None]
     ) -> Answer | None:
-        """What a failed attempt shows goes into the counts, so that the next one is a better guess."""
+        """What a failed attempt shows goes into the counts, so that the next one is a better guess.
+
+        If no other policy looks as good even then, it learns more.
+        """
         while len(self.attempts) < _ATTEMPTS and (answer := self._next_to_try()):
             if not answer.policy.rules and risk_of(answer.policy) <= self.most:  # the goal holds at the start
                 return answer
@@ -62,6 +65,8 @@ class RiskBound:
                     (one.risk for one in self.attempts if len(one)), default=risk_of(answer.policy)
                 )
             rollouts.record()
+            if len(self.attempts) < _ATTEMPTS and not self._next_to_try():
+                learn_more()
         return None
 
     def _candidates(self) -> Iterator[Answer]:
