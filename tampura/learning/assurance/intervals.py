@@ -18,7 +18,7 @@ from tampura.solvers.mdp.policy import REACHED, Branch, PartialPolicy, Rule
 from tampura.solvers.mdp.sparse import Floats
 
 _MOST_DRAWS, _LEAST_DRAWS, _EDGES_TO_SOLVE = 300, 60, 100_000
-_PRIOR_BIAS = 0.6  # chosen for the coverage on hazard grids
+_PRIOR_BIAS = 0.7  # chosen for the coverage on hazard grids
 
 
 class PolicyPosterior:
