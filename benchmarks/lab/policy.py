@@ -22,6 +22,7 @@ class Follower:
 
     def __init__(self, problem, result):
         self.result, self.belief = result, lab.start(problem)
+        self.searched = set()  # the one predicate without a test, which follows its effects
 
     def update(self, belief):
         self.belief = belief
@@ -29,12 +30,14 @@ class Follower:
     def act(self):
         if text := self.result.policy.action(f"({' '.join(fact)})" for fact in self.facts()):
             name, *words = text[1:-1].split()
+            self.searched.update(words[1:] if name == "look" else ())
             return SimpleNamespace(name=name, arguments=[self.result.objects.get(w, w) for w in words])
         return None
 
     def facts(self):
         belief = self.belief
         yield from (("opened", drawer) for drawer in belief.opened)
+        yield from (("searched", drawer) for drawer in self.searched)
         for item, place in belief.where.items():
             yield (f"on-{place}", item) if place in ("bench", "tray") else ("located", item, str(place))
             yield from [("found", item)] * belief.found
