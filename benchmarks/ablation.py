@@ -2,23 +2,32 @@
 
     ablation.py [VARIANT ...] [--cases FAMILY:SIZE ...] [--seeds 0 12]
 
-Without `--cases`, each variant runs where its mechanism should matter. Differences are paired by seed.
+A case is a family of `regret/` with its size, `road:SAMPLES` or `ice:SAMPLES` for the hazard grids, or
+`lab:PROBLEM`, where the share is that of the episodes that succeed. Without `--cases`, each variant runs
+where its mechanism should matter. Differences are paired by seed.
 """
 
 import argparse
+import runpy
 import statistics
 import sys
+import tempfile
+import time
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
+import grids
+import tampura
 from measuring import remembered, table
 from tampura.learning.tunables import Tunables
 from tampura.planners.tamp.variants import Tampura
 
-sys.path.insert(0, str(Path(__file__).parent / "regret"))
-from score import family_of, play
+HERE = Path(__file__).parent
+sys.path[:0] = str(HERE / "regret"), str(HERE / "lab")
+regret, lab = (SimpleNamespace(**runpy.run_path(str(HERE / name / "score.py"))) for name in ("regret", "lab"))
 
 VARIANTS = {
     "shared-evidence": ({"shares_evidence": False}, ["throw:3", "line:30"]),
@@ -39,9 +48,30 @@ MOST_SECONDS = 60
 def episode(case, seed, changes):
     name, size = case.split(":")
     planner = type("Ablated", (Tampura,), {"tunables": Tunables(**changes), "__module__": Tampura.__module__})
-    return play(
-        family_of(name)(int(size), np.random.default_rng([seed, 0])), seed, MOST_SECONDS, planner=planner
-    )
+    if name in ("road", "ice"):
+        return on_grid(name == "ice", int(size), seed, planner)
+    if name == "lab":
+        return in_lab(size, seed, planner)
+    family = regret.family_of(name)(int(size), np.random.default_rng([seed, 0]))
+    return regret.play(family, seed, MOST_SECONDS, planner=planner)
+
+
+def on_grid(is_icy, samples, seed, planner):
+    odds, began = grids.draw_odds(6, seed, is_icy), time.process_time()
+    with tempfile.TemporaryDirectory() as folder:
+        problem = grids.write_problem(Path(folder), 6, odds)
+        result = tampura.solve(problem, planner=planner, samples=samples, seed=seed)
+    seconds = time.process_time() - began
+    moves = {rule["action"]: odds[rule["action"]] for rule in result.policy.rules()}
+    share = grids.best_value(6, moves) / grids.best_value(6, odds)
+    return {"share": share, "seconds": seconds, "simulations": result.simulations}
+
+
+def in_lab(name, seed, planner):
+    problem = tampura.load(HERE / "lab" / f"{name}.pddl")
+    agent = partial(tampura.Agent, problem, bindings=lab.lab.bindings, planner=planner)
+    run = lab.play(problem, lambda seed: agent(seed=seed), seed, 2 * MOST_SECONDS)
+    return {"share": float(run["success"]), "seconds": run["cpu"], "simulations": run["simulations"]}
 
 
 def episodes(case, seeds, changes):

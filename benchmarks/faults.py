@@ -6,8 +6,8 @@ from pathlib import Path
 
 from tampura.base.budget import Budget
 from tampura.language.lookup import load
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import find_bindings
+from tampura.simulation.lazy import LazyTask
 from tampura.tools.checking.audit import audit
 
 ROOT = Path(__file__).parents[1]
@@ -56,8 +56,8 @@ def findings(path, seed, samples):
     found = find_bindings(problem.domain)
 
     def bind():
-        (bound := BoundProblem(problem, found, Budget(), seed, 0, hides_probabilities=False)).begin()
-        return bound
+        (lazy := LazyTask(problem, found, Budget(), seed, 0)).begin()
+        return lazy
 
     return audit(bind, samples, lambda done: None).findings
 

@@ -51,10 +51,10 @@ def scaling(kind: str) -> None:
         workers = settings.start_workers([(problem, found)])
         for _ in range(2 if kind == "sleeping" else 1):
             model = Model(problem, found, settings)
-            model.bound.simulator.workers = workers
-            model.begin()
-            Tampura(model).plan()
-            assert model.bound.simulator.count == SAMPLES[kind]
+            with model.simulator.using(workers):
+                model.begin()
+                Tampura(model).plan()
+            assert model.simulator.count == SAMPLES[kind]
             times.append(time.perf_counter() - started)
             started += times[-1]
         if workers:

@@ -53,13 +53,13 @@ class Environment(gymnasium.Env[Flags, np.int64]):
         problem = problem if isinstance(problem, Problem) else load(problem)
         settings = Settings(seed=seed, objective=objective)
         self._model = model = Model(problem, find_bindings(problem.domain, bindings), settings)
-        bound = model.bound
-        bound.begin()
+        lazy = model.lazy
+        lazy.begin()
         self._pays_bound = model.functions.reward is not None
         self._pays_stated = model.objective == "reward"
         self._encoding, self._max_steps = Encoding(model, stream_results), max_steps
         self.actions, self.atoms = self._encoding.actions, self._encoding.atoms
-        self._starts = [(model.situation(start), probability) for start, probability in bound.start_beliefs]
+        self._starts = [(model.situation(start), probability) for start, probability in lazy.start_beliefs]
         self._situation, self._steps = self._starts[0][0], 0
         self._hidden: HiddenState | None = None
         self.observation_space = gymnasium.spaces.MultiBinary(self._encoding.sizes[0])

@@ -1,5 +1,6 @@
 """`tampura.Agent`."""
 
+from contextlib import ExitStack
 from typing import Any, Unpack
 
 from tampura.api.control_loop import ControlLoop
@@ -35,10 +36,12 @@ class Agent(ControlLoop):
         found = find_bindings(problem.domain, bindings)
         settings = with_planner(settings, problem, found)
         super().__init__(Model(problem, found, settings))
-        self._workers = self._bound.simulator.workers = settings.start_workers([(problem, found)])
+        self._cleanup = ExitStack()
+        if workers := settings.start_workers([(problem, found)]):
+            self._cleanup.callback(workers.close)
+            self._cleanup.enter_context(self._model.simulator.using(workers))
 
     def close(self) -> None:
         """End its workers, and any thinking ahead."""
         super().close()
-        if self._workers:
-            self._workers.close()
+        self._cleanup.close()

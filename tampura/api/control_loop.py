@@ -12,9 +12,17 @@ from tampura.base.errors import BindingError, input_error
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import State
 from tampura.language.lookup import FileName
-from tampura.planners.interface import Action, Model, Planner, Revisable, RunsMacros, Situation, ThinksAhead
+from tampura.planners.interface import (
+    Action,
+    MakesPolicy,
+    Model,
+    Planner,
+    Revisable,
+    RunsMacros,
+    Situation,
+    ThinksAhead,
+)
 from tampura.planners.registry import planner_for
-from tampura.planners.tamp.replanner import Replanner
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.calls import blaming
 from tampura.simulation.particles import Forecast
@@ -27,7 +35,7 @@ class ControlLoop:
     """A planner in a loop with a world that someone else drives. It keeps the belief."""
 
     def __init__(self, model: Model, belief: Any = None) -> None:
-        self._model, self._bound = model, model.bound
+        self._model, self._lazy = model, model.lazy
         self._planner: Planner | None = None
         self._pending: Action | None = None
         self._is_revised = False
@@ -37,17 +45,17 @@ class ControlLoop:
         self._rng = generator(model.settings.seed, Use.FILTER)
         self._warnings: dict[str, None] = {}
         kind = planner_for(model.settings)
-        ignores_bound = self._bound.functions.reward and not kind.reads_rewards
+        ignores_bound = self._lazy.functions.reward and not kind.reads_rewards
         ignores_stated = model.objective == "reward" and not (
-            issubclass(kind, Replanner) or self._bound.functions.reward
+            issubclass(kind, MakesPolicy) or self._lazy.functions.reward
         )
         if _is_built_in(kind) and (ignores_bound or ignores_stated):
             name = model.settings.planner_name
             self._warnings[f"warning: the planner {name} ignores the rewards, and goes by the goal"] = None
-        self._bound.budget.lift()
+        self._lazy.budget.lift()
         model.begin(None if belief is None else self._as_belief(belief))
-        self._bound.adopt(self._bound.start_beliefs[0][0].belief)
-        self._first = max(self._bound.start_beliefs, key=lambda start: start[1])[0]
+        self._lazy.adopt(self._lazy.start_beliefs[0][0].belief)
+        self._first = max(self._lazy.start_beliefs, key=lambda start: start[1])[0]
         self._arrive(self._first)
 
     @property
@@ -57,7 +65,7 @@ class ControlLoop:
 
     @property
     def simulations(self) -> int:
-        return self._bound.simulator.count
+        return self._model.simulator.count
 
     @property
     def warnings(self) -> list[str]:
@@ -72,7 +80,7 @@ class ControlLoop:
         """The next action, which stays the same until a report. None at the goal, or without a way there."""
         if (self._pending and not self._is_revised) or self._situation.is_goal:
             return self._pending
-        bound, settings = self._bound, self._model.settings
+        lazy, settings = self._lazy, self._model.settings
         if not self._survives():
             self.reasons = ["The episode has ended: the state is terminal in every particle."]
             return None
@@ -82,37 +90,37 @@ class ControlLoop:
             with (
                 suppress(Stopped),
                 self._blaming_the_planner(),
-                bound.budget.catching_signals(interrupts=False),
+                lazy.budget.catching_signals(interrupts=False),
             ):
                 self._planner = self._planner or planner_for(settings)(self._model)
                 action = self._planner.act(self._situation)
         finally:
-            bound.budget.lift()
+            lazy.budget.lift()
         if action is None:
             self._arrive(self._situation.snapshot, self._situation.observed)  # new objects may meet the goal
-            reasons = self._planner.reasons if isinstance(self._planner, Replanner) else []
+            reasons = list(self._planner.reasons) if self._planner else []
             self.reasons = reasons or ["The planner found no way to the goal."]
         elif not (isinstance(action, Action) and self._model.allows(self._situation, action.operator)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
         self._pending, self._is_revised = action, False
-        if action and bound.functions.options.overlap:
+        if action and lazy.functions.options.overlap:
             self._background = BackgroundTask(partial(self._look_ahead, action))
         return action
 
     def _survives(self) -> bool:
         """To be asked for an action shows that the episode goes on, even if it has ended in all particles."""
-        particles, situation = self._bound.functions.particles, self._situation
+        particles, situation = self._lazy.functions.particles, self._situation
         with blaming("the belief update for the next action"):
             if particles is None or particles.alive(situation.belief, self._rng).any():
                 return True
-            belief = particles.revived(self._bound.problem, situation.belief, self._rng)
+            belief = particles.revived(self._lazy.problem, situation.belief, self._rng)
         if belief:
             self._arrive(self._snapshot(belief, situation.state), situation.observed)
         return belief is not None
 
     def _look_ahead(self, action: Action, is_over: Callable[[], bool]) -> Forecast | None:
         """Move the particles on, and let the planner think about what comes after the action."""
-        particles, forecast = self._bound.functions.particles, None
+        particles, forecast = self._lazy.functions.particles, None
         if particles and action.name in particles.steps:
             with blaming(f"the belief update for {action}"):
                 forecast = particles.forecast(
@@ -130,14 +138,14 @@ class ControlLoop:
 
     def observe(self, observation: Any, *, atoms: Iterable[str] | None = None) -> None:
         """Report what the action showed, in a domain whose controllers are steps on hidden state."""
-        action, particles = self._pending, self._bound.functions.particles
+        action, particles = self._pending, self._lazy.functions.particles
         if particles is None:
             raise input_error(
                 "this domain has no steps to observe with", None, "Report the belief with update()."
             )
         if action is None:
             raise input_error("there is no action to report on", None, "Call act() first.")
-        belief, problem = self._situation.belief, self._bound.problem
+        belief, problem = self._situation.belief, self._lazy.problem
         # Without a time limit, all the simulations are awaited, so that one seed gives one result.
         forecast = self._catch_up(at_once=self._model.settings.time_limit is not None)
         if action.name in particles.steps:
@@ -161,7 +169,7 @@ class ControlLoop:
     def _report(self, belief: Any, atoms: Iterable[str] | None, observed: tuple[Any, ...]) -> None:
         self._catch_up()
         before, action = self._situation, self._pending
-        state = self._bound.refresh(before.snapshot)
+        state = self._lazy.refresh(before.snapshot)
         if atoms is not None:
             state = self._state_of(atoms)
         elif action:
@@ -170,7 +178,7 @@ class ControlLoop:
                 raise input_error(
                     f"{action} has several outcomes", None, "Report the true atoms: update(atoms=...)."
                 )
-            state = self._bound.ground().apply(state, *changes)
+            state = self._lazy.ground().apply(state, *changes)
         self._arrive(self._snapshot(belief, state), observed)
         if action and self._planner:
             with self._blaming_the_planner():
@@ -181,7 +189,7 @@ class ControlLoop:
 
         A running macro ends. An action that is under way may still be reported, or `act` chooses anew.
         """
-        if self._bound.functions.particles is None:
+        if self._lazy.functions.particles is None:
             raise input_error("this domain has no steps to revise", None, "Make a new agent.")
         self._catch_up()
         if isinstance(self._planner, Revisable):
@@ -197,7 +205,7 @@ class ControlLoop:
         """Start a new episode, from the initial belief and atoms unless others are given."""
         self._catch_up()
         belief = self._first.belief if belief is _UNCHANGED else self._as_belief(belief)
-        state = self._bound.refresh(self._first) if atoms is None else self._state_of(atoms)
+        state = self._lazy.refresh(self._first) if atoms is None else self._state_of(atoms)
         self._arrive(self._snapshot(belief, state))
 
     def save(self, path: FileName, *, force: bool = False) -> list[str]:
@@ -206,7 +214,7 @@ class ControlLoop:
         Only with `force` does it replace a file that is not a model.
         """
         knowledge = self._model.knowledge
-        policy = self._planner.policy if isinstance(self._planner, Replanner) else knowledge.saved_policy
+        policy = self._planner.policy if isinstance(self._planner, MakesPolicy) else knowledge.saved_policy
         return knowledge.to_save(policy or PartialPolicy()).save(Path(path), force=force)
 
     def close(self) -> None:
@@ -227,16 +235,16 @@ class ControlLoop:
         return nullcontext() if is_ours else blaming(f"the planner {settings.planner_name}")
 
     def _snapshot(self, belief: Any, state: State) -> Snapshot:
-        task, abstraction = self._bound.adopt(belief), self._bound.abstraction
+        task, abstraction = self._lazy.adopt(belief), self._lazy.abstraction
         read = abstraction.read(belief) & abstraction.tested
         return abstraction.snapshot(belief, task.derive(state & ~abstraction.tested | read))
 
     def _state_of(self, atoms: Iterable[str]) -> State:
         texts = [atoms] if isinstance(atoms, str) else atoms
-        return self._bound.grounder.admit(list(map(self._bound.objects.fact, texts)))
+        return self._lazy.grounder.admit(list(map(self._lazy.objects.fact, texts)))
 
     def _as_belief(self, belief: Any) -> Any:
-        particles = self._bound.functions.particles
+        particles = self._lazy.functions.particles
         return particles.given(belief) if particles else belief
 
     def _arrive(self, snapshot: Snapshot, observed: tuple[Any, ...] = ()) -> None:

@@ -18,10 +18,10 @@ from tampura.base.parallel.workers import Lost, Workers
 from tampura.grounding.task import Operator
 from tampura.language.model import Problem
 from tampura.planners.interface import Action, Model
+from tampura.planners.registry import policy_planner
 from tampura.planners.settings import Settings
-from tampura.planners.tamp.variants import Tampura
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import LoadedBindings
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.objects import plain
 from tampura.solvers.objectives import default_objective
 
@@ -59,19 +59,20 @@ class EpisodeRunner:
         """Events go to `emit` as they happen, or else into the result."""
         events: list[Event] = []
         model = Model(self.problem, self.found, replace(self.settings, seed=seed))
-        model.bound.simulator.workers, knowledge = workers, model.knowledge
+        knowledge = model.knowledge
         try:
             with (
-                closing(World(model.bound, seed, self.audience)) as world,
+                model.simulator.using(workers),
+                closing(World(model.lazy, model.simulator, seed, self.audience)) as world,
                 ControlLoop(model, world.initial_belief()) as agent,
             ):
-                if knowledge.experience and knowledge.experience.counts.loaded:
-                    knowledge.experience.counts.loaded.is_trusted = False  # so that it is tested first
+                if knowledge.learned and knowledge.learned.counts.loaded:
+                    knowledge.learned.counts.loaded.is_trusted = False  # so that it is tested first
                 summary = self._play(
                     model, agent, world, lambda event: (emit or events.append)(event | {"seed": seed})
                 )
         except (BindingError, InputError) as error:
-            learned = knowledge.experience.counts.to_json() if knowledge.experience else []
+            learned = knowledge.learned.counts.to_json() if knowledge.learned else []
             return Played([*events, _error_event(error, seed, learned)], error)
         return Played([*events, {"event": "episode", "seed": seed} | summary])
 
@@ -90,17 +91,17 @@ class EpisodeRunner:
             errors_as_failures=asked.errors_as_failures,
         )
         model = Model(problem, self.found, settings)
-        if not model.bound.functions.reward:
+        if not model.lazy.functions.reward:
             with suppress(Stopped):
                 model.begin()
-                return Tampura(model, trusts_domain=True).plan().discount is not None
+                return policy_planner(settings)(model).plan().discount is not None
         return False
 
     def _play(self, model: Model, agent: ControlLoop, world: World, emit: Callable[[Event], None]) -> Event:
         """Play one episode, and return its summary."""
-        bound, score = model.bound, Score(self.problem, self.settings, self._has_endless_gain)
-        if len(starts := bound.start_states()) > 1:
-            agent.reset(atoms=bound.ground().atoms.names(list(starts)[world.draw(list(starts.values()))]))
+        lazy, score = model.lazy, Score(self.problem, self.settings, self._has_endless_gain)
+        if len(starts := lazy.start_states()) > 1:
+            agent.reset(atoms=lazy.ground().atoms.names(list(starts)[world.draw(list(starts.values()))]))
         seconds, simulating, end, faults = 0.0, 0.0, "", []
         details: Event = {"actions": [], "sights": [], "curve": [], "executing": 0.0}
         details["states"] = [agent.situation.atoms]
@@ -108,15 +109,15 @@ class EpisodeRunner:
             if score.steps == self.max_steps:
                 break
             started, simulations, before = time.perf_counter(), agent.simulations, agent.situation.atoms
-            action, simulating = agent.act(), bound.simulator.seconds
+            action, simulating = agent.act(), model.simulator.tally.seconds
             seconds += (thought := time.perf_counter() - started)
-            details["curve"] = details["curve"] or model.knowledge.learning_curve
+            details["curve"] = details["curve"] or list(model.knowledge.log.curve.items())
             if action is None:
                 end = "no-policy"
                 break
             state = agent.situation.state
             try:
-                report, outcome = self._execute(bound, agent, world, action)
+                report, outcome = self._execute(lazy, agent, world, action)
             except Breakdown as fault:
                 end, faults = "breakdown", [f"E{str(fault)[1:]}."]
                 break
@@ -142,15 +143,15 @@ class EpisodeRunner:
         } | ({"details": details} if self.is_detailed else {})
 
     def _execute(
-        self, bound: BoundProblem, agent: ControlLoop, world: World, action: Action
+        self, lazy: LazyTask, agent: ControlLoop, world: World, action: Action
     ) -> tuple[Event, Operator]:
         """What the step's event says of it, and the operator as it turned out."""
-        task, situation, macro = bound.ground(), agent.situation, agent.macro
+        task, situation, macro = lazy.ground(), agent.situation, agent.macro
         returned = world.execute(action, situation.belief)
         outcome = world.outcome(action.operator, state := situation.state)
         has_several = len(action.operator.effect.distribution(state).probabilities) > 1
         atoms = task.atoms.names(task.successor(state, outcome)) if has_several else None
-        if bound.functions.particles:
+        if lazy.functions.particles:
             agent.observe(returned, atoms=atoms)
             return {"observation": plain(returned)} | ({"macro": macro} if macro else {}), outcome
         agent.update(returned, atoms=atoms)

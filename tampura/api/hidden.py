@@ -23,16 +23,16 @@ class HiddenState:
 
     def step(self, situation: Situation, action: Action) -> tuple[Situation, float]:
         """The next situation, and the bindings' reward. No action applies after a terminal state."""
-        bound, rng, belief, before = self._model.bound, self._rng, situation.belief, self._state
+        lazy, rng, belief, before = self._model.lazy, self._rng, situation.belief, self._state
         try:
             self._state, seen = self._filter.stepper(action.name, action.arguments, rng)(before)
             reward = finite(self._reward(before, action, self._state), lambda: f"the reward for {action}")
             if action.name in self._filter.steps:
-                belief = self._filter.update(bound.problem, belief, action.name, action.arguments, seen, rng)
+                belief = self._filter.update(lazy.problem, belief, action.name, action.arguments, seen, rng)
             (is_terminal,) = self._filter.are_terminal(self._filter.belief_of([self._state]).states, rng)
         except Exception as error:
             blame(f"simulating {action}", error)
-        task, abstraction = bound.ground(), bound.abstraction
+        task, abstraction = lazy.ground(), lazy.abstraction
         outcome = with_drawn_outcome(action.operator, situation.state, rng)
         tracked = task.successor(situation.state, outcome) & ~abstraction.tested
         snapshot = abstraction.snapshot(belief, tracked | abstraction.read(belief) & abstraction.tested)

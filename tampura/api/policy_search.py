@@ -7,18 +7,16 @@ from contextlib import ExitStack, closing, suppress
 from tampura.api.policy import Policy
 from tampura.api.result import Result
 from tampura.base.budget import Limit, Replay, Stopped
-from tampura.base.errors import counted, input_error
+from tampura.base.errors import counted
 from tampura.base.extras import install_hint
 from tampura.language.model import Problem
 from tampura.learning.assurance.assessment import Assessment, Report
 from tampura.learning.assurance.risk import RiskBound, risk_of
 from tampura.learning.assurance.rollouts import Rollouts
-from tampura.planners.interface import Model
-from tampura.planners.registry import planner_for
+from tampura.planners.interface import Model, Progress
+from tampura.planners.registry import policy_planner
 from tampura.planners.settings import RiskOptions, Settings
 from tampura.planners.status import Status
-from tampura.planners.tamp.planner import Progress
-from tampura.planners.tamp.replanner import Replanner
 from tampura.simulation.discovery import LoadedBindings
 from tampura.solvers.figures import Chain, Estimates
 from tampura.solvers.goal_solver import Answer
@@ -46,14 +44,15 @@ class PolicySearch:
         risk_options: RiskOptions,
         replay: Replay | None = None,
     ) -> None:
-        kind = planner_for(settings)
-        if not issubclass(kind, Replanner):
-            hint = "Use `tampura run`, or leave the planner out."
-            raise input_error(f"'{settings.planner_name}' is not a planner that makes a policy", None, hint)
+        kind = policy_planner(settings)
         self.model = Model(problem, found, settings, replay)
-        self.planner = kind(self.model, trusts_domain=True)
+        self.planner = kind(self.model)
         self._found, self._risk_options = found, risk_options
-        self._bound, self._knowledge = self.model.bound, self.model.knowledge
+        self._lazy, self._simulator, self._knowledge = (
+            self.model.lazy,
+            self.model.simulator,
+            self.model.knowledge,
+        )
         self._answer = _NO_ANSWER
         self._risk: RiskBound | None = None
         self._rollouts: list[Rollouts] = []
@@ -62,10 +61,13 @@ class PolicySearch:
 
     def run(self, progress: Progress | None = None) -> Result:
         """The result. After a limit or Ctrl-C, it has the best policy so far."""
-        bound, settings, options = self._bound, self.model.settings, self._risk_options
-        with ExitStack() as cleanup, bound.budget.catching_signals():
-            if bound.is_learned and (workers := settings.start_workers([(bound.problem, self._found)])):
-                bound.simulator.workers = cleanup.enter_context(closing(workers))
+        lazy, settings, options = self._lazy, self.model.settings, self._risk_options
+        with ExitStack() as cleanup, lazy.budget.catching_signals():
+            if self._simulator.is_needed and (
+                workers := settings.start_workers([(lazy.problem, self._found)])
+            ):
+                cleanup.enter_context(closing(workers))
+                cleanup.enter_context(self._simulator.using(workers))
             with suppress(Stopped):
                 self.model.begin()
                 if options.max_risk is None:
@@ -73,26 +75,26 @@ class PolicySearch:
                 else:
                     self._answer = self._find_within(options.max_risk, progress) or _NO_ANSWER
                 actions = (operator.action for operator in self._answer.policy.operators())
-                if (assessment := self._assess()) and any(map(bound.simulator.is_simulated, actions)):
+                if (assessment := self._assess()) and any(map(self._simulator.is_simulated, actions)):
                     self._start_rollouts()
                     if not self._risk:
-                        with bound.budget.wrapping_up():
+                        with lazy.budget.wrapping_up():
                             assessment.check(settings.samples // 2)
                     if options.precision:
                         assessment.narrow_to(options.precision)
             return self._result()
 
     def _result(self) -> Result:
-        bound, answer = self._bound, self._answer
+        lazy, answer = self._lazy, self._answer
         status, reasons = self._verdict()
         policy, estimates, findings = self._report()
         means, has_policy = estimates.means, policy.reaches_goal()
         is_defined = has_policy or self.model.objective != "cost"
         warnings = [*self.model.warnings, *map(str, findings), *self._remarks(means)]
-        simulations, seconds = self._before_rollouts or (bound.simulator.count, bound.simulator.seconds)
+        simulations, seconds = self._before_rollouts or (self._simulator.count, self._simulator.tally.seconds)
         used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
         return Result(
-            problem=bound.problem.name,
+            problem=lazy.problem.name,
             status=status,
             objective=self.model.objective,
             policy=Policy(policy),
@@ -107,34 +109,34 @@ class PolicySearch:
             intervals=estimates.intervals_to_json(),
             max_risk=self._risk_options.max_risk,
             lowest_risk=self._risk.lowest if self._risk and not has_policy else None,
-            plan=None if self._bound.has_unknown_probabilities else _plan(policy),
+            plan=None if self._simulator.has_unknown_probabilities else _plan(policy),
             simulations=simulations,
             rollouts=sum(map(len, self._rollouts)),
-            rollout_simulations=bound.simulator.count - simulations,
-            searches=self._knowledge.searches,
-            seconds={"total": bound.budget.elapsed, "simulation": bound.simulator.seconds},
-            objects={name: bound.objects.values[name] for name in used if name not in bound.problem.objects},
+            rollout_simulations=self._simulator.count - simulations,
+            searches=dict(self._knowledge.log.searches),
+            seconds={"total": lazy.budget.elapsed, "simulation": self._simulator.tally.seconds},
+            objects={name: lazy.objects.values[name] for name in used if name not in lazy.problem.objects},
             reasons=reasons,
             warnings=warnings,
             bindings_file=self._found.file,
             _policy=policy,
             _work=self._knowledge.to_save(policy, estimates if estimates.method == "rollouts" else None),
-            _curve=self._knowledge.learning_curve,
+            _curve=list(self._knowledge.log.curve.items()),
             _times={
                 "simulating": seconds,
-                "rollouts": bound.simulator.seconds - seconds,
-                "sampling": bound.streams.seconds,
+                "rollouts": self._simulator.tally.seconds - seconds,
+                "sampling": lazy.streams.seconds,
             },
         )
 
     def _assess(self) -> Assessment | None:
         """Of a policy that rests on simulators. It goes on with the rollouts that showed a risk bound."""
-        policy, experience = self._answer.policy, self._knowledge.experience
-        if self._bound.is_learned and experience and policy.rules:
+        policy, learned = self._answer.policy, self._knowledge.learned
+        if self._simulator.is_needed and learned and policy.rules:
             measures, confidence = self.planner.measures(self._answer), self._risk_options.confidence
             if not self._rollouts:
-                self._rollouts.append(Rollouts(experience, policy, measures, counted=sys.maxsize))
-            self._assessment = Assessment(experience, self._rollouts[-1], measures, confidence)
+                self._rollouts.append(Rollouts(learned, policy, measures, counted=sys.maxsize))
+            self._assessment = Assessment(learned, self._rollouts[-1], measures, confidence)
         return self._assessment
 
     def _report(self) -> Report:
@@ -147,23 +149,29 @@ class PolicySearch:
             by_rollouts = bool(self._risk or self._risk_options.precision)
             return self._assessment.report(by_rollouts=by_rollouts, is_loaded=is_loaded)
         means = Chain.of(policy).means(self.planner.measures(self._answer))
-        intervals = {name: (mean, mean) for name, mean in means.items()} if self._bound.is_learned else None
+        intervals = (
+            {name: (mean, mean) for name, mean in means.items()} if self._simulator.is_needed else None
+        )
         return Report(policy, Estimates(means, intervals, confidence=self._risk_options.confidence), [])
 
     def _remarks(self, means: Mapping[str, float]) -> Iterator[str]:
         """Warnings about what the figures are not."""
-        answer, is_cut_short = self._answer, self._bound.budget.reached
+        answer, is_cut_short = self._answer, self._lazy.budget.reached
         if self._risk_options.precision and self._assessment and is_cut_short:
             yield "warning: planning was stopped before the intervals were as narrow as asked"
-        if self.planner.learner and answer.policy.rules and means["unplanned_probability"] > _MOST_UNPLANNED:
+        if (
+            self.planner.has_learned
+            and answer.policy.rules
+            and means["unplanned_probability"] > _MOST_UNPLANNED
+        ):
             share = f"{means['unplanned_probability']:.0%}"
             yield (
                 f"warning: the budget did not allow a whole policy: {share} of its runs meet no rule\n"
                 "    Give more samples or time, or use `tampura run`, which plans again where it must."
             )
-        if is_cut_short is Limit.TIME and not self._bound.is_learned and downward.binary() is None:
+        if is_cut_short is Limit.TIME and not self._simulator.is_needed and downward.binary() is None:
             yield f"warning: Fast Downward is not installed\n    {install_hint('fast-downward')}"
-        if self._bound.functions.reward:
+        if self._lazy.functions.reward:
             yield "warning: a policy is for the goal alone; `tampura run` plans for the rewards"
         if answer.discount:
             factor, reason = answer.discount
@@ -177,10 +185,10 @@ class PolicySearch:
     def _saved_answer(self) -> Answer | None:
         """With nothing to be learned, a loaded policy for this start stands as it is."""
         saved = self._knowledge.saved_policy
-        if not saved or not self._bound.is_learned or self.model.settings.samples:
+        if not saved or not self._simulator.is_needed or self.model.settings.samples:
             return None
         then = {state: round(probability, 9) for state, probability, _ in saved.starts}
-        now = {state: round(probability, 9) for state, probability in self._bound.start_states().items()}
+        now = {state: round(probability, 9) for state, probability in self._lazy.start_states().items()}
         return Answer(saved, float("inf"), is_optimal=False) if then == now else None
 
     def _find_within(self, most: float, progress: Progress | None) -> Answer | None:
@@ -192,31 +200,31 @@ class PolicySearch:
         self._risk = RiskBound(most, self._risk_options.confidence, objective, gamma, self.planner.decide)
         self._rollouts = self._risk.attempts
         self.planner.learn(objective, samples // 2, progress)
-        if not (self._bound.is_learned and self._knowledge.experience):
+        if not (self._simulator.is_needed and self._knowledge.learned):
             return self._risk.with_stated_probabilities()
         is_safe = risk_of(self.planner.decide(objective, gamma).policy) < most / 2
-        second, spent = objective if is_safe else "probability", self._bound.simulator.count
+        second, spent = objective if is_safe else "probability", self._simulator.count
         self.planner.learn(second, samples - spent, progress and (lambda count: progress(spent + count)))
         self._start_rollouts()
         return self._risk.with_learned_probabilities(
-            self._knowledge.experience,
+            self._knowledge.learned,
             self.planner.measures,
             lambda: self.planner.learn("probability", samples, None),
         )
 
     def _start_rollouts(self) -> None:
-        simulator = self._bound.simulator
-        self._before_rollouts = self._before_rollouts or (simulator.count, simulator.seconds)
+        simulator = self._simulator
+        self._before_rollouts = self._before_rollouts or (simulator.count, simulator.tally.seconds)
 
     def _verdict(self) -> tuple[Status, list[str]]:
         risk = self._risk
         if risk is None or self._answer.policy.reaches_goal() or (risk.lowest == 1 and not risk.attempts):
             return self.planner.verdict(self._answer)
-        status = self.planner.verdict(self._answer)[0] if self._bound.budget.reached else Status.NOT_FOUND
+        status = self.planner.verdict(self._answer)[0] if self._lazy.budget.reached else Status.NOT_FOUND
         bound = f"a dead-end risk of at most {risk.most:g}"
         lowest = f"The lowest risk found is {risk.lowest:.3g}"
-        if not self._bound.is_learned:
-            is_exact = not (self._knowledge.experience or self._bound.problem.domain.streams)
+        if not self._simulator.is_needed:
+            is_exact = not (self._knowledge.learned or self._lazy.problem.domain.streams)
             if status is Status.NOT_FOUND and is_exact:
                 return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
             return status, [f"No policy was found with {bound}. {lowest}."]
@@ -228,9 +236,9 @@ class PolicySearch:
 
     def _bounds(self, achieved: float) -> tuple[float, float] | None:
         answer = self._answer
-        if self.planner.learner or self._bound.problem.domain.streams or self._risk:
+        if self.planner.has_learned or self._lazy.problem.domain.streams or self._risk:
             return None
-        if self._assessment and (self._bound.has_unknown_probabilities or self._bound.simulator.warnings()):
+        if self._assessment and (self._simulator.has_unknown_probabilities or self._simulator.warnings()):
             return None
         if answer.is_optimal:
             return achieved, achieved

@@ -13,11 +13,11 @@ from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.task import Operator
 from tampura.planners.interface import Action
 from tampura.simulation.bindings import Outcome
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.calls import Binding, blaming
 from tampura.simulation.controlling import Failure, within
-from tampura.simulation.lazy import meets_goal
+from tampura.simulation.lazy import LazyTask, meets_goal
 from tampura.simulation.outcomes import with_drawn_outcome
+from tampura.simulation.simulator import Simulator
 
 
 class Breakdown(Exception):
@@ -44,15 +44,16 @@ class Audience(NamedTuple):
 class World:
     """What executes actions: the user's world, else a simulated hidden state, else the controllers."""
 
-    def __init__(self, bound: BoundProblem, seed: int, audience: Audience) -> None:
-        self._bound, self._functions, self._rng = bound, bound.functions, generator(seed, Use.WORLD)
+    def __init__(self, lazy: LazyTask, simulator: Simulator, seed: int, audience: Audience) -> None:
+        self._lazy, self._functions, self._rng = lazy, lazy.functions, generator(seed, Use.WORLD)
+        self._simulator = simulator
         self._own: Any = None
         self._state: Any = None
         self.reward: float | None = None
         """What the latest action earned, in a domain with rewards."""
         self.warnings: list[str] = []
-        problem, particles = bound.problem, bound.functions.particles
-        if maker := bound.functions.world:
+        problem, particles = lazy.problem, lazy.functions.particles
+        if maker := lazy.functions.world:
             wishes = {name: wish for name, wish in audience._asdict().items() if name in maker.extras}
             self._own = _guarded("making the world", partial(maker.bound_to(self._rng), **wishes), problem)
         elif particles:
@@ -70,20 +71,20 @@ class World:
         """Whether the goal truly holds, by the world's `succeeded` or else its `is_true`. None if unknown."""
         if (verdict := self._ask("succeeded")) is not None:
             return bool(verdict)
-        bound, is_true = self._bound, self._member("is_true")
-        if is_true is None or not bound.problem.has_goal:
+        lazy, is_true = self._lazy, self._member("is_true")
+        if is_true is None or not lazy.problem.has_goal:
             return None
-        task, true_state = bound.ground(), 0
+        task, true_state = lazy.ground(), 0
         for atom in atoms_of(task.goal_reads & ~task.derived):
             (predicate, *names), name = task.atoms.facts[atom], task.atoms.name(atom)
-            if any(one not in bound.objects.values for one in names):  # of an optimistic object, so false
+            if any(one not in lazy.objects.values for one in names):  # of an optimistic object, so false
                 continue
-            truth = _guarded(f"asking the world about {name}", is_true, predicate, *bound.objects.of(names))
+            truth = _guarded(f"asking the world about {name}", is_true, predicate, *lazy.objects.of(names))
             if truth is None:
                 self.warnings.append(f"warning: the world cannot judge {name}, so success is only believed")
                 return None
             true_state |= bool(truth) << atom
-        return meets_goal(bound, bound.abstraction.snapshot(belief, true_state))
+        return meets_goal(lazy, lazy.abstraction.snapshot(belief, true_state))
 
     def _ask(self, name: str) -> Any:
         """The value of an optional attribute, property or method. A method itself would count as true."""
@@ -121,18 +122,18 @@ class World:
         if controller is None:
             return belief
         returned = self._simulated(doing, controller.bound_to(self._rng), belief, *action.arguments)
-        outcomes: list[Outcome] = self._bound.simulator.outcomes(action.operator, belief, returned)
+        outcomes: list[Outcome] = self._simulator.outcomes(action.operator, belief, returned)
         return outcomes[self.draw([outcome.weight for outcome in outcomes])].belief
 
     def _simulated(self, doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """A simulator that stands in for the world is allowed the faults that it is allowed in planning."""
-        simulator = self._bound.simulator
+        simulator = self._simulator
 
         if simulator.timeout:
             returned = within(simulator.timeout, partial(function, *arguments))
         else:
             try:
-                with self._bound.budget.watching(doing):
+                with self._lazy.budget.watching(doing):
                     returned = function(*arguments)
             except (Exception, SystemExit) as error:
                 returned = Failure.of(error)

@@ -48,8 +48,8 @@ def _examine(
     from tampura.base.budget import Budget
     from tampura.language.lookup import load_domain
     from tampura.planners.settings import require_count
-    from tampura.simulation.bound import BoundProblem
     from tampura.simulation.discovery import find_bindings, unimported
+    from tampura.simulation.lazy import LazyTask
     from tampura.simulation.reachability import Reachability
     from tampura.tools.checking.audit import audit, search
 
@@ -62,15 +62,15 @@ def _examine(
     problem = alone or load_problem(options)
     found = find_bindings(problem.domain, options["bindings"])
 
-    def bind() -> BoundProblem:
-        bound = BoundProblem(problem, found, Budget(), seed=seed, samples=0, hides_probabilities=False)
+    def bind() -> LazyTask:
+        lazy = LazyTask(problem, found, Budget(), seed=seed, samples=0)
         if not alone:
-            bound.begin()
-        return bound
+            lazy.begin()
+        return lazy
 
-    bound = bind()
+    lazy = bind()
     mistakes = [*problem.warnings, *unimported(problem.domain, found)]
-    mistakes += [] if alone else Reachability(bound).warnings()
+    mistakes += [] if alone else Reachability(lazy).warnings()
     if not simulate:
         return mistakes, found.file, {}
     with progress_bar("Simulating", samples) as progress:

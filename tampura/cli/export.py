@@ -51,19 +51,19 @@ def export(target: "Format", output: Path | None, force: bool, as_json: bool, **
 def _self_contained(search: "PolicySearch", has_bindings: bool, target: "Format") -> "Problem":
     from tampura.tools.exchange.export import as_sampled, with_learned_probabilities
 
-    bound, problem = search.model.bound, search.model.problem
-    needs_probabilities = target == "ppddl" and bound.is_learned
+    lazy, problem = search.model.lazy, search.model.problem
+    needs_probabilities = target == "ppddl" and search.model.simulator.is_needed
     if not needs_probabilities and not problem.domain.streams:
-        bound.begin()
-        return as_sampled(bound) if has_bindings else problem
+        lazy.begin()
+        return as_sampled(lazy) if has_bindings else problem
     with progress_bar("Planning", search.model.settings.samples) as progress:
         result = search.run(progress)
     for warning in (*result.warnings, *(f"warning: {reason}" for reason in result.reasons)):
         say(warning, err=True)
     if result.bindings_file:
         say(f"bindings: {result.bindings_file}", err=True)
-    bound.budget.lift()
-    learner, experience = search.planner.learner, search.model.knowledge.experience
-    if needs_probabilities and learner and experience:
-        return with_learned_probabilities(bound, experience.counts, learner.estimate().dynamics)
-    return as_sampled(bound)
+    lazy.budget.lift()
+    learned = search.model.knowledge.learned
+    if needs_probabilities and learned and (dynamics := search.planner.estimated_dynamics()):
+        return with_learned_probabilities(lazy, learned.counts, dynamics)
+    return as_sampled(lazy)

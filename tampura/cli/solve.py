@@ -73,7 +73,7 @@ def solve(
             with progress_bar("Planning", settings.samples) as progress:
                 result = search.run(progress)
         except BaseException as error:
-            if save and (search.model.bound.simulator.count or isinstance(error, BindingError)):
+            if save and (search.model.simulator.count or isinstance(error, BindingError)):
                 _save_unfinished(search.model, save, force)
             raise
         if save:
@@ -98,7 +98,7 @@ def _save_unfinished(model: "Model", path: Path, force: bool) -> None:
     from tampura.solvers.mdp.policy import PartialPolicy
 
     work = model.knowledge.to_save(PartialPolicy())
-    if work.is_partial or (not model.bound.simulator.count and path.is_file() and path.stat().st_size):
+    if work.is_partial or (not model.simulator.count and path.is_file() and path.stat().st_size):
         return
     try:
         notes = [*work.save(path, force=force), f"The counts so far are in {path}."]

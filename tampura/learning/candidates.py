@@ -15,7 +15,7 @@ from tampura.grounding.atoms import Fact, State, atoms_of
 from tampura.grounding.task import Operator, Task
 from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope, Wish
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.simulation.streams import Call
 from tampura.simulation.widening import Widening
 from tampura.solvers.mdp.sparse import Floats
@@ -43,9 +43,9 @@ class _Proposal(NamedTuple):
 class Candidates:
     """Chooses the sampled values that are planned over. `retired` has the objects that are left out."""
 
-    def __init__(self, experience: Experience) -> None:
+    def __init__(self, learned: LearnedModel) -> None:
         self.retired: frozenset[str] = frozenset()
-        self._experience, self._streams = experience, experience.bound.streams
+        self._learned, self._streams = learned, learned.lazy.streams
         self._ages: Counter[Fact] = Counter()
         self._trials: list[tuple[Operator, Wish]] = []
 
@@ -62,7 +62,7 @@ class Candidates:
 
     def widen(self, failing: Sequence[Table], batch: int) -> None:
         """Sample at random: by progressive widening, and faster for tables that have not led to the goal."""
-        self._streams.widen(_WIDENING if self._experience.tunables.candidates else None)
+        self._streams.widen(_WIDENING if self._learned.tunables.candidates else None)
         names = (name for table in failing for name in table.operator.arguments)
         calls = dict.fromkeys(result[0] for result in map(self._streams.producer, names) if result)
         for call in calls:
@@ -75,7 +75,7 @@ class Candidates:
 
         If the `task` changes anyway, poor ones are retired.
         """
-        if not (self._streams.samples and self._experience.tunables.candidates):
+        if not (self._streams.samples and self._learned.tunables.candidates):
             return
         users = self._users(solved, first_only)
         tries = _TRIAL_TRIES if len(users) > 1 else _TRIAL_TRIES // 2  # several results multiply operators
@@ -85,7 +85,7 @@ class Candidates:
         chosen: defaultdict[Call, list[int]] = defaultdict(list)
         for _, call, place in sorted(wanted, key=lambda one: -one.gain)[:room]:
             chosen[call].append(place)
-        if chosen or self._experience.bound.ground() is not task:
+        if chosen or self._learned.lazy.ground() is not task:
             self._retire(solved)
         known = set(self._streams.objects.values) - self.retired
         for call, places in chosen.items():
@@ -99,17 +99,17 @@ class Candidates:
 
     def take_trials(self) -> list[Wish]:
         """A few simulations of each value that the last search has promoted."""
-        trials, self._trials, counts = self._trials, [], self._experience.counts
-        present = set(self._experience.reindex().operators) if trials else set()
+        trials, self._trials, counts = self._trials, [], self._learned.counts
+        present = set(self._learned.reindex().operators) if trials else set()
         return [wish._replace(table=counts.table(op, wish.state)) for op, wish in trials if op in present]
 
     def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str], tries: int) -> None:
         """Try each fresh object where the policy uses its like, and evaluate the streams that it feeds."""
-        task, declared = self._experience.reindex(), self._experience.bound.problem.objects
+        task, declared = self._learned.reindex(), self._learned.lazy.problem.objects
         for table, choice in {solved.table(c): c for c in reversed(solved.policy_choices())}.items():
-            if all(
-                name in declared for name in table.operator.arguments
-            ) or not self._experience.is_simulated(table.operator):
+            if all(name in declared for name in table.operator.arguments) or not self._learned.is_simulated(
+                table.operator
+            ):
                 continue
             wish = solved.wish(solved.mdp.source_states[choice], table, tries)
             for operator in variants(task, table.operator, wish.state):
@@ -131,16 +131,16 @@ class Candidates:
 
     def _proposals(self, users: _Users, room: int) -> Iterator[_Proposal]:
         """For each result that the policy uses, the best value by the mean and in each drawn model."""
-        experience, streams, visits = self._experience, self._streams, Counter[str]()
+        learned, streams, visits = self._learned, self._streams, Counter[str]()
         for call in streams.calls.values():
             visits[call.stream.name] += call.visits
-        least = experience.tunables.draws
+        least = learned.tunables.draws
         draws = min(max(room // (len(users) or 1), least), _MOST_DRAWS * least)
         for (call, names), own in users.items():
             size = sum(len(streams.numbers_in(name)) for name in names)
-            if size and any(experience.refit().compares_values(table) for table, _ in own):
+            if size and any(learned.refit().compares_values(table) for table, _ in own):
                 evidence = int((max(1, call.visits) * visits[call.stream.name]) ** 0.5)
-                most = min(experience.tunables.candidates, _RESOLUTION ** (1 + size))
+                most = min(learned.tunables.candidates, _RESOLUTION ** (1 + size))
                 streams.fill_reserve(call, min(most, _CANDIDATES_PER_SIMULATION * evidence))
                 yield from self._rivals_of(call, names, own, draws)
 
@@ -148,15 +148,15 @@ class Candidates:
         self, call: Call, names: Fact, users: list[tuple[Table, Floats]], draws: int
     ) -> Iterator[_Proposal]:
         """A gain is over the best value that is in the task already."""
-        experience, numbers_in = self._experience, self._streams.numbers_in
+        learned, numbers_in = self._learned, self._streams.numbers_in
         values = call.reserve_numbers + [list(map(numbers_in, result)) for result in call.outputs]
         sizes = [len(numbers_in(name)) for name in names]
         places = [place for place, numbers in enumerate(values) if list(map(len, numbers)) == sizes]
         is_active = np.array([False] * len(call.reserve) + list(map(self.retired.isdisjoint, call.outputs)))
         others = {name: np.array([values[place][n] for place in places]) for n, name in enumerate(names)}
-        gains, seed = np.zeros((draws, len(places))), int(experience.rng.integers(2**62))
+        gains, seed = np.zeros((draws, len(places))), int(learned.rng.integers(2**62))
         for table, slopes in users:
-            changes = experience.refit().variations(table, others, seed, draws)
+            changes = learned.refit().variations(table, others, seed, draws)
             gains += 0.0 if changes is None else changes @ slopes
         gains = np.vstack([gains.mean(axis=0), gains])
         leads = gains.max(axis=1) - gains[:, is_active[places]].max(axis=1, initial=0.0)
@@ -182,16 +182,16 @@ class Candidates:
             self._ages.update(active)
             tried = [names for names in active if self._ages[names] > _TRIAL_ROUNDS]
             tried.sort(key=lambda names: (needed.isdisjoint(names), min(losses.get(n, 1.0) for n in names)))
-            arms = self._experience.tunables.arms
+            arms = self._learned.tunables.arms
             for names in tried[arms:] if len(call.outputs) > 2 * arms else ():
                 retired.update(n for n in names if needed.isdisjoint(names) and self._streams.numbers_in(n))
         self.retired = frozenset(retired)
 
     def _present(self) -> set[str]:
-        facts = self._experience.bound.ground().atoms.facts
+        facts = self._learned.lazy.ground().atoms.facts
         return {
             name
-            for state in self._experience.bound.start_states()
+            for state in self._learned.lazy.start_states()
             for atom in atoms_of(state)
             for name in facts[atom][1:]
         }

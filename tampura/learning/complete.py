@@ -9,7 +9,7 @@ from tampura.grounding.atoms import State
 from tampura.grounding.formulas import ALWAYS
 from tampura.grounding.task import Operator
 from tampura.learning.counts import Table, as_effect
-from tampura.learning.experience import Experience
+from tampura.learning.loop import LearningLoop
 from tampura.learning.prices import Prices
 from tampura.learning.subgoals import Subgoals
 from tampura.solvers.search.determinization import Determinization, Step, Version, branches, cube
@@ -31,8 +31,8 @@ class CompleteSearch:
     New prices change only its costs. It is compiled again when they allow other outcomes.
     """
 
-    def __init__(self, subgoals: Subgoals, experience: Experience) -> None:
-        self._subgoals, self._experience = subgoals, experience
+    def __init__(self, subgoals: Subgoals, loop: LearningLoop) -> None:
+        self._subgoals, self._loop = subgoals, loop
         self._prices: Prices | None = None
         self._contexts: dict[Operator, list[_Context]] | None = None
         self._costs: list[float] = []
@@ -55,9 +55,9 @@ class CompleteSearch:
         return None if numbers is None else self._determinization.steps(start, numbers)
 
     def _price(self, start: State, prices: Prices) -> None:
-        experience, task = self._experience, self._subgoals.task
+        counts, task = self._subgoals.counts, self._subgoals.task
         tables = [
-            (experience.counts.table(operator, there), fixed, there & fixed)
+            (counts.table(operator, there), fixed, there & fixed)
             for operator in task.operators
             for fixed, there in self._subgoals.contexts(operator, start)
         ]
@@ -71,14 +71,12 @@ class CompleteSearch:
             contexts[table.operator].append(_Context(table, fixed, values, positions))
         if contexts != self._contexts:
             self._determinization = Determinization(task, lambda operator: self._versions(contexts[operator]))
-            self._searcher = Searcher(
-                self._determinization.task, experience.search, experience.bound.budget, experience.queries
-            )
+            self._searcher = self._loop.searcher(self._determinization.task)
         self._prices, self._contexts = prices, contexts
         self._costs = [prices.costs[table][position] for table, position in self._determinization.tags]
 
     def _versions(self, contexts: list[_Context]) -> Iterator[Version]:
-        self._experience.bound.budget.check()
+        self._loop.budget.check()
         for table, fixed, values, positions in contexts:
             effect = table.operator.effect
             if _varies(table, fixed):

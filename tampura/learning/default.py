@@ -9,11 +9,12 @@ from tampura.grounding.task import Operator, Task
 from tampura.learning.candidates import Candidates
 from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope, Wish
-from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.exploration import Explorer
 from tampura.learning.growth import Growth
 from tampura.learning.information import Rivals
+from tampura.learning.learned import LearnedModel
 from tampura.learning.lookahead import Move
+from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.prices import cautious_means
 from tampura.learning.retries import Retries
 from tampura.learning.walking import Walker
@@ -38,28 +39,28 @@ class DefaultLearner(Learner):
 
     pools_retries = False
 
-    def __init__(self, experience: Experience) -> None:
+    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
         self.first_step: Operator | None = None
         """Of the best plan that it has from the start."""
-        self._experience, self._tunables = experience, experience.tunables
-        self._candidates, self._retries = Candidates(experience), Retries(experience)
-        self._growth = Growth(experience, experience.refit, lambda: self._candidates.retired)
-        self._explorer = Explorer(experience, self._growth)
+        self._learned, self._loop, self._tunables = learned, loop, learned.tunables
+        self._candidates, self._retries = Candidates(learned), Retries(learned, loop)
+        self._growth = Growth(learned, loop, learned.refit, lambda: self._candidates.retired)
+        self._explorer = Explorer(learned, loop, self._growth)
         self._has_way = self._is_near = False
         self._offered = 0  # simulations that the rounds so far were free to spend
         self._spent_before = 0  # in this call, before the learner turned to the next action alone
 
     def learn(self) -> Requests[None]:
         """The loop of Algorithm 2: plan, choose simulations, count their outcomes, and sample streams."""
-        experience, idle = self._experience, 0
+        learned, loop, idle = self._learned, self._loop, 0
         self._begin()
-        walker, explorer = Walker(experience, self._retries), self._explorer
-        while experience.remaining and idle < _IDLE_ROUNDS:
-            is_late = experience.remaining < _LAST_SHARE * (experience.spent + experience.remaining)
-            if is_late and self._has_way and experience.is_acting and not self._is_near:
-                self._is_near, self._offered, self._spent_before = True, 0, experience.spent
+        walker, explorer = Walker(learned, loop, self._retries), self._explorer
+        while loop.remaining and idle < _IDLE_ROUNDS:
+            is_late = loop.remaining < _LAST_SHARE * (loop.spent + loop.remaining)
+            if is_late and self._has_way and loop.is_acting and not self._is_near:
+                self._is_near, self._offered, self._spent_before = True, 0, loop.spent
             if (plan := explorer.plan(self._has_way, is_near=self._is_near)) is None:
-                if self._candidates.revive() or experience.bound.streams.raise_level():
+                if self._candidates.revive() or learned.lazy.streams.raise_level():
                     continue
                 return
             self._note_first_step(plan[0].table.operator if plan and not self._has_way else None)
@@ -69,7 +70,7 @@ class DefaultLearner(Learner):
             if had_way and not self._has_way:  # the plan was made while there was less need of one
                 self._is_near = False
                 continue
-            experience.expect(solved.value)
+            loop.expect(solved.value)
 
             before, batch = self._progress(), self._batch()
             hopes = explorer.wishes(solved, batch)
@@ -79,10 +80,10 @@ class DefaultLearner(Learner):
             yield from walker.pursue(wishes, batch)
 
             has_evaluated = self._evaluate_streams(solved, plan, walker.take_obstacles())
-            if has_simulated := experience.spent > before[0]:
-                self._offered = max(experience.spent - self._spent_before, self._offered + batch)
+            if has_simulated := loop.spent > before[0]:
+                self._offered = max(loop.spent - self._spent_before, self._offered + batch)
                 self._candidates.widen([] if self._has_way else [wish.table for wish in hopes], batch)
-            if self._has_way and experience.remaining > _LEAST_BATCH:
+            if self._has_way and loop.remaining > _LEAST_BATCH:
                 self._candidates.search(before[1], solved, batch, self._tolerance(), self._is_near)
             if self._progress() == before:
                 return
@@ -90,13 +91,13 @@ class DefaultLearner(Learner):
 
     def prefers(self, operator: Operator) -> bool:
         """Whether the last planning call has left this the best first step, without any simulation."""
-        return not self._experience.spent and self.first_step in (operator, None)
+        return not self._loop.spent and self.first_step in (operator, None)
 
     def estimate(self) -> Estimate:
         """The posterior means, on an envelope that covers their best policy."""
-        experience = self._experience
-        with experience.bound.budget.share(_COVERING_SHARE):
-            self._growth.solved(is_final=not experience.is_acting)
+        learned = self._learned
+        with learned.lazy.budget.share(_COVERING_SHARE):
+            self._growth.solved(is_final=not self._loop.is_acting)
         if (solved := self._growth.latest) is None:
             return Estimate(lambda operator, state: None, operators=lambda state: ())
         envelope = solved.envelope
@@ -105,48 +106,48 @@ class DefaultLearner(Learner):
         def probabilities(table: Table) -> list[float]:
             if (number := envelope.tables.get(table)) is not None:
                 return list(map(float, solved.marginals.of(solved.probabilities, number)))
-            marginals = experience.refit().marginals([table])
+            marginals = learned.refit().marginals([table])
             return list(map(float, cautious_means(marginals, envelope.hazards.survivals([table]))))
 
         def means(operator: Operator, state: State) -> Transitions | None:
-            table = experience.counts.table(operator, state)
+            table = learned.counts.table(operator, state)
             if not any(probabilities(table)):
                 return None
-            is_learned = experience.is_simulated(operator) and (table.stated is None or table.faults)
+            is_learned = learned.is_simulated(operator) and (table.stated is None or table.faults)
             return Transitions(table.changes(state), probabilities(table), table if is_learned else None)
 
         choices = envelope.operators_by_state()
-        if experience.objective == "discounted" and solved.mdp.discount == experience.gamma:
+        if self._loop.objective == "discounted" and solved.mdp.discount == self._loop.gamma:
             choices = {solved.state(c): [solved.table(c).operator] for c in solved.policy_choices(0.0)}
         choices |= {envelope.states[node]: [] for node in self._growth.dead_ends(solved)}
         return Estimate(means, list(choices), lambda state: choices.get(state, ()), envelope.task)
 
     def _begin(self) -> None:
         """Beliefs from earlier calls are dropped, since the real belief may have moved on from them."""
-        self._experience.empty_pool()
+        self._learned.empty_pool()
         self._retries.waiting.clear()
         self._candidates.begin()
         self._explorer.begin()
         self.first_step, self._offered, self._spent_before = None, 0, 0
-        self._is_near = self._has_way and self._experience.is_acting
-        if self._experience.is_acting and self._experience.bound.budget.has_time_limit:
+        self._is_near = self._has_way and self._loop.is_acting
+        if self._loop.is_acting and self._learned.lazy.budget.has_time_limit:
             self._find_first_step()
 
     def _find_first_step(self) -> None:
         """Plan for one subgoal, to have something to do whenever the time runs out."""
-        bound = self._experience.bound
-        start = next(iter(bound.start_states()))
+        lazy = self._learned.lazy
+        start = next(iter(lazy.start_states()))
         if plan := self._growth.planner(self._tunables.optimism).to_subgoal(start):
             if (operator := plan[0].table.operator).assumes:
-                bound.streams.evaluate(operator.assumes)
-            self._note_first_step(operator if operator in bound.ground().operators else None)
+                lazy.streams.evaluate(operator.assumes)
+            self._note_first_step(operator if operator in lazy.ground().operators else None)
 
     def _batch(self) -> int:
         """Rounds grow with the evidence, and shrink at the end, so that a late choice is still tested.
 
         Large ones are multiples of a power of two, so that the usual numbers of workers are all kept busy.
         """
-        tunables, spent, remaining = self._tunables, self._experience.spent, self._experience.remaining
+        tunables, spent, remaining = self._tunables, self._loop.spent, self._loop.remaining
         first = min(max(tunables.first_batch * (spent + remaining), _LEAST_BATCH), _MOST_FIRST_BATCH)
         growth = 1.0 if self._is_near else tunables.batch_growth
         batch = int(max(first, min(growth * self._offered, remaining / 2)))
@@ -155,12 +156,12 @@ class DefaultLearner(Learner):
 
     def _tolerance(self) -> float:
         """The loss that is not worth another round. For an agent it grows, since each round tells less."""
-        experience = self._experience
-        share = (self._offered + self._batch()) / (experience.spent + experience.remaining or 1)
-        return self._tunables.tolerance * (share if experience.is_acting else 0.1)
+        loop = self._loop
+        share = (self._offered + self._batch()) / (loop.spent + loop.remaining or 1)
+        return self._tunables.tolerance * (share if loop.is_acting else 0.1)
 
     def _progress(self) -> tuple[int, Task, frozenset[str]]:
-        return self._experience.spent, self._experience.reindex(), self._candidates.retired
+        return self._loop.spent, self._learned.reindex(), self._candidates.retired
 
     def _note_first_step(self, operator: Operator | None) -> None:
         if operator and not operator.assumes:
@@ -168,32 +169,32 @@ class DefaultLearner(Learner):
 
     def _evaluate_streams(self, solved: SolvedEnvelope, plan: list[Move], obstacles: list[Fact]) -> bool:
         """Evaluate those that the plan and the policy count on. Says whether there were any."""
-        bound = self._experience.bound
+        lazy = self._learned.lazy
         tables = [*(move.table for move in plan), *map(solved.table, solved.policy_choices())]
-        optimistic = obstacles + bound.ground().assumptions(table.operator for table in tables)
-        return bool(optimistic) and bound.streams.evaluate(optimistic)
+        optimistic = obstacles + lazy.ground().assumptions(table.operator for table in tables)
+        return bool(optimistic) and lazy.streams.evaluate(optimistic)
 
     def _informative(self, solved: SolvedEnvelope, count: int) -> list[Wish]:
         """The policy's unchecked steps, and what best tells it from rivals that may be better."""
-        experience, wanted = self._experience, self._unchecked(solved)
+        learned, wanted = self._learned, self._unchecked(solved)
         has_choice = (
             len(solved.envelope.choices[solved.roots[0]]) > 1 if self._is_near else len(solved.targets)
         )
         if has_choice:
-            rivals = Rivals(solved, self._tunables.draws, experience.rng, self._is_near)
-            if not experience.is_acting or rivals.regret > self._tolerance():
+            rivals = Rivals(solved, self._tunables.draws, learned.rng, self._is_near)
+            if not self._loop.is_acting or rivals.regret > self._tolerance():
                 wanted += rivals.most_informative(count - wanted.total())
         return [solved.wish(solved.mdp.source_states[c], solved.table(c), n) for c, n in wanted.items()]
 
     def _unchecked(self, solved: SolvedEnvelope) -> Counter[int]:
         """The policy's likely choices that were never simulated, or whose schema seldom was."""
-        experience, posterior = self._experience, self._experience.refit()
-        enough = 0 if self._is_near else min(_CHECKS, (experience.spent + experience.remaining) // _CHECKS)
+        learned, posterior = self._learned, self._learned.refit()
+        enough = 0 if self._is_near else min(_CHECKS, (self._loop.spent + self._loop.remaining) // _CHECKS)
         unchecked, asked = Counter[int](), Counter[Hashable]()
         choices = solved.policy_choices(_LIKELY * solved.value)
         for table, choice in {solved.table(choice): choice for choice in reversed(choices)}.items():
-            if experience.is_simulated(table.operator) and not table.is_overruled:
-                is_due = solved.start[solved.mdp.source_states[choice]] > 0 or not experience.is_acting
+            if learned.is_simulated(table.operator) and not table.is_overruled:
+                is_due = solved.start[solved.mdp.source_states[choice]] > 0 or not self._loop.is_acting
                 lacking = enough - round(min(posterior.schema_tries(table), enough)) - asked[table.schema]
                 unchecked[choice] = max(int(is_due and not table.tries), min(lacking, enough // 3))
                 asked[table.schema] += unchecked[choice]

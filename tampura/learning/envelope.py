@@ -11,8 +11,7 @@ import numpy as np
 from tampura.base.budget import Budget
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator, Task
-from tampura.learning.counts import Table
-from tampura.learning.experience import Experience
+from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.lookahead import Move
 from tampura.learning.posterior import Estimator
 from tampura.learning.prices import Hazards, cautious_means
@@ -65,7 +64,8 @@ class Envelope:
     def __init__(
         self,
         task: Task,
-        experience: Experience,
+        counts: OutcomeCounts,
+        budget: Budget,
         posterior: Estimator,
         hazards: Hazards,
         earlier: "Envelope | None",
@@ -84,7 +84,7 @@ class Envelope:
         """For each family that has shown no outcome, a node where one of its tables applies."""
         self.sources, self.choice_tables = array("q"), array("q")
         self.first_edges, self.targets, self.positions = array("q", [0]), array("q"), array("q")
-        self._counts, self._budget, self._posterior = experience.counts, experience.bound.budget, posterior
+        self._counts, self._budget, self._posterior = counts, budget, posterior
         self.analysis: Analysis = (
             earlier.analysis if earlier and earlier.task is task else Analysis(task, self._budget)
         )

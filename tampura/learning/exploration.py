@@ -12,9 +12,10 @@ from tampura.grounding.task import Task
 from tampura.learning.candidates import variants
 from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope, Wish
-from tampura.learning.experience import Experience
 from tampura.learning.growth import Growth
+from tampura.learning.learned import LearnedModel
 from tampura.learning.lookahead import Lookahead, Move
+from tampura.learning.loop import LearningLoop
 from tampura.solvers.search.best_first import TooLarge
 
 _BRANCHES = 2  # of each kind, to plan from in a round
@@ -32,23 +33,23 @@ class Explorer:
     After a round in which they hope for little, it rests until the simulations have doubled.
     """
 
-    def __init__(self, experience: Experience, growth: Growth) -> None:
-        self._experience, self._growth = experience, growth
+    def __init__(self, learned: LearnedModel, loop: LearningLoop, growth: Growth) -> None:
+        self._learned, self._loop, self._growth = learned, loop, growth
         self._plan: list[Move] = []
         self._is_near, self._rests_until = False, 0
-        self._is_small = experience.search != "fast-downward"
+        self._is_small = self._loop.search != "fast-downward"
         self._planner: Lookahead
 
     def plan(self, has_way: bool, *, is_near: bool) -> list[Move] | None:
         """This round's plan, to the next subgoal if it `is_near`. None if there is none, empty at rest."""
-        experience, self._plan, self._is_near = self._experience, [], is_near and has_way
-        if has_way and experience.spent < self._rests_until:
+        learned, self._plan, self._is_near = self._learned, [], is_near and has_way
+        if has_way and self._loop.spent < self._rests_until:
             return []
         self._planner, starts = (
-            self._growth.planner(experience.tunables.optimism),
-            experience.bound.start_states(),
+            self._growth.planner(learned.tunables.optimism),
+            learned.lazy.start_states(),
         )
-        for state in sorted(starts, key=lambda state: -(experience.rng.random() ** (1 / starts[state]))):
+        for state in sorted(starts, key=lambda state: -(learned.rng.random() ** (1 / starts[state]))):
             if plan := self._plan_from(state):
                 self._plan = plan
                 return plan
@@ -56,11 +57,7 @@ class Explorer:
 
     def _plan_from(self, state: State) -> list[Move] | None:
         """The cheapest plan, which alone weighs a long detour, until that once takes too long to find."""
-        if (
-            self._is_small
-            and not self._is_near
-            and len(self._experience.reindex().operators) <= _MOST_OPERATORS
-        ):
+        if self._is_small and not self._is_near and len(self._learned.reindex().operators) <= _MOST_OPERATORS:
             try:
                 return self._planner.searched(state, most_edges=_MOST_EDGES)
             except TooLarge:
@@ -77,19 +74,19 @@ class Explorer:
         Without a way to the goal, a step that keeps failing is tried from all kinds of state, since it may
         depend on more than its `:uconds` say.
         """
-        experience, plan = self._experience, self._plan
+        learned, plan = self._learned, self._plan
         if not plan:
             return []
         self._is_near &= solved.value > 0
-        count = math.ceil(batch * (experience.tunables.optimistic_share if solved.value > 0 else 1))
+        count = math.ceil(batch * (learned.tunables.optimistic_share if solved.value > 0 else 1))
         steps = [(move, partial(reversed, plan[:place])) for place, move in enumerate(plan)]
         branches = self._branches(solved, plan, max(_BRANCHES, count // _FIRST_TRIES))
         for state, route in () if self._is_near else branches:
             part = self._planner.to_subgoal(state) or []
             steps += [(move, partial(_after, route, part[:place])) for place, move in enumerate(part)]
-        steps = [(move, route) for move, route in steps if experience.is_simulated(move.table.operator)]
+        steps = [(move, route) for move, route in steps if learned.is_simulated(move.table.operator)]
         if self._is_near:
-            steps = [step for step in steps if experience.refit().schema_tries(step[0].table) < _ENOUGH_TRIES]
+            steps = [step for step in steps if learned.refit().schema_tries(step[0].table) < _ENOUGH_TRIES]
         sober, hopeful = self._growth.planner(0.0).prices, self._planner.prices
         for prices in (sober, hopeful):
             prices.prepare(move.table for move, _ in steps)
@@ -100,7 +97,7 @@ class Explorer:
         hopes = hopes if hopes.any() or solved.value > 0 else np.ones(len(steps))
         wishes = []
         if hopes.any():
-            times = experience.rng.multinomial(count, hopes / hopes.sum()).tolist()
+            times = learned.rng.multinomial(count, hopes / hopes.sum()).tolist()
             for (move, route), share in zip(steps, times, strict=True):
                 tables = self._like(move, solved.envelope.task)[:share] if share else []
                 own = [Wish(move.state, table, share // len(tables), route) for table in tables]
@@ -110,12 +107,12 @@ class Explorer:
         for node, table in solved.envelope.untried.values() if solved.value > 0 and not self._is_near else ():
             if not table.tries:
                 wishes.append(solved.wish(node, table, _FIRST_TRIES))
-        self._rests_until = 0 if wishes else 2 * experience.spent + 1
+        self._rests_until = 0 if wishes else 2 * self._loop.spent + 1
         return wishes
 
     def _like(self, move: Move, task: Task) -> list[Table]:
         """The move's table, and the untried ones that differ in sampled objects or may achieve the same."""
-        (state, own, position), table_of = move, self._experience.counts.table
+        (state, own, position), table_of = move, self._learned.counts.table
         others = list(variants(task, own.operator, state))
         if gained := own.outcomes[position][0] & ~state:
             rivals = (op for op in task.applicable(state) if op.action is own.operator.action)
@@ -129,8 +126,8 @@ class Explorer:
         if previous is None:
             return []
         operators = [previous.table.operator, *variants(task, previous.table.operator, previous.state)]
-        drawn = self._experience.rng.permutation(len(operators))[: math.ceil(count / 3)].tolist()
-        tables = (self._experience.counts.table(operators[number], previous.state) for number in drawn)
+        drawn = self._learned.rng.permutation(len(operators))[: math.ceil(count / 3)].tolist()
+        tables = (self._learned.counts.table(operators[number], previous.state) for number in drawn)
         return [
             Wish(previous.state, table, math.ceil(count / 2 / len(drawn)), lambda: islice(route(), 1, None))
             for table in tables
@@ -139,7 +136,7 @@ class Explorer:
     def _branches(
         self, solved: SolvedEnvelope, plan: list[Move], count: int
     ) -> Iterator[tuple[State, Route]]:
-        rng, task, posterior = self._experience.rng, solved.envelope.task, self._experience.refit()
+        rng, task, posterior = self._learned.rng, solved.envelope.task, self._learned.refit()
         survivals = cache(lambda table: solved.envelope.hazards.survivals([table]))
         others = [
             (place, other)

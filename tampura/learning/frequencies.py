@@ -2,21 +2,22 @@
 
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
-from tampura.learning.experience import Estimate, Experience
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import Estimate
 from tampura.solvers.mdp.space import Transitions
 
 
-def frequencies(experience: Experience) -> Estimate:
+def frequencies(learned: LearnedModel) -> Estimate:
     """The maximum-likelihood MDP of the counts."""
 
     def predict(operator: Operator, state: State) -> Transitions | None:
-        table = experience.counts.table(operator, state)
+        table = learned.counts.table(operator, state)
         if operator.assumes:
             return None
-        if table.stated and (table.is_overruled or not experience.is_simulated(operator)):
+        if table.stated and (table.is_overruled or not learned.is_simulated(operator)):
             return Transitions(table.changes(state), table.stated)
         if table.tries:
             return Transitions(table.changes(state), [count / table.tries for count in table.counts], table)
         return None
 
-    return Estimate(predict, experience.pool.states)
+    return Estimate(predict, learned.pool.states)

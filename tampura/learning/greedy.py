@@ -9,9 +9,10 @@ from tampura.base.seeds import draw_index
 from tampura.grounding.atoms import Fact
 from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.envelope import SolvedEnvelope
-from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.frequencies import frequencies
 from tampura.learning.growth import Growth
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.marginals import Marginals
 from tampura.solvers.mdp.sparse import STOP
 
@@ -49,47 +50,47 @@ class Smoothed:
 class GreedyLearner(Learner):
     """The ε-greedy baseline."""
 
-    def __init__(self, experience: Experience) -> None:
-        self._experience, self._smoothed = experience, Smoothed(experience.counts)
-        self._growth = Growth(experience, self._refit)
+    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
+        self._learned, self._loop, self._smoothed = learned, loop, Smoothed(learned.counts)
+        self._growth = Growth(learned, loop, self._refit)
 
     def learn(self) -> Requests[None]:
-        experience, streams = self._experience, self._experience.bound.streams
-        while experience.remaining:
+        streams = self._learned.lazy.streams
+        while self._loop.remaining:
             solved = self._growth.solved()
-            experience.expect(solved.value)
+            self._loop.expect(solved.value)
             if solved.value <= 0:
                 if streams.raise_level():
                     continue
                 return
-            first, optimistic = experience.spent, list[Fact]()
+            first, optimistic = self._loop.spent, list[Fact]()
             for _ in range(batch := max(_LEAST_BATCH, int(_BATCH_SHARE * first))):
-                if experience.spent < first + batch and not optimistic:
+                if self._loop.spent < first + batch and not optimistic:
                     optimistic = yield from self._follow(solved)
-            if not (optimistic and streams.evaluate(optimistic)) and experience.spent == first:
+            if not (optimistic and streams.evaluate(optimistic)) and self._loop.spent == first:
                 return
             streams.widen()
 
     def estimate(self) -> Estimate:
-        estimate, envelope = frequencies(self._experience), self._growth.solved().envelope
+        estimate, envelope = frequencies(self._learned), self._growth.solved().envelope
         if self._growth.is_whole:
             return estimate
         choices = envelope.operators_by_state()
         return replace(estimate, states=list(choices), operators=lambda state: choices.get(state, ()))
 
     def _refit(self) -> Smoothed:
-        self._experience.reindex()
+        self._learned.reindex()
         self._smoothed.update()
         return self._smoothed
 
     def _follow(self, solved: SolvedEnvelope) -> Requests[list[Fact]]:
         """Simulate one trajectory from the start. It ends early at an optimistic fact, which it returns."""
-        experience, envelope, rng = self._experience, solved.envelope, self._experience.rng
-        starts, policy = experience.bound.start_states(), solved.best.policy
+        learned, envelope, rng = self._learned, solved.envelope, self._learned.rng
+        starts, policy = learned.lazy.start_states(), solved.best.policy
         state = list(starts)[draw_index(list(starts.values()), rng)]
         for _ in range(_LONGEST_TRAJECTORY):
             (node,) = envelope.nodes([state])
-            if node >= len(policy) or policy[node] == STOP or experience.bound.ground() is not envelope.task:
+            if node >= len(policy) or policy[node] == STOP or learned.lazy.ground() is not envelope.task:
                 break
             operators = list(envelope.choices[node])
             is_random = rng.random() < EPSILON
@@ -98,7 +99,7 @@ class GreedyLearner(Learner):
             )
             if operator.assumes:
                 return list(operator.assumes)
-            simulations = yield from experience.simulate([([state], operator)] * (state in experience.pool))
+            simulations = yield from self._loop.simulate([([state], operator)] * (state in learned.pool))
             transitions = [transition for done in simulations for transition in done.transitions]
             if not (
                 transitions and (end := transitions[draw_index([t.weight for t in transitions], rng)].end)

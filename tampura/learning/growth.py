@@ -10,8 +10,9 @@ from tampura.grounding.task import Operator
 from tampura.learning.complete import CompleteSearch
 from tampura.learning.covering import Covering
 from tampura.learning.envelope import Envelope, SolvedEnvelope
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.learning.lookahead import Lookahead, Move
+from tampura.learning.loop import LearningLoop
 from tampura.learning.posterior import Estimator
 from tampura.learning.prices import Predictions, Prices
 from tampura.learning.subgoals import Literal, Subgoals, agenda_of
@@ -36,12 +37,13 @@ class Growth:
 
     def __init__(
         self,
-        experience: Experience,
+        learned: LearnedModel,
+        loop: LearningLoop,
         refit: Callable[[], Estimator],
         retired: Callable[[], frozenset[str]] = frozenset,
     ) -> None:
         self.latest: SolvedEnvelope | None = None
-        self._experience, self._tunables = experience, experience.tunables
+        self._learned, self._loop, self._tunables = learned, loop, learned.tunables
         self._refit, self._retired, self._predictions = refit, retired, Predictions(refit())
         self._is_closed, self._is_wide, self._has_narrowed = True, False, False
         self._agenda: list[Literal] | None = None
@@ -68,7 +70,7 @@ class Growth:
         if self.is_whole:
             return self._solve()
         self._reorder()
-        tunables, starts = self._tunables, self._experience.bound.start_states()
+        tunables, starts = self._tunables, self._learned.lazy.start_states()
         self._envelope.add_plan(proposed)
         limits = (_PLANS_AT_END, tunables.unplanned) if is_final else (_PLANS, _UNPLANNED)
         covering = Covering(self._envelope, self.planner(), *limits)
@@ -87,22 +89,20 @@ class Growth:
     def planner(self, optimism: float = 0.0, rng: np.random.Generator | None = None) -> Lookahead:
         """A determinized planner for the present counts, with `Prices` of these settings."""
         self._refresh(may_prune=False)
-        prices = Prices(self._predictions, self._experience.discounts, optimism, rng)
-        return Lookahead(self._subgoals, self._search, prices, self._experience)
+        prices = Prices(self._predictions, self._loop.discounts(), optimism, rng)
+        return Lookahead(self._subgoals, self._search, prices, self._loop)
 
     def _refresh(self, *, may_prune: bool = True) -> None:
         """Start a new envelope if the last one is outdated or overgrown, with the last policy's choices."""
-        experience, retired = self._experience, self._retired()
-        posterior, task = self._refit(), experience.reindex()
-        start = next(iter(experience.bound.start_states()))
-        stamp = task, retired, posterior.version, experience.counts.version, self._agenda or []
+        learned, retired = self._learned, self._retired()
+        posterior, task = self._refit(), learned.reindex()
+        start = next(iter(learned.lazy.start_states()))
+        stamp = task, retired, posterior.version, learned.counts.version, self._agenda or []
         if is_outdated := stamp != self._task_stamp:
             operators = [operator for operator in task.operators if retired.isdisjoint(operator.arguments)]
             task = replace(task, operators=operators) if retired else task
-            self._subgoals = Subgoals(
-                task, experience.counts, start, self._agenda or [], experience.bound.budget
-            )
-            self._search = CompleteSearch(self._subgoals, experience)
+            self._subgoals = Subgoals(task, learned.counts, start, self._agenda or [], learned.lazy.budget)
+            self._search = CompleteSearch(self._subgoals, self._loop)
             self._is_wide = len(self._subgoals.useful(start, -1)) > self._tunables.width
         self._subgoals.restart(start)
         may_prune = may_prune and not (is_outdated or self._is_closed)
@@ -115,7 +115,7 @@ class Growth:
     def _is_due_for_plans(self) -> bool:
         """Whether the counts have grown much since the last plans, or both start and envelope are new."""
         recorded, start, envelope = self._last_plans
-        now = self._experience.counts.recorded, self._subgoals.start, self._envelope
+        now = self._learned.counts.recorded, self._subgoals.start, self._envelope
         if is_due := now[0] >= _REPLAN_GROWTH * recorded or (now[1] != start and now[2] is not envelope):
             self._last_plans = now
         return is_due
@@ -123,7 +123,7 @@ class Growth:
     def _start_anew(self) -> None:
         task, earlier, hazards = self._subgoals.task, self.latest, self._predictions.hazards
         last = earlier.envelope if earlier else None
-        self._envelope = Envelope(task, self._experience, self._refit(), hazards, last)
+        self._envelope = Envelope(task, self._learned.counts, self._loop.budget, self._refit(), hazards, last)
         self._widened, self._has_narrowed = set(), False
         if earlier and not self._is_closed:
             steps = [(earlier.state(c), earlier.table(c).operator) for c in earlier.policy_choices()]
@@ -132,8 +132,8 @@ class Growth:
             self._policy_tables = len(self._envelope.tables)
 
     def _solve(self, *, counts_on_tips: bool = True) -> SolvedEnvelope:
-        experience, envelope, posterior = self._experience, self._envelope, self._refit()
-        starts, discounts = experience.bound.start_states(), experience.discounts
+        learned, envelope, posterior = self._learned, self._envelope, self._refit()
+        starts, discounts = learned.lazy.start_states(), self._loop.discounts()
         tip_worth = self._tunables.tip_worth * counts_on_tips
         sizes = len(envelope.targets), len(envelope.hopeless)
         stamp = envelope, sizes, posterior.updates, starts, discounts, tip_worth
@@ -145,7 +145,7 @@ class Growth:
     def _close(self) -> None:
         """Expand breadth first. Once that takes too many transitions, it is not tried again."""
         envelope, first, before = self._envelope, DEAD_END + 1, len(self._envelope.targets)
-        envelope.nodes(list(self._experience.bound.start_states()))
+        envelope.nodes(list(self._learned.lazy.start_states()))
         while self._is_closed and first < len(envelope.states):
             width = 1 + _WAVE_EDGES * len(self._widened) // (len(envelope.targets) + _WAVE_EDGES // 8)
             wave = range(first, first := min(len(envelope.states), first + width))
@@ -165,7 +165,7 @@ class Growth:
             self._expand(fresh[:4])
             del fresh[:4]
         if draws_plans and solved.value > 0 and self._tunables.deviations:
-            drawn = self.planner(rng=(rng := self._experience.rng))
+            drawn = self.planner(rng=(rng := self._learned.rng))
             for node in (*roots, *solved.drawn_nodes(rng, self._tunables.deviations)):
                 self._envelope.add_plan(drawn.to_subgoal(self._envelope.states[node]) or [])
 
@@ -187,8 +187,8 @@ class Growth:
 
     def _reorder(self) -> None:
         """Once, when enough is known: order the subgoals as a complete search does, if that is better."""
-        experience, task, start = self._experience, self._subgoals.task, self._subgoals.start
-        is_time = self.latest and self.latest.value > 0 and 3 * experience.spent >= experience.remaining > 0
+        loop, task, start = self._loop, self._subgoals.task, self._subgoals.start
+        is_time = self.latest and self.latest.value > 0 and 3 * loop.spent >= loop.remaining > 0
         if self._agenda is not None or not is_time or len(task.goal.true + task.goal.false) < 2:
             return
         planner, self._agenda = self.planner(), []

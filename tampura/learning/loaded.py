@@ -24,7 +24,8 @@ from tampura.solvers.mdp.sparse import Floats
 
 if TYPE_CHECKING:
     from tampura.learning.counts import Table
-    from tampura.learning.experience import Experience, Requests
+    from tampura.learning.learned import LearnedModel
+    from tampura.learning.loop import Requests
 
 _E_VALUE_TO_REJECT = 100.0
 _MOST_CONCENTRATION = 200.0  # the beliefs of one state differ, so no counts predict fresh outcomes exactly
@@ -56,8 +57,8 @@ class Loaded:
 class CountTest:
     """One test, from the present start beliefs. Its simulations add to the model's counts."""
 
-    def __init__(self, experience: "Experience", loaded: Loaded) -> None:
-        self._experience, self._loaded, self._model = experience, loaded, experience.counts
+    def __init__(self, learned: "LearnedModel", loaded: Loaded) -> None:
+        self._learned, self._loaded, self._counts = learned, loaded, learned.counts
         self._fresh: defaultdict[Table, defaultdict[int | None, float]] = defaultdict(
             lambda: defaultdict(float)
         )
@@ -66,7 +67,7 @@ class CountTest:
 
     def run(self, samples: int) -> "Requests[None]":
         """Spend at most half of the samples: on the policy, on its alternatives, and on what is in doubt."""
-        loaded, simulator = self._loaded, self._experience.bound.simulator
+        loaded, simulator = self._loaded, self._learned.simulator
         budget = min(samples // 2, _MOST_SIMULATIONS)
         if not budget:
             return
@@ -88,32 +89,32 @@ class CountTest:
 
     def _least_tested(self, state: State) -> Operator | None:
         """Among the operators with loaded counts here. Failing those, one that needs no simulation."""
-        experience = self._experience
-        operators = [operator for operator in experience.reindex().applicable(state) if not operator.assumes]
-        tables = [self._model.table(op, state) for op in operators if self._model.has_loaded_counts(op)]
-        tables = [table for table in tables if self._model.loaded_counts(table)]
+        learned = self._learned
+        operators = [operator for operator in learned.reindex().applicable(state) if not operator.assumes]
+        tables = [self._counts.table(op, state) for op in operators if self._counts.has_loaded_counts(op)]
+        tables = [table for table in tables if self._counts.loaded_counts(table)]
         if tables:
             return min(tables, key=lambda table: (sum(self._fresh[table].values()), -table.tries)).operator
-        free = [operator for operator in operators if not experience.is_simulated(operator)]
-        return free[experience.rng.integers(len(free))] if free else None
+        free = [operator for operator in operators if not learned.is_simulated(operator)]
+        return free[learned.rng.integers(len(free))] if free else None
 
     def _roll_out(
         self, choose: Callable[[State], Operator | None], rollouts: int, end: int
     ) -> "Requests[None]":
         """Several go in step, so that workers can share them. They stop at simulation number `end`."""
-        experience, bound = self._experience, self._experience.bound
-        starts, probabilities = zip(*bound.start_beliefs, strict=True)
-        width = min(1 + (end - bound.simulator.count) // _SIMULATIONS_PER_ROLLOUT, _MOST_AT_ONCE)
+        learned, lazy = self._learned, self._learned.lazy
+        starts, probabilities = zip(*lazy.start_beliefs, strict=True)
+        width = min(1 + (end - learned.simulator.count) // _SIMULATIONS_PER_ROLLOUT, _MOST_AT_ONCE)
         running: list[tuple[Snapshot, Counter[Table]]] = []
-        while (running or rollouts) and (left := end - bound.simulator.count) > 0:
+        while (running or rollouts) and (left := end - learned.simulator.count) > 0:
             while rollouts and len(running) < width:
                 running.append((starts[self._draw(probabilities)], Counter()))
                 rollouts -= 1
-            task, steps = experience.reindex(), []
+            task, steps = learned.reindex(), []
             for snapshot, visits in running[:left]:
-                state = bound.abstraction.refresh(snapshot, task)
+                state = lazy.abstraction.refresh(snapshot, task)
                 if operator := None if task.goal.holds(state) else choose(state):
-                    visits[table := self._model.table(operator, state)] += 1
+                    visits[table := self._counts.table(operator, state)] += 1
                     if visits[table] <= _MOST_VISITS and visits.total() <= _MOST_SIMULATIONS:
                         steps.append((snapshot, table, visits))
             simulations = yield [(start, table.operator) for start, table, _ in steps]
@@ -127,8 +128,8 @@ class CountTest:
 
     def _weigh(self, table: "Table") -> None:
         """Drop all of the action's loaded counts if they fail: its other tables have the same simulator."""
-        action, earlier, fresh = table.operator.action, self._model.loaded_counts(table), self._fresh[table]
-        if not earlier or not self._experience.is_simulated(table.operator):
+        action, earlier, fresh = table.operator.action, self._counts.loaded_counts(table), self._fresh[table]
+        if not earlier or not self._learned.is_simulated(table.operator):
             return
         outcomes = list(earlier | fresh)
         old, new = (np.array([counts.get(one, 0.0) for one in outcomes]) for counts in (earlier, fresh))
@@ -142,7 +143,7 @@ class CountTest:
         self._log_e_values[action.name] = np.logaddexp(alone, together) - math.log(2)
         if self._log_e_values[action.name] > math.log(_E_VALUE_TO_REJECT):
             del self._log_e_values[action.name]
-            loaded, count = self._loaded, self._experience.drop_loaded(action)
+            loaded, count = self._loaded, self._learned.drop_loaded(action)
             policy = " and the policy" if loaded.policy and not loaded.is_refuted else ""
             loaded.warnings.append(
                 f"warning: {loaded.path}: dropped {counted(count, 'count')}{policy}, "
@@ -151,7 +152,7 @@ class CountTest:
             loaded.has_dropped_counts = loaded.is_refuted = True
 
     def _draw(self, weights: Sequence[float]) -> int:
-        return int(self._experience.rng.choice(len(weights), p=np.divide(weights, sum(weights))))
+        return int(self._learned.rng.choice(len(weights), p=np.divide(weights, sum(weights))))
 
 
 def log_evidence(prior: Floats, counts: Floats) -> float:

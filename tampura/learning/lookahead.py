@@ -14,7 +14,7 @@ from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.formulas import Change
 from tampura.learning.complete import CompleteSearch
 from tampura.learning.counts import FEW_CONDITIONS, Table
-from tampura.learning.experience import Experience
+from tampura.learning.loop import LearningLoop
 from tampura.learning.prices import Prices
 from tampura.learning.subgoals import Literals, Rule, Subgoals
 
@@ -37,32 +37,32 @@ class Lookahead:
     """Plans under one set of prices."""
 
     def __init__(
-        self, subgoals: Subgoals, search: CompleteSearch, prices: Prices, experience: Experience
+        self, subgoals: Subgoals, search: CompleteSearch, prices: Prices, loop: LearningLoop
     ) -> None:
-        self.prices, self._experience = prices, experience
+        self.prices, self._loop = prices, loop
         self._subgoals, self._search, self._task = subgoals, search, subgoals.task
 
     def to_goal(self, start: State) -> list[Move] | None:
         """A whole plan: subgoal by subgoal if that reaches the goal, and else by a complete search."""
         moves, state, seen = list[Move](), start, {start}
         while not self._task.goal.holds(state):
-            self._experience.bound.budget.check()
+            self._loop.budget.check()
             part = self._to_subgoal(state)
             if not part or (state := self._task.apply(part[-1].state, part[-1].change)) in seen:
                 return self.searched(start)
             seen.add(state)
             moves += part
-        self._experience.queries["builtin"] += 1
+        self._loop.log.searches["builtin"] += 1
         return moves
 
     def to_subgoal(self, start: State) -> list[Move] | None:
         """A plan for the next subgoal. None if relaxed plans do not lead there."""
         if moves := self._to_subgoal(start):
-            self._experience.queries["builtin"] += 1
+            self._loop.log.searches["builtin"] += 1
         return moves
 
     def _to_subgoal(self, start: State) -> list[Move] | None:
-        if self._experience.search == "fast-downward":
+        if self._loop.search == "fast-downward":
             return None
         subgoal, moves, state = self._subgoals.subgoal(start), list[Move](), start
         shunned: set[Table] = set()

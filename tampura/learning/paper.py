@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import betaincinv, betaln, digamma
 
 from tampura.learning.counts import Table
-from tampura.learning.experience import Estimate, Experience, Learner, Requests
 from tampura.learning.frequencies import frequencies
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.proposals import Proposals
 from tampura.solvers.mdp.sparse import Floats
 from tampura.solvers.search.determinization import Step
@@ -23,22 +24,20 @@ FIRST_ITERATION = 3  # the quantile 1 − 1/i is 0 at i = 1
 class PaperLearner(Learner):
     """Bayes-optimistic learning: it simulates the steps of optimistic plans whose entropy is highest."""
 
-    def __init__(self, experience: Experience) -> None:
-        self._experience = experience
-        self._proposals = Proposals(experience)
+    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
+        self._learned, self._loop = learned, loop
+        self._proposals = Proposals(learned, loop)
 
     def learn(self) -> Requests[None]:
-        experience, streams = self._experience, self._experience.bound.streams
-        batch = min(SIMULATIONS_PER_ITERATION, max(1, experience.remaining // LEAST_ITERATIONS))
+        learned, streams = self._learned, self._learned.lazy.streams
+        batch = min(SIMULATIONS_PER_ITERATION, max(1, self._loop.remaining // LEAST_ITERATIONS))
         for iteration in count(FIRST_ITERATION):
-            if not experience.remaining:
+            if not self._loop.remaining:
                 return
             streams.widen()
             plans = self._optimistic_plans(quantile=1 - 1 / iteration)
-            experience.expect(max(map(self._worth, plans), default=0.0))
-            if optimistic := experience.reindex().assumptions(
-                step.operator for plan in plans for step in plan
-            ):
+            self._loop.expect(max(map(self._worth, plans), default=0.0))
+            if optimistic := learned.reindex().assumptions(step.operator for plan in plans for step in plan):
                 if not streams.evaluate(optimistic):
                     return
             elif not plans:
@@ -46,16 +45,16 @@ class PaperLearner(Learner):
                     return
             elif steps := (yield from self._steps_with_beliefs(plans)):
                 steps.sort(key=self._entropy, reverse=True)
-                yield from experience.simulate([([s.state], s.operator) for s in steps[:batch]])
+                yield from self._loop.simulate([([s.state], s.operator) for s in steps[:batch]])
             else:
                 return
 
     def estimate(self) -> Estimate:
-        return frequencies(self._experience)
+        return frequencies(self._learned)
 
     def _optimistic_plans(self, quantile: float) -> list[list[Step]]:
         costs = self._proposals.costs(partial(self._upper_bounds, quantile), untried=quantile)
-        starts = self._experience.bound.start_states()
+        starts = self._learned.lazy.start_states()
         plans_each = -(-PLANS_PER_ITERATION // len(starts))
         return [plan for start in starts for plan in self._proposals.diverse_plans(start, costs, plans_each)]
 
@@ -72,12 +71,12 @@ class PaperLearner(Learner):
 
     def _steps_with_beliefs(self, plans: list[list[Step]]) -> Requests[list[Step]]:
         """The steps that can be simulated. A step that needs no simulation passes its belief on."""
-        experience, steps = self._experience, []
-        for step in (step for plan in plans for step in plan if step.state in experience.pool):
-            if experience.is_simulated(step.operator):
+        learned, steps = self._learned, []
+        for step in (step for plan in plans for step in plan if step.state in learned.pool):
+            if learned.is_simulated(step.operator):
                 steps.append(step)
             else:
-                yield from experience.simulate([([step.state], step.operator)])
+                yield from self._loop.simulate([([step.state], step.operator)])
         return steps
 
     def _worth(self, plan: list[Step]) -> float:
@@ -91,7 +90,7 @@ class PaperLearner(Learner):
             else table.counts[detail] / (table.tries or 1)
             for table, detail in tags
         )
-        return float(math.prod(self._experience.gamma * probability for probability in probabilities))
+        return float(math.prod(self._loop.gamma * probability for probability in probabilities))
 
     def _entropy(self, step: Step) -> float:
         """Of the Beta posterior on the step's probability of going as planned."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from tampura.grounding.atoms import State
 from tampura.learning.counts import Table
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import LearningLoop
 from tampura.solvers.mdp.sparse import Floats
 from tampura.solvers.search.determinization import Determinization, Step
 from tampura.solvers.search.searcher import Searcher
@@ -21,8 +22,8 @@ class Proposals:
     An outcome of probability q costs −log(γ·q), so the cheapest plan is the likeliest to succeed soon.
     """
 
-    def __init__(self, experience: Experience) -> None:
-        self._experience = experience
+    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
+        self._learned, self._loop = learned, loop
         self._stamp: tuple[int, int] | None = None
         self._determinization: Determinization
         self._searcher: Searcher
@@ -31,20 +32,18 @@ class Proposals:
         self, price: Callable[[list[tuple[Table, int]]], Floats], untried: float | None = None
     ) -> Floats:
         """The costs for `plan`. `price` prices outcomes by their tables, and `untried` those without."""
-        experience = self._experience
-        task, model = experience.reindex(), experience.counts
+        learned = self._learned
+        task, model = learned.reindex(), learned.counts
         if self._stamp != (model.version, len(model.tables)):
             self._determinization = Determinization(task, model.versions)
-            self._searcher = Searcher(
-                self._determinization.task, experience.search, experience.bound.budget, experience.queries
-            )
+            self._searcher = self._loop.searcher(self._determinization.task)
             self._stamp = model.version, len(model.tables)
         tags = self._determinization.tags
         probabilities = np.array(
             [(untried or detail) if table is None else np.nan for table, detail in tags], dtype=float
         )
         probabilities[np.isnan(probabilities)] = price([tag for tag in tags if tag[0] is not None])
-        discounts = np.array([experience.discounts[operator] for operator in self._determinization.origins])
+        discounts = np.array(list(map(self._loop.discounts().get, self._determinization.origins)))
         return -np.log(discounts * np.clip(probabilities, _LEAST_PROBABILITY, 1.0))  # type: ignore[no-any-return]
 
     def plan(self, start: State, costs: Floats, *, optimal: bool, alike: int = 1) -> list[Step] | None:

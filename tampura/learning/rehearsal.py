@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tampura.grounding.atoms import State
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.learning.loaded import log_evidence
 from tampura.learning.retries import retry_belief
 from tampura.simulation.simulator import Simulation
@@ -26,8 +26,8 @@ _FIRM, _FIRMEST_COUNTS = 1e4, 100.0
 class Rehearsals:
     """Execution monitoring: simulates a rule from the real belief, and tests it by a Bayes factor."""
 
-    def __init__(self, experience: Experience) -> None:
-        self._experience = experience
+    def __init__(self, learned: LearnedModel, gamma: float) -> None:
+        self._learned, self._gamma = learned, gamma
         self._stalls: dict[str, float] = {}
         """For each action, the probability of its latest simulations, as far as they all got nowhere."""
 
@@ -36,8 +36,8 @@ class Rehearsals:
 
         If that goes against the counts as well, all of that action's counts are dropped.
         """
-        experience, task = self._experience, self._experience.reindex()
-        ((start, _),) = experience.bound.start_beliefs
+        learned, task = self._learned, self._learned.reindex()
+        ((start, _),) = learned.lazy.start_beliefs
         stays = sum(b.probability for b in rule.branches if task.apply(start.state, b.change) == start.state)
         simulations = self._simulated(rule, count, stays)
         transitions = [one for simulation in simulations for one in simulation.transitions]
@@ -45,7 +45,7 @@ class Rehearsals:
         counts, value = np.zeros(len(places) + 1), 0.0
         for change, end, weight in transitions:
             counts[places.get(change, -1) if end else -1] += weight
-            value += weight * experience.gamma * value_of(end.state) if end else 0.0
+            value += weight * self._gamma * value_of(end.state) if end else 0.0
         probabilities = [branch.probability for branch in rule.branches]
         expected = np.maximum([*probabilities, 1 - sum(probabilities)], _LEAST_PROBABILITY)
 
@@ -62,21 +62,21 @@ class Rehearsals:
             self._stalls[name] = stall
         is_worse = has_stalled or (value < counts.sum() * rule.value - 1e-9 and contradicts(_FIRM))
         if has_stalled or (is_worse and contradicts(min((rule.tries or 0) + 2, _FIRMEST_COUNTS))):
-            experience.forget(rule.operator.action)
+            learned.forget(rule.operator.action)
         for simulation in simulations:
-            experience.counts.record(simulation)
+            learned.counts.record(simulation)
         return not is_worse
 
     def _simulated(self, rule: Rule, count: int, stays: float) -> list[Simulation]:
         """About `count` simulations. As in learning, one that changes only the belief is retried."""
-        experience, task = self._experience, self._experience.reindex()
-        ((start, _),) = experience.bound.start_beliefs
+        learned, task = self._learned, self._learned.reindex()
+        ((start, _),) = learned.lazy.start_beliefs
         simulations: list[Simulation] = []
         waiting = [start] * min(count, max(2, round(count * (1 - stays))))
-        for depth in range(experience.tunables.retries + 1):
-            latest = list(experience.bound.simulator.run(task, [(one, rule.operator) for one in waiting]))
+        for depth in range(learned.tunables.retries + 1):
+            latest = list(learned.simulator.run(task, [(one, rule.operator) for one in waiting]))
             simulations += latest
-            waiting = list(filter(None, (retry_belief(one, experience.rng) for one in latest)))
+            waiting = list(filter(None, (retry_belief(one, learned.rng) for one in latest)))
             waiting = waiting or ([] if depth else [start] * (count - len(simulations)))
             if not waiting or len(simulations) >= 2 * count:
                 break

@@ -16,7 +16,8 @@ from scipy.special import pdtr
 from tampura.base.seeds import draw_index
 from tampura.grounding.task import Operator
 from tampura.learning.counts import Table
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import LearningLoop
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.simulator import Simulation
 
@@ -58,9 +59,9 @@ class Retries:
     failure, unless an agent is to decide anew after each try.
     """
 
-    def __init__(self, experience: Experience) -> None:
+    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
         self.waiting: list[Try] = []
-        self._experience = experience
+        self._learned, self._loop = learned, loop
         self._runs: defaultdict[Hashable, _Runs] = defaultdict(_Runs)
         self._tries, self._escapes = Counter[Hashable](), Counter[Hashable]()
 
@@ -68,7 +69,7 @@ class Retries:
         """How many runs to start, so that they take about so many simulations. Few, until that is known."""
         if not (tries := self._tries[table.schema]):
             return min(simulations, _EARLY)
-        longest = 1 + (_EARLY if self._runs[table.family].is_worn else self._experience.tunables.retries)
+        longest = 1 + (_EARLY if self._runs[table.family].is_worn else self._learned.tunables.retries)
         return math.ceil(simulations * max(self._escapes[table.schema] / tries, 1 / longest))
 
     def knows(self, table: Table) -> bool:
@@ -77,22 +78,22 @@ class Retries:
 
     def follow_up(self, simulation: Simulation, depth: int) -> None:
         """Take note of a try that came after so many others, and queue the next if there is to be one."""
-        experience, (start, operator, *_) = self._experience, simulation
-        table = experience.counts.table(operator, start.state)
-        runs, end = self._runs[table.family], retry_belief(simulation, experience.rng)
+        learned, (start, operator, *_) = self._learned, simulation
+        table = learned.counts.table(operator, start.state)
+        runs, end = self._runs[table.family], retry_belief(simulation, learned.rng)
         self._tries[table.schema] += 1
         self._escapes[table.schema] += end is None
         tally, place = runs.by_table[table], 0 if depth < _EARLY else 2
         tally[place] += 1
         tally[place + 1] += end is None
-        if end and depth < (_EARLY if runs.is_worn else experience.tunables.retries):
+        if end and depth < (_EARLY if runs.is_worn else learned.tunables.retries):
             self.waiting.append((end, operator, depth + 1))
-        elif end and not experience.is_acting:
+        elif end and not self._loop.is_acting:
             runs.in_vain.append(simulation.without_beliefs())
         if depth >= _EARLY:
             failed = len(runs.in_vain) * runs.judge()
             for one in runs.in_vain[min(failed, runs.failed) : max(failed, runs.failed)]:
-                experience.counts.count_as_failure(one, 1.0 if failed else -1.0)
+                learned.counts.count_as_failure(one, 1.0 if failed else -1.0)
             runs.failed = failed
 
 

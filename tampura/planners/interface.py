@@ -1,7 +1,7 @@
 """What a planner is given, and what it must do. It sees beliefs, and never a true state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar
@@ -16,17 +16,26 @@ from tampura.language.lookup import FileName
 from tampura.language.model import Domain, Problem
 from tampura.learning.knowledge import Knowledge
 from tampura.planners.settings import Settings
+from tampura.planners.status import Status
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.actions import Action as Action
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import LoadedBindings, unimported
 from tampura.simulation.eager import sample_all
 from tampura.simulation.forecaster import Forecaster
-from tampura.simulation.lazy import meets_goal
+from tampura.simulation.lazy import LazyTask, meets_goal
 from tampura.simulation.matching import Functions
+from tampura.simulation.simulator import Simulator
 from tampura.simulation.slots import Slots
+from tampura.simulation.sources import Sources
 from tampura.simulation.states import StateSimulator
+from tampura.solvers.figures import Measures, measures_for
+from tampura.solvers.goal_solver import Answer
+from tampura.solvers.mdp.objective import ObjectiveName
+from tampura.solvers.mdp.policy import PartialPolicy
+from tampura.solvers.mdp.space import Dynamics
 from tampura.solvers.objectives import default_objective, unused_costs
+
+Progress = Callable[[int], None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,12 +75,14 @@ class Model:
         self.objective = settings.objective or default_objective(problem)
         self.rng: np.random.Generator = generator(settings.seed, Use.PLANNER)
         budget = Budget(settings.time_limit, settings.memory_limit, replay)
-        self.bound = BoundProblem(problem, found, budget, settings.seed, settings.samples, settings.learn)
-        self.bound.simulator.configure(settings.simulation_timeout, settings.errors_as_failures)
-        self.functions = self.bound.functions
+        self.lazy = LazyTask(problem, found, budget, settings.seed, settings.samples)
+        self.simulator = Simulator(
+            self.lazy, settings.learn, settings.simulation_timeout, settings.errors_as_failures
+        )
+        self.functions = self.lazy.functions
         """The bindings, with their options."""
         load = Path(settings.load) if settings.load else None
-        self.knowledge = Knowledge(self.bound, self.objective, settings.gamma, settings.search, load)
+        self.knowledge = Knowledge(self.lazy, self.simulator, Sources(problem, found), settings.gamma, load)
         self._notes = *unimported(problem.domain, found), *unused_costs(problem, settings.objective)
         self._remaining = settings.samples
         self._state_simulator: StateSimulator | None = None
@@ -79,45 +90,45 @@ class Model:
     @property
     def warnings(self) -> list[str]:
         """Of the files, of loading, and of the simulations so far."""
-        faults = *self.bound.simulator.warnings(), *self.bound.budget.warnings
+        faults = *self.simulator.warnings(), *self.lazy.budget.warnings
         return list(map(str, (*self.problem.warnings, *self.knowledge.warnings, *self._notes, *faults)))
 
     def begin(self, belief: Any = None) -> None:
         """Start from the given belief or the bindings' own, with any loaded model."""
-        self.bound.begin(belief)
+        self.lazy.begin(belief)
         self.knowledge.restore()
 
     def begin_decision(self, situation: Situation) -> None:
         """Plan from this situation next, with fresh budgets."""
-        self.bound.refresh(situation.snapshot)
-        self.bound.restart(situation.snapshot)
+        self.lazy.refresh(situation.snapshot)
+        self.lazy.restart(situation.snapshot)
         self._remaining = self.settings.samples
 
     def situation(
         self, snapshot: Snapshot, has_failed: bool = False, observed: tuple[Any, ...] = ()
     ) -> Situation:
         """The situation of a belief with its atoms. Testing the goal may evaluate streams."""
-        is_goal = not has_failed and meets_goal(self.bound, snapshot)
-        return Situation(snapshot, self.bound.grounder.atoms, is_goal, has_failed, observed)
+        is_goal = not has_failed and meets_goal(self.lazy, snapshot)
+        return Situation(snapshot, self.lazy.grounder.atoms, is_goal, has_failed, observed)
 
     def allows(self, situation: Situation, operator: Operator) -> bool:
         """Whether the operator's precondition holds in the situation."""
-        return operator.precondition.holds(self.bound.refresh(situation.snapshot))
+        return operator.precondition.holds(self.lazy.refresh(situation.snapshot))
 
     @property
     def remaining(self) -> int:
         """The simulations left for this decision. It is 0 once the time is up."""
-        return 0 if self.bound.budget.exhausted() else self._remaining
+        return 0 if self.lazy.budget.exhausted() else self._remaining
 
     def actions(self, situation: Situation) -> list[Action]:
         """The actions that apply. Streams add more as the ones that they gave are simulated."""
-        bound, streams = self.bound, self.bound.streams
+        lazy, streams = self.lazy, self.lazy.streams
         if situation.has_failed:
             return []
         streams.widen()
         while True:
-            applicable = bound.ground().applicable(bound.refresh(situation.snapshot))
-            if optimistic := bound.ground().assumptions(applicable):
+            applicable = lazy.ground().applicable(lazy.refresh(situation.snapshot))
+            if optimistic := lazy.ground().assumptions(applicable):
                 if streams.evaluate(optimistic):
                     continue
             elif streams.retry_failed():
@@ -127,16 +138,15 @@ class Model:
     def simulate(self, situation: Situation, action: Action) -> Situation:
         """One draw of what follows. After a simulation that failed, no action applies."""
         self.spend()
-        self.bound.streams.visit(action.operator.arguments)
+        self.lazy.streams.visit(action.operator.arguments)
         return self.draw(situation, action.operator, self.rng)
 
     def draw(self, situation: Situation, operator: Operator, rng: np.random.Generator) -> Situation:
         """Like `simulate`, with these random numbers, and not counted against `remaining`."""
-        bound = self.bound
         if not self.allows(situation, operator):
             raise ValueError(f"{operator} does not apply in this situation")
-        (simulation,) = bound.simulator.run(
-            bound.ground(), [(situation.snapshot, operator)], int(rng.integers(2**62))
+        (simulation,) = self.simulator.run(
+            self.lazy.ground(), [(situation.snapshot, operator)], int(rng.integers(2**62))
         )
         weights = np.cumsum([transition.weight for transition in simulation.transitions])
         end = simulation.transitions[int(np.searchsorted(weights[:-1], rng.random() * weights[-1]))].end
@@ -144,7 +154,7 @@ class Model:
 
     def action_of(self, operator: Operator) -> Action:
         """The operator as a planner returns it."""
-        return Action.of(operator, self.bound.objects)
+        return Action.of(operator, self.lazy.objects)
 
     def state_simulator(self, situation: Situation) -> StateSimulator:
         """The simulator of single hidden states, set to draw them from this situation's belief.
@@ -153,26 +163,28 @@ class Model:
         """
         if self.problem.domain.streams:
             self.actions(situation)
-        if self._state_simulator is None or self._state_simulator.task is not self.bound.ground():
-            self._state_simulator = StateSimulator(self.bound, self.gamma, self.rng, self.spend)
-        self._state_simulator.start_from(situation.belief, self.bound.refresh(situation.snapshot))
+        if self._state_simulator is None or self._state_simulator.task is not self.lazy.ground():
+            self._state_simulator = StateSimulator(
+                self.lazy, self.simulator.tally, self.gamma, self.rng, self.spend
+            )
+        self._state_simulator.start_from(situation.belief, self.lazy.refresh(situation.snapshot))
         return self._state_simulator
 
     def forecaster(self, situation: Situation) -> Forecaster:
         """The simulator of learned dynamics, for one decision in this situation."""
         self.sample_streams(Forecaster.STREAM_RESULTS)
         self.actions(situation)
-        return Forecaster(self.bound, situation.belief, situation.state, self.rng)
+        return Forecaster(self.lazy, self.simulator.tally, situation.belief, situation.state, self.rng)
 
     def defer_sampling(self) -> Slots:
         """Have actions take slots in place of the streams' outputs from now on. Returns what fills them."""
-        self.bound.streams.defer_sampling()
+        self.lazy.streams.defer_sampling()
         self.sample_streams(1)
-        return Slots(self.problem.domain, self.functions.streams, self.bound.streams.stream_map, self.rng)
+        return Slots(self.problem.domain, self.functions.streams, self.lazy.streams.stream_map, self.rng)
 
     def sample_streams(self, results: int) -> Task:
         """Draw so many results of every stream. Returns the task that has them."""
-        return sample_all(self.bound, results)
+        return sample_all(self.lazy, results)
 
     def spend(self) -> None:
         """Count one simulation against `remaining`."""
@@ -181,16 +193,16 @@ class Model:
 
     def is_out_of_time(self) -> bool:
         """Whether this decision has reached its limit of time or memory, or was interrupted."""
-        return self.bound.budget.exhausted()
+        return self.lazy.budget.exhausted()
 
     def ground(self) -> Task:
         """The ground task, with all that the streams have given so far."""
-        return self.bound.ground()
+        return self.lazy.ground()
 
     @property
     def has_all_actions(self) -> bool:
         """Whether no stream can add to the task."""
-        return self.bound.streams.is_exhausted
+        return self.lazy.streams.is_exhausted
 
 
 class Planner(ABC):
@@ -199,6 +211,8 @@ class Planner(ABC):
     domain: ClassVar[str | None] = None
     """The name of the only domain that it is written for."""
     reads_rewards: ClassVar[bool] = False
+    reasons: Sequence[str] = ()
+    """Why `act` last found nothing to do."""
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -215,6 +229,46 @@ class Planner(ABC):
         """What it needs and the domain lacks, if anything."""
         is_foreign = cls.domain is not None and cls.domain.lower() != domain.name.lower()
         return f"is only for the domain {cls.domain}" if is_foreign else ""
+
+
+class MakesPolicy(Planner):
+    """A planner that `solve` can use: it learns what it must, and then decides on a whole policy."""
+
+    @abstractmethod
+    def learn(self, objective: ObjectiveName, samples: int, progress: Progress | None) -> None:
+        """Run at most so many simulations from the present start. `progress` is told their number."""
+
+    @abstractmethod
+    def decide(self, objective: ObjectiveName, gamma: float) -> Answer:
+        """The best policy for the probabilities as they stand."""
+
+    @abstractmethod
+    def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
+        """How planning ended, and the reasons if there is no policy."""
+
+    @property
+    def policy(self) -> PartialPolicy | None:
+        """The one that `act` follows."""
+        return None
+
+    @property
+    def has_learned(self) -> bool:
+        """Whether it decides on estimates, and not on the probabilities that the domain states."""
+        return False
+
+    def estimated_dynamics(self) -> Dynamics | None:
+        """The probabilities that it decides on, if it `has_learned`."""
+        return None
+
+    def plan(self, progress: Progress | None = None) -> Answer:
+        """Learn and decide, as the settings ask."""
+        self.learn(self.model.objective, self.model.settings.samples, progress)
+        return self.decide(self.model.objective, self.model.gamma)
+
+    def measures(self, answer: Answer) -> Measures:
+        """The figures that describe the answer's policy."""
+        discount = answer.discount.factor if answer.discount else 1.0
+        return measures_for(self.model.problem, self.model.objective, self.model.gamma, discount)
 
 
 class ThinksAhead(ABC):

@@ -9,7 +9,7 @@ from pathlib import Path
 from tampura.base.errors import InputError, Mistake, input_error, load_entry
 from tampura.language.lookup import FileName
 from tampura.language.model import Problem
-from tampura.planners.interface import Guided, Planner
+from tampura.planners.interface import Guided, MakesPolicy, Planner
 from tampura.planners.settings import Settings, require_among
 from tampura.simulation.discovery import LoadedBindings, unimported
 from tampura.simulation.matching import match
@@ -74,6 +74,14 @@ def method_of(guide: FileName) -> str:
 def planner_for(settings: Settings) -> type[Planner]:
     """The class that these settings choose, by their planner or their learner."""
     return planner_class(settings.planner_name if settings.learner == "paper" else settings.planner)
+
+
+def policy_planner(settings: Settings) -> type[MakesPolicy]:
+    """The same, where a policy is wanted."""
+    if not issubclass(kind := planner_for(settings), MakesPolicy):
+        hint = "Use `tampura run`, or leave the planner out."
+        raise input_error(f"'{settings.planner_name}' is not a planner that makes a policy", None, hint)
+    return kind
 
 
 def planner_class(planner: str | type | None) -> type[Planner]:

@@ -1,17 +1,17 @@
 """Eager stream evaluation, for those that need a fixed set of operators."""
 
 from tampura.grounding.task import Task
-from tampura.simulation.bound import BoundProblem
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.streams import Call
 
 _MOST_SELF_FED, _MOST_FAILURES = 50, 100
 
 
-def sample_all(bound: BoundProblem, results: int) -> Task:
+def sample_all(lazy: LazyTask, results: int) -> Task:
     """Draw so many results of every stream, as far as the budget allows. Returns the task that has them."""
-    streams, done = bound.streams, set[Call]()
+    streams, done = lazy.streams, set[Call]()
     while True:
-        task = bound.ground()  # which finds the calls that new results allow
+        task = lazy.ground()  # which finds the calls that new results allow
         if not (calls := [call for call in streams.calls.values() if call not in done]):
             return task
         for call in calls:

@@ -10,8 +10,9 @@ from tampura.base.parallel.activity import activity
 from tampura.grounding.atoms import State
 from tampura.regression.prediction import Array, Prediction
 from tampura.simulation.actions import Action
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.dynamics import checked, column, state_in, with_state
+from tampura.simulation.lazy import LazyTask
+from tampura.simulation.simulator import Tally
 
 Numbers = NDArray[np.intp]
 
@@ -34,10 +35,12 @@ class Forecaster:
     STREAM_RESULTS = 257
     """How many results to ask of each stream. One that has up to 256 is then exhausted, and so discrete."""
 
-    def __init__(self, bound: BoundProblem, belief: Any, atoms: State, rng: np.random.Generator) -> None:
-        self._bound, self._belief, self._rng = bound, belief, rng
-        self.is_discrete = bound.streams.is_exhausted
-        self._task, self._dynamics = bound.ground(), bound.functions.dynamics
+    def __init__(
+        self, lazy: LazyTask, tally: Tally, belief: Any, atoms: State, rng: np.random.Generator
+    ) -> None:
+        self._lazy, self._tally, self._belief, self._rng = lazy, tally, belief, rng
+        self.is_discrete = lazy.streams.is_exhausted
+        self._task, self._dynamics = lazy.ground(), lazy.functions.dynamics
         self._operators = [operator for operator in self._task.operators if not operator.assumes]
         self._numbers = {operator: number for number, operator in enumerate(self._operators)}
         self._choices: dict[State, Choices] = {}
@@ -49,9 +52,9 @@ class Forecaster:
             raise first.failure(first.name, f"cannot be used: {error}") from None
         self._shape, self.start = state.shape, state.reshape(-1)
 
-        self._untracked = bound.abstraction.tested | self._task.derived
+        self._untracked = lazy.abstraction.tested | self._task.derived
         self.tracked = atoms & ~self._untracked
-        self._read = bound.abstraction.reader(self._task.condition_reads(self._operators))
+        self._read = lazy.abstraction.reader(self._task.condition_reads(self._operators))
 
         by_action: defaultdict[str, list[int]] = defaultdict(list)
         for number, operator in enumerate(self._operators):
@@ -60,7 +63,7 @@ class Forecaster:
 
     def action(self, operator: int) -> Action:
         """The action of the operator with this number."""
-        return Action.of(self._operators[operator], self._bound.objects)
+        return Action.of(self._operators[operator], self._lazy.objects)
 
     def choices(self, vector: Array, tracked: State) -> Choices:
         """What applies in the state with this vector and these tracked atoms."""
@@ -84,7 +87,7 @@ class Forecaster:
                     )
                 except (Exception, SystemExit) as error:
                     raise dynamics.failure(f"{name}, on a batch of {len(rows)},", error) from error
-        self._bound.simulator.count += len(vectors)
+        self._tally.count += len(vectors)
         return Prediction(means, deviations)
 
     def _choices_in(self, state: State) -> Choices:

@@ -8,8 +8,8 @@ from tampura.grounding.formulas import Condition
 from tampura.grounding.instantiation import guards
 from tampura.grounding.relations import instance, unify
 from tampura.language.model import ActionSchema, Atom, atoms_in
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.idle_streams import idle_streams
+from tampura.simulation.lazy import LazyTask
 from tampura.solvers.mdp.relaxation import Relaxation
 
 
@@ -25,16 +25,16 @@ class Unachieved(NamedTuple):
 class Reachability:
     """Reachability in the delete relaxation, with every outcome possible. It is sound, not complete."""
 
-    def __init__(self, bound: BoundProblem) -> None:
-        self._bound, self._task, self._domain = bound, bound.ground(), bound.problem.domain
+    def __init__(self, lazy: LazyTask) -> None:
+        self._lazy, self._task, self._domain = lazy, lazy.ground(), lazy.problem.domain
         relaxation = Relaxation(self._task, self._task.operators)
         self.is_cut_off = all(
-            distance == float("inf") for distance in relaxation.distances(list(bound.start_states()))
+            distance == float("inf") for distance in relaxation.distances(list(lazy.start_states()))
         )
-        self._missing = set.intersection(*(relaxation.unreachable(start) for start in bound.start_states()))
+        self._missing = set.intersection(*(relaxation.unreachable(start) for start in lazy.start_states()))
 
     def unachieved_goals(self) -> Iterator[Unachieved]:
-        task, grounder, domain = self._task, self._bound.grounder, self._domain
+        task, grounder, domain = self._task, self._lazy.grounder, self._domain
         for atom in guards(task.problem.goal):
             if atom.predicate not in grounder.fluent and not grounder.is_possible(instance(atom, {})):
                 text = f"nothing achieves the goal {atom}: it is false, and no action changes it"
@@ -46,7 +46,7 @@ class Reachability:
             text = f"nothing achieves the goal {self._name(number, value)}"
             if why := self._blocker(number, value) or (actions and f"'{actions[0]}' never can"):
                 text += f": {why}"
-            text += "" if self._bound.streams.is_exhausted else ", with the objects sampled so far"
+            text += "" if self._lazy.streams.is_exhausted else ", with the objects sampled so far"
             is_indirect = bool(task.derived >> number & 1) or fact[0] in domain.certified
             written = next((atom for atom in lifted if _covers(atom, fact)), None)
             yield Unachieved(written, text, not actions and not is_indirect)
@@ -54,10 +54,10 @@ class Reachability:
     def warnings(self) -> list[Mistake]:
         """With samplers, whose results may be any objects, only those that hold whatever they give."""
         domain, hint = self._domain, "Check :init, and the effects of the actions that should achieve it."
-        is_open = not self._bound.streams.is_exhausted
+        is_open = not self._lazy.streams.is_exhausted
         goals = [goal for goal in self.unachieved_goals() if goal.is_final or not is_open]
         found = [Mistake(text, atom.position if atom else None, hint, "warning") for atom, text, _ in goals]
-        has_rewards = self._bound.functions.reward or self._task.problem.metric == "reward"
+        has_rewards = self._lazy.functions.reward or self._task.problem.metric == "reward"
         is_endless = has_rewards and not self._task.problem.has_goal
         if self.is_cut_off and not (found or is_open or is_endless):
             first = atoms_in(self._task.problem.goal)[:1]
@@ -69,9 +69,9 @@ class Reachability:
             fixed = (
                 {atom.predicate for atom in guards(action.precondition)} - domain.changing - domain.certified
             )
-            if all(map(self._bound.grounder.has_facts, fixed - self._bound.functions.tests.keys())):
+            if all(map(self._lazy.grounder.has_facts, fixed - self._lazy.functions.tests.keys())):
                 usable.add(id(action))
-        idle = (stream for stream in idle_streams(self._bound) if stream.is_final)
+        idle = (stream for stream in idle_streams(self._lazy) if stream.is_final)
         return [
             *(Mistake(one.text, one.position, one.cause, "warning") for one in idle),
             *(self._never_applies(action) for action in domain.actions if id(action) not in usable),
@@ -84,10 +84,10 @@ class Reachability:
             if operator.action is action and (unmet := self._unmet(operator.precondition)):
                 hint = f"{operator} needs {self._name(*unmet[0])}, which never holds."
         for atom in guards(action.precondition):
-            if not self._bound.grounder.has_facts(atom.predicate):
+            if not self._lazy.grounder.has_facts(atom.predicate):
                 hint = f"It needs {atom}, but no '{atom.predicate}' atom is ever true."
         for parameter in action.parameters:
-            if not self._domain.streams and not self._bound.grounder.has_objects(parameter.types):
+            if not self._domain.streams and not self._lazy.grounder.has_objects(parameter.types):
                 hint = f"There is no object of type {' or '.join(parameter.types)} for {parameter.name}."
         return Mistake(f"'{action.name}' can never apply", action.position, hint, "warning")
 

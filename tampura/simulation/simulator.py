@@ -3,15 +3,14 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tampura.base.budget import Budget
 from tampura.base.errors import InputError, Mistake, counted
 from tampura.base.parallel.workers import Lost, Workers
 from tampura.base.seeds import Use, generator
@@ -19,11 +18,11 @@ from tampura.grounding.atoms import Fact, State, mask_of
 from tampura.grounding.formulas import NO_CHANGE, Change
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import ActionSchema
-from tampura.simulation.abstraction import Abstraction, Snapshot
+from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.bindings import Outcome
-from tampura.simulation.calls import Binding, brief
+from tampura.simulation.calls import brief
 from tampura.simulation.controlling import Control, Failure, Job, Unchanged, exchanged
-from tampura.simulation.objects import Objects
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.particles import Ending
 
 
@@ -49,32 +48,66 @@ class Simulation(NamedTuple):
         return self._replace(start=replace(self.start).release(), transitions=ends)
 
 
-@dataclass(eq=False)
-class Simulator:
-    """The belief simulator. With `hides_probabilities`, stated outcomes are drawn, and count as simulated."""
+@dataclass(slots=True)
+class Tally:
+    """The simulations of a run and their time, whichever simulator ran them."""
 
-    controllers: Mapping[str, Binding]
-    abstraction: Abstraction
-    objects: Objects
-    budget: Budget
-    seed: int
-    hides_probabilities: bool
-    workers: Workers | None = None
     count: int = 0
-    earlier: int = 0
-    """The simulations behind loaded counts, whose random numbers must not be used again."""
     seconds: float = 0.0
-    _faults: dict[tuple[int, str], tuple[Operator, str, str]] = field(default_factory=dict)
-    _fault_counts: Counter[tuple[int, str]] = field(default_factory=Counter)
-    _runs: Counter[int] = field(default_factory=Counter)
 
-    def __post_init__(self) -> None:
-        self.configure(None, errors_as_failures=False)
 
-    def configure(self, timeout: float | None, errors_as_failures: bool) -> None:
-        """A simulation that takes longer than `timeout` seconds counts as a failure."""
-        self.timeout, self.errors_as_failures = timeout, errors_as_failures
-        self._control = Control(self.controllers, timeout)
+class Simulator:
+    """The belief simulator.
+
+    With `hides_probabilities`, stated outcomes are drawn, and count as simulated. A simulation that takes
+    longer than `timeout` seconds counts as a failure.
+    """
+
+    def __init__(
+        self,
+        lazy: LazyTask,
+        hides_probabilities: bool = False,
+        timeout: float | None = None,
+        errors_as_failures: bool = False,
+    ) -> None:
+        self.hides_probabilities, self.timeout = hides_probabilities, timeout
+        self.errors_as_failures, self.controllers = errors_as_failures, lazy.functions.controllers
+        self.tally = Tally()
+        self.has_unknown_probabilities = any(
+            action.is_uncertain or (hides_probabilities and action.states_probabilities)
+            for action in lazy.problem.domain.actions
+        )
+        self.is_needed = self.has_unknown_probabilities or bool(self.controllers)
+        """Whether a policy for the problem rests on simulations."""
+        self._abstraction, self._objects = lazy.abstraction, lazy.objects
+        self._budget, self._seed = lazy.budget, lazy.seed
+        self._control, self._skipped = Control(self.controllers, timeout), 0
+        self._workers: Workers | None = None
+        self._faults: dict[tuple[int, str], tuple[Operator, str, str]] = {}
+        self._fault_counts, self._runs = Counter[tuple[int, str]](), Counter[int]()
+
+    @property
+    def count(self) -> int:
+        """The simulations so far."""
+        return self.tally.count
+
+    @property
+    def position(self) -> int:
+        """The number of the next simulation, from which its random numbers follow."""
+        return self._skipped + self.tally.count
+
+    def skip(self, count: int) -> None:
+        """Pass over the random numbers of so many simulations, as those are behind loaded counts."""
+        self._skipped = count
+
+    @contextmanager
+    def using(self, workers: Workers | None) -> Iterator[None]:
+        """Run the controllers on these workers, for the length of the block."""
+        self._workers = workers
+        try:
+            yield
+        finally:
+            self._workers = None
 
     def is_simulated(self, action: ActionSchema) -> bool:
         """Whether taking the action costs a simulation. If not, the domain says all that it does."""
@@ -84,26 +117,26 @@ class Simulator:
         self, task: Task, jobs: Sequence[tuple[Snapshot, Operator]], seed: int | None = None
     ) -> Iterator[Simulation]:
         """Simulate each operator from its belief. Where the jobs run has no bearing on the results."""
-        first = (self.seed, Use.SIMULATIONS, self.earlier + self.count) if seed is None else (seed,)
+        first = (self._seed, Use.SIMULATIONS, self.position) if seed is None else (seed,)
         calls = [
-            Job(operator.action.name, start.belief, self.objects.of(operator.arguments), (*first, number))
+            Job(operator.action.name, start.belief, self._objects.of(operator.arguments), (*first, number))
             for number, (start, operator) in enumerate(jobs)
         ]
         controlled = [call for call in calls if call.action in self.controllers]
         with ExitStack() as cleanup:
             results: Iterator[Any] = map(self._control, controlled)
-            if self.workers:
-                remote = self.workers.map(self._control, controlled, singly=self.timeout is not None)
+            if self._workers:
+                remote = self._workers.map(self._control, controlled, singly=self.timeout is not None)
                 results = cleanup.enter_context(closing(remote))
             for (start, operator), call in zip(jobs, calls, strict=True):
                 started = time.perf_counter()
                 try:
-                    with self.budget.interruptible():
+                    with self._budget.interruptible():
                         returned = next(results) if call.action in self.controllers else Outcome(start.belief)
                         simulation = self._simulation(task, start, operator, returned, call.seeds)
                 finally:
-                    self.seconds += time.perf_counter() - started
-                self.count += self.is_simulated(operator.action)
+                    self.tally.seconds += time.perf_counter() - started
+                self.tally.count += self.is_simulated(operator.action)
                 yield simulation
 
     def real_transition(self, task: Task, start: Snapshot, operator: Operator, end: Snapshot) -> Transition:
@@ -153,7 +186,7 @@ class Simulator:
         transitions, conditions = [], []
         for outcome in self.outcomes(operator, start.belief, returned):
             has_run = operator.action.name in self.controllers
-            observed = self.abstraction.read(outcome.belief) if has_run else start.state
+            observed = self._abstraction.read(outcome.belief) if has_run else start.state
             for change, probability in probabilities.items():
                 step = self._transition(
                     task, start, operator, change, outcome.belief, observed, outcome.weight * probability
@@ -197,11 +230,11 @@ class Simulator:
         observed: State,
         weight: float,
     ) -> Transition:
-        tested, uncertain = self.abstraction.tested, mask_of(operator.uncertain)
+        tested, uncertain = self._abstraction.tested, mask_of(operator.uncertain)
         change = certain[0] | observed & uncertain, certain[1] | uncertain & ~observed
         state = task.apply(start.state, change)
         is_allowed = self._audit(task, operator, (state ^ observed) & tested, change, observed)
-        return Transition(change, self.abstraction.snapshot(belief, state) if is_allowed else None, weight)
+        return Transition(change, self._abstraction.snapshot(belief, state) if is_allowed else None, weight)
 
     def _audit(self, task: Task, operator: Operator, wrong: int, change: Change, observed: State) -> bool:
         """Note the first way in which the observed atoms break the declaration. True if there is none."""
@@ -232,11 +265,11 @@ class Simulator:
     def _fact(self, operator: Operator, atom: Any) -> Fact:
         """A condition that a controller reported, in the domain's spelling."""
         try:
-            return self.objects.fact(atom)
+            return self._objects.fact(atom)
         except InputError as error:
             (mistake,) = error.mistakes
             fault = f"reported a wrong condition: {mistake.message}. {mistake.suggestion}".strip()
             raise self.controllers[operator.action.name].failure(self._describe(operator), fault) from None
 
     def _describe(self, operator: Operator) -> str:
-        return self.objects.describe((operator.action.name, *operator.arguments))
+        return self._objects.describe((operator.action.name, *operator.arguments))

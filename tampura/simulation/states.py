@@ -20,10 +20,11 @@ from tampura.base.parallel.activity import SIMULATION, activity
 from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.task import Operator
 from tampura.simulation.actions import Action
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.calls import Binding, blame, brief, finite
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.macros import Macro
 from tampura.simulation.particles import Particles, same
+from tampura.simulation.simulator import Tally
 
 Phase = tuple[Macro, str] | None
 """A running macro, and its state."""
@@ -103,19 +104,19 @@ class StateSimulator:
     """
 
     def __init__(
-        self, bound: BoundProblem, gamma: float, rng: np.random.Generator, spend: Callable[[], None]
+        self, lazy: LazyTask, tally: Tally, gamma: float, rng: np.random.Generator, spend: Callable[[], None]
     ) -> None:
-        functions = bound.functions
+        functions, self._tally = lazy.functions, tally
         if functions.particles is None:
             hint = "Bind its actions with @bindings.step, or simulate beliefs with Model.simulate."
             raise input_error("this domain has no steps on hidden state to simulate", None, hint)
-        self.task, self.gamma, self._bound, self._rng, self._spend = bound.ground(), gamma, bound, rng, spend
+        self.task, self.gamma, self._lazy, self._rng, self._spend = lazy.ground(), gamma, lazy, rng, spend
         self.random = random.Random(int(rng.integers(2**62))).random
         self._step_rng = _BatchedGenerator(rng.bit_generator)
         self.filter, self._macros = functions.particles, functions.macros
-        self._abstraction = bound.abstraction
-        self.inferred = bound.abstraction.tested | self.task.derived
-        self._irrelevant = bound.abstraction.tested & ~self.task.condition_reads(self.task.operators)
+        self._abstraction = lazy.abstraction
+        self.inferred = lazy.abstraction.tested | self.task.derived
+        self._irrelevant = lazy.abstraction.tested & ~self.task.condition_reads(self.task.operators)
         self._contexts: dict[tuple[State, Phase], Context] = {}
         self.keys: dict[tuple[State, Phase], int] = {}
         self._goal_reward = 0.0 if functions.reward else gamma
@@ -151,12 +152,12 @@ class StateSimulator:
 
     def count_simulation(self) -> None:
         """Count one simulation, in the agent's total and against the decision's limit."""
-        self._bound.simulator.count += 1
+        self._tally.count += 1
         self._spend()
 
     def count_use(self, action: Action) -> None:
         """Count a visit to the streams that gave the action's arguments, which widens them."""
-        self._bound.streams.visit(action.operator.arguments)
+        self._lazy.streams.visit(action.operator.arguments)
 
     @contextmanager
     def searching(self, *, is_timed: bool) -> Iterator[None]:
@@ -165,7 +166,7 @@ class StateSimulator:
         with without_collection(), activity.running(SIMULATION):
             yield
         if is_timed:
-            self._bound.simulator.seconds += time.perf_counter() - started
+            self._tally.seconds += time.perf_counter() - started
 
     def context(self, atoms: State, phase: Phase = None) -> Context:
         """The one context with these atoms and this phase. A macro ends where its action does not apply."""
@@ -182,7 +183,7 @@ class StateSimulator:
         phases = [context.phase] if context.phase else [(macro, macro.start) for macro in self._macros]
         choices: list[tuple[Operator, Phase]] = [] if context.phase else [(one, None) for one in operators]
         choices += [(named[words], phase) for phase in phases if (words := phase[0].words(phase[1])) in named]
-        return [self._move(Action.of(one, self._bound.objects), context, phase) for one, phase in choices]
+        return [self._move(Action.of(one, self._lazy.objects), context, phase) for one, phase in choices]
 
     def _move(self, action: Action, context: Context, phase: Phase = None) -> Move:
         step = self.filter.stepper(action.name, action.arguments, self._step_rng)

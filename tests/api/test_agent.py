@@ -92,7 +92,7 @@ def test_a_controller_that_raises_leaves_the_agent_with_what_it_learned():
     with pytest.raises(tampura.BindingError):
         agent.act()
     assert agent.act().name == "a"
-    assert agent._model.knowledge.experience.counts.to_json()[0]["tries"] == agent.simulations >= 3
+    assert agent._model.knowledge.learned.counts.to_json()[0]["tries"] == agent.simulations >= 3
 
 
 def test_a_users_planner_is_held_to_the_interface():
@@ -105,6 +105,15 @@ def test_a_users_planner_is_held_to_the_interface():
         tampura.run("cups", planner=Stale)
     with pytest.raises(tampura.InputError, match="Did you mean 'belief-mcts'"):
         tampura.Agent("cups", planner="belief-mtcs")
+
+
+def test_a_users_planner_says_why_it_gives_up():
+    class Tired(tampura.Planner):
+        def act(self, situation):
+            self.reasons = ["It is late."]
+
+    with tampura.Agent("cups", planner=Tired) as agent:
+        assert (agent.act(), agent.reasons) == (None, ["It is late."])
 
 
 RISK = """(:predicates (done) (dead) (half))
@@ -131,7 +140,7 @@ def test_without_learning_all_outcomes_are_even():
     problem = tampura.load("hazard")
     planner = planner_of(problem, planner="contingent-lao")
     goal_probability, _ = planner.plan().policy.worth(1.0)
-    assert (planner.model.bound.simulator.count, goal_probability) == (0, pytest.approx(0.5**10))
+    assert (planner.model.simulator.count, goal_probability) == (0, pytest.approx(0.5**10))
 
 
 @pytest.mark.parametrize("planner", ["belief-mcts", "dqn"])

@@ -201,15 +201,15 @@ def test_a_missing_condition_is_named():
     problem = problem_of(domain, goal="(and (wet) (up))")
     planner = planner_of(problem, bindings, samples=400)
     policy = planner.plan().policy
-    (start, _), *_ = planner.model.bound.start_beliefs
-    for simulation in planner.model.bound.simulator.run(
-        planner.model.bound.ground(), [(start, policy.rules[1].operator)] * 2000
+    (start, _), *_ = planner.model.lazy.start_beliefs
+    for simulation in planner.model.simulator.run(
+        planner.model.lazy.ground(), [(start, policy.rules[1].operator)] * 2000
     ):
-        planner.model.knowledge.experience.counts.record(simulation)
+        planner.model.knowledge.learned.counts.record(simulation)
     answer = planner.decide("discounted", 0.98)
     measures = planner.measures(answer)
-    rollouts = Rollouts(planner.model.knowledge.experience, answer.policy, measures, counted=1000)
-    (assessment := Assessment(planner.model.knowledge.experience, rollouts, measures, 0.9)).check(400)
+    rollouts = Rollouts(planner.model.knowledge.learned, answer.policy, measures, counted=1000)
+    (assessment := Assessment(planner.model.knowledge.learned, rollouts, measures, 0.9)).check(400)
     _, estimates, (warning,) = assessment.report(by_rollouts=False, is_loaded=False)
     assert estimates.means["goal_probability"] == pytest.approx(0.3, abs=0.1)
     assert "Add (wet) to the :uconds of 'climb'." in str(warning)

@@ -16,7 +16,7 @@ from tampura.base.errors import Mistake
 from tampura.learning.assurance.blame import blame
 from tampura.learning.assurance.intervals import PolicyPosterior
 from tampura.learning.assurance.rollouts import Rollouts, student_interval
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.solvers.figures import Estimates, Measures
 from tampura.solvers.mdp.policy import PartialPolicy
 from tampura.solvers.mdp.sparse import Floats
@@ -46,11 +46,11 @@ class Assessment:
     """
 
     def __init__(
-        self, experience: Experience, rollouts: Rollouts, measures: Measures, confidence: float
+        self, learned: LearnedModel, rollouts: Rollouts, measures: Measures, confidence: float
     ) -> None:
-        self._experience, self._rollouts = experience, rollouts
+        self._learned, self._rollouts = learned, rollouts
         self._measures, self._confidence = measures, confidence
-        self._posterior = PolicyPosterior(experience, rollouts.policy, rollouts.successors)
+        self._posterior = PolicyPosterior(learned, rollouts.policy, rollouts.successors)
         self._draws = self._posterior.draws(measures)
 
     def check(self, most_simulations: int) -> None:
@@ -73,12 +73,12 @@ class Assessment:
         A policy that `is_loaded` was fitted to its counts before it was saved.
         """
         rollouts, confidence, posterior = self._rollouts, self._confidence, self._posterior
-        is_contradicted = self._is_contradicted()
-        warnings = blame(self._experience, rollouts) if is_contradicted else []
+        is_contradicted, gamma = self._is_contradicted(), self._measures["value"].discount
+        warnings = blame(self._learned, rollouts) if is_contradicted else []
         if rollouts.simulations:
             rollouts.record()
-            posterior = PolicyPosterior(self._experience, rollouts.policy, rollouts.successors)
-        policy = rollouts.policy if is_loaded and not len(rollouts) else posterior.refitted(confidence)
+            posterior = PolicyPosterior(self._learned, rollouts.policy, rollouts.successors)
+        policy = rollouts.policy if is_loaded and not len(rollouts) else posterior.refitted(confidence, gamma)
         if len(rollouts) and (by_rollouts or is_contradicted):
             return Report(policy, rollouts.estimates(confidence), warnings)
         estimates = posterior.estimates(policy, self._measures, confidence)

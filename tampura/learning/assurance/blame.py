@@ -12,24 +12,24 @@ from tampura.learning.assurance.loops import retried
 from tampura.learning.assurance.rollouts import Rollouts
 from tampura.learning.counts import Table
 from tampura.learning.dependence import Trial, missing_conditions
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.solvers.mdp.sparse import Floats
 
 _DECISIVE = np.log(100)  # a Bayes factor
 _OPENING = "the figures are those of rollouts, which contradict the model"
 
 
-def blame(experience: Experience, rollouts: Rollouts) -> list[Mistake]:
+def blame(learned: LearnedModel, rollouts: Rollouts) -> list[Mistake]:
     """A warning that names the action modelled wrongly. Call it before the rollouts join the counts."""
     if traps := rollouts.traps:
         operators = Counter[Operator]()
         for rule, count in traps.items():
             operators[retried(rollouts.policy, rule).operator] += count
         return [_futile_retry(*operators.most_common(1)[0], rollouts)]
-    counts = _counts_by_table(experience, rollouts)
+    counts = _counts_by_table(learned, rollouts)
     if not counts:
         return []
-    posterior = experience.refit()
+    posterior = learned.refit()
 
     def surprise(table: Table) -> float:
         means = posterior.marginals([table]).means
@@ -37,7 +37,7 @@ def blame(experience: Experience, rollouts: Rollouts) -> list[Mistake]:
         return float(xlogy(counts[table], counts[table] / expected).sum())
 
     table = max(counts, key=surprise)
-    return [_wrong_table(experience, rollouts, table, counts[table])]
+    return [_wrong_table(learned, rollouts, table, counts[table])]
 
 
 def _futile_retry(operator: Operator, stuck: int, rollouts: Rollouts) -> Mistake:
@@ -53,12 +53,12 @@ def _futile_retry(operator: Operator, stuck: int, rollouts: Rollouts) -> Mistake
     )
 
 
-def _counts_by_table(experience: Experience, rollouts: Rollouts) -> dict[Table, Floats]:
+def _counts_by_table(learned: LearnedModel, rollouts: Rollouts) -> dict[Table, Floats]:
     """The rollouts' count of each outcome, and last of the failed simulations."""
     places: defaultdict[Table, defaultdict[int, float]] = defaultdict(lambda: defaultdict(float))
     for start, operator, transitions, _ in rollouts.simulations:
-        if experience.is_simulated(operator):
-            table = experience.counts.table(operator, start.state)
+        if learned.is_simulated(operator):
+            table = learned.counts.table(operator, start.state)
             for change, end, weight in transitions:
                 places[table][table.position(change) if end else -1] += weight
     return {
@@ -67,7 +67,7 @@ def _counts_by_table(experience: Experience, rollouts: Rollouts) -> dict[Table, 
     }
 
 
-def _wrong_table(experience: Experience, rollouts: Rollouts, table: Table, fresh: Floats) -> Mistake:
+def _wrong_table(learned: LearnedModel, rollouts: Rollouts, table: Table, fresh: Floats) -> Mistake:
     operator, earlier = table.operator, np.array([*table.counts, table.faults])
     name, position = operator.action.name, operator.action.position
     if fresh[-1] > 0 and not table.faults:
@@ -81,20 +81,18 @@ def _wrong_table(experience: Experience, rollouts: Rollouts, table: Table, fresh
         shares = earlier / earlier.sum(), fresh / fresh.sum()
         place = int(np.argmax(np.abs(shares[0] - shares[1])))
         atoms = (
-            experience.reindex().atoms.names(table.outcomes[place][0])
-            if place < len(table.outcomes)
-            else None
+            learned.reindex().atoms.names(table.outcomes[place][0]) if place < len(table.outcomes) else None
         )
         outcome = "failed" if atoms is None else f"made {' and '.join(atoms) or 'none of its atoms'} true"
         before, now = (f"{share[place]:.0%}" for share in shares)
         fault = f"{operator} {outcome} in {now} of their tries, but in {before} in learning"
-        advice = _missing_condition(experience, rollouts, operator)
+        advice = _missing_condition(learned, rollouts, operator)
     return Mistake(f"{_OPENING}: {fault}", position, advice, "warning")
 
 
-def _missing_condition(experience: Experience, rollouts: Rollouts, operator: Operator) -> str:
-    task, action = experience.reindex(), operator.action
-    seen = list(experience.counts.history(action))
+def _missing_condition(learned: LearnedModel, rollouts: Rollouts, operator: Operator) -> str:
+    task, action = learned.reindex(), operator.action
+    seen = list(learned.counts.history(action))
     seen += [
         (one.operator, one.start.state, change, weight)
         for one in rollouts.simulations
@@ -114,7 +112,7 @@ def _missing_condition(experience: Experience, rollouts: Rollouts, operator: Ope
     advice = (
         f"Add a predicate for what its outcome depends on, with a test, to the :uconds of '{action.name}'"
     )
-    return advice + (", or use more particles." if experience.bound.functions.particles else ".")
+    return advice + (", or use more particles." if learned.lazy.functions.particles else ".")
 
 
 def _evidence(counts: Floats) -> float:

@@ -12,7 +12,7 @@ import numpy as np
 from tampura.base.seeds import Use, generator
 from tampura.learning.assurance.successors import Successors
 from tampura.learning.counts import Table
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.solvers.figures import Chain, Estimates, Measures
 from tampura.solvers.mdp.policy import REACHED, Branch, PartialPolicy, Rule
 from tampura.solvers.mdp.sparse import Floats
@@ -24,17 +24,17 @@ _PRIOR_BIAS = 0.7  # chosen for the coverage on hazard grids
 class PolicyPosterior:
     """The posterior over one policy's Markov chain, by the counts as they stand when it is made."""
 
-    def __init__(self, experience: Experience, policy: PartialPolicy, successors: Successors) -> None:
-        self._experience, self._policy = experience, policy
-        self._tables = [experience.counts.table(rule.operator, rule.state) for rule in policy.rules]
+    def __init__(self, learned: LearnedModel, policy: PartialPolicy, successors: Successors) -> None:
+        self._learned, self._policy = learned, policy
+        self._tables = [learned.counts.table(rule.operator, rule.state) for rule in policy.rules]
         self._numbers = {table: number for number, table in enumerate(dict.fromkeys(self._tables))}
-        marginals = self._marginals = experience.refit().marginals(list(self._numbers))
+        marginals = self._marginals = learned.refit().marginals(list(self._numbers))
         changes = [table.changes(rule.state) for rule, table in zip(policy.rules, self._tables, strict=True)]
         outcomes = [(rule, change) for rule, own in zip(policy.rules, changes, strict=True) for change in own]
         targets = iter(successors.of_outcomes(outcomes))
         self._targets = [list(islice(targets, len(own))) for own in changes]
         count = int(np.clip(_EDGES_TO_SOLVE // max(1, len(outcomes)), _LEAST_DRAWS, _MOST_DRAWS))
-        rng = generator(experience.bound.seed, Use.INTERVALS)
+        rng = generator(learned.lazy.seed, Use.INTERVALS)
         self._drawn = marginals.with_surprises(drawn := marginals.draw(rng, count, _PRIOR_BIAS), rng)
         kept = drawn * marginals.is_trusted
         scales = marginals.by_table(drawn) / np.maximum(marginals.by_table(kept), 1e-300)
@@ -50,7 +50,7 @@ class PolicyPosterior:
         figures = Chain(self._policy, self._targets, probabilities).figures(measures)
         return {name: drawn.reshape(len(views), -1) for name, drawn in figures.items()}
 
-    def refitted(self, confidence: float) -> PartialPolicy:
+    def refitted(self, confidence: float, gamma: float) -> PartialPolicy:
         """The same choices, with the posterior's probability and interval on each branch."""
         ranges = np.quantile(self._drawn, _tails(confidence), axis=0)
         rules = [
@@ -58,7 +58,7 @@ class PolicyPosterior:
             for rule, table, targets in zip(self._policy.rules, self._tables, self._targets, strict=True)
         ]
         refitted = PartialPolicy(self._policy.task, rules, self._policy.starts)
-        refitted.evaluate_rules(self._experience.gamma)
+        refitted.evaluate_rules(gamma)
         return refitted
 
     def estimates(self, refitted: PartialPolicy, measures: Measures, confidence: float) -> Estimates:
@@ -79,7 +79,7 @@ class PolicyPosterior:
         kept = trusted | (np.array(worth) <= rule.value)
         kept = kept if kept.any() or table.tries else means > 0
         probabilities = means * kept * (means.sum() / ((means * kept).sum() or 1.0))
-        is_learned = self._experience.is_simulated(rule.operator) and (table.stated is None or table.faults)
+        is_learned = self._learned.is_simulated(rule.operator) and (table.stated is None or table.faults)
         changes, counts = table.changes(rule.state), table.counts if is_learned else [None] * len(targets)
         branches = map(Branch, changes, probabilities.tolist(), targets, counts)
         return replace(

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from tampura.learning.assurance.rollouts import Rollouts
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.solvers.figures import Measures
 from tampura.solvers.goal_solver import Answer
 from tampura.solvers.mdp.objective import ObjectiveName
@@ -47,7 +47,7 @@ class RiskBound:
         return None
 
     def with_learned_probabilities(
-        self, experience: Experience, measures: Callable[[Answer], Measures], learn_more: Callable[[], None]
+        self, learned: LearnedModel, measures: Callable[[Answer], Measures], learn_more: Callable[[], None]
     ) -> Answer | None:
         """What a failed attempt shows goes into the counts, so that the next one is a better guess.
 
@@ -56,7 +56,7 @@ class RiskBound:
         while len(self.attempts) < _ATTEMPTS and (answer := self._next_to_try()):
             if not answer.policy.rules and risk_of(answer.policy) <= self.most:  # the goal holds at the start
                 return answer
-            self.attempts.append(rollouts := Rollouts(experience, answer.policy, measures(answer), _COUNTED))
+            self.attempts.append(rollouts := Rollouts(learned, answer.policy, measures(answer), _COUNTED))
             try:
                 if self._shows_bound(rollouts):
                     return answer

@@ -12,7 +12,7 @@ from scipy.special import betaincinv, stdtrit
 from tampura.base.seeds import Use, draw_index, generator
 from tampura.learning.assurance.loops import Loops
 from tampura.learning.assurance.successors import Successors
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.simulator import Simulation
 from tampura.solvers.figures import Chain, Estimates, Interval, Measure, Measures, with_risk
@@ -52,16 +52,16 @@ class Rollouts:
     """
 
     def __init__(
-        self, experience: Experience, policy: PartialPolicy, measures: Measures, counted: int
+        self, learned: LearnedModel, policy: PartialPolicy, measures: Measures, counted: int
     ) -> None:
         self.policy, self.counted = policy, counted
         self.simulations: list[Simulation] = []
         self.has_retried = False
         self.is_undecided = False
         """Whether those that count as stuck may merely have run out of simulations."""
-        self.successors = Successors(experience.reindex(), policy)
-        self._experience, self._measures = experience, measures
-        self._rng = generator(experience.bound.seed, Use.ROLLOUTS, experience.bound.simulator.count)
+        self.successors = Successors(learned.reindex(), policy)
+        self._learned, self._measures = learned, measures
+        self._rng = generator(learned.lazy.seed, Use.ROLLOUTS, learned.simulator.count)
         self._all: list[_Rollout] = []
         self._open: list[_Rollout] = []
         self._loops, self._steps, self._spent = Loops(policy), 0, 0
@@ -118,7 +118,7 @@ class Rollouts:
     def record(self) -> None:
         """Add the simulations that were kept to the model's counts."""
         for simulation in self.simulations:
-            self._experience.counts.record(simulation)
+            self._learned.counts.record(simulation)
         self.simulations = []
 
     def samples(self) -> dict[str, Floats]:
@@ -170,9 +170,9 @@ class Rollouts:
         return min(most_simulations - self._spent, _STEPS_PER_SIMULATION * most_simulations - self._steps)
 
     def _start(self) -> None:
-        bound = self._experience.bound
-        starts, probabilities = zip(*bound.start_beliefs, strict=True)
-        snapshot = bound.redrawn(starts[draw_index(probabilities, self._rng)], self._rng)
+        lazy = self._learned.lazy
+        starts, probabilities = zip(*lazy.start_beliefs, strict=True)
+        snapshot = lazy.redrawn(starts[draw_index(probabilities, self._rng)], self._rng)
         expected = next((target for state, _, target in self.policy.starts if state == snapshot.state), None)
         rollout = _Rollout(FAILED, None)
         self._arrive(rollout, self.successors.of_state(snapshot.state, expected), snapshot)
@@ -218,14 +218,12 @@ class Rollouts:
         return self._summed.discount == 1 and self._loops.is_circling(rollout.node, visits)
 
     def _step(self, moving: list[_Rollout]) -> None:
-        bound, rules, summed = self._experience.bound, self.policy.rules, self._summed
-        bound.budget.check()
+        learned, rules, summed = self._learned, self.policy.rules, self._summed
+        learned.lazy.budget.check()
         jobs = [(one.snapshot, rules[one.node].operator) for one in moving if one.snapshot]
-        for rollout, simulation in zip(
-            moving, bound.simulator.run(self._experience.reindex(), jobs), strict=True
-        ):
+        for rollout, simulation in zip(moving, learned.simulator.run(learned.reindex(), jobs), strict=True):
             self._steps += 1
-            self._spent += self._experience.is_simulated(simulation.operator)
+            self._spent += self._learned.is_simulated(simulation.operator)
             if len(self) <= self.counted:
                 self.simulations.append(simulation.without_beliefs())
             if summed.step:
@@ -256,7 +254,7 @@ class Rollouts:
 
     def _is_left_to_model(self, rollout: _Rollout) -> bool:
         rule, discount = self.policy.rules[rollout.node], self._summed.discount
-        if self._experience.counts.table(rule.operator, rule.state).is_overruled:
+        if self._learned.counts.table(rule.operator, rule.state).is_overruled:
             return True
         if discount < 1:
             return discount**rollout.steps < _NEGLIGIBLE

@@ -1,4 +1,4 @@
-"""Put saved work back into a bound problem: all of it that still holds."""
+"""Put saved work back into a lazy task: all of it that still holds."""
 
 import math
 from collections import Counter, defaultdict
@@ -15,8 +15,9 @@ from tampura.learning.counts import OutcomeCounts
 from tampura.learning.loaded import Loaded
 from tampura.learning.reality import RealOutcomes
 from tampura.simulation import fingerprints
-from tampura.simulation.bound import BoundProblem
-from tampura.simulation.sources import is_fingerprint
+from tampura.simulation.lazy import LazyTask
+from tampura.simulation.simulator import Simulator
+from tampura.simulation.sources import Sources, is_fingerprint
 from tampura.simulation.values import Codec, Unfit
 from tampura.solvers.figures import Estimates
 from tampura.solvers.mdp.policy import ENDS, Branch, PartialPolicy, Rule, assemble
@@ -25,33 +26,35 @@ _TARGETS = {name: target for target, name in ENDS.items()}
 
 
 class Loader:
-    """Restores a saved model into a bound problem.
+    """Restores a saved model into a lazy task.
 
     Make it before the problem is grounded, so that sampled objects keep their saved names.
     """
 
-    def __init__(self, path: Path, content: dict[str, Any], bound: BoundProblem) -> None:
-        self._path, self._content, self._bound = path, content, bound
+    def __init__(self, path: Path, content: dict[str, Any], lazy: LazyTask, files: Sources) -> None:
+        self._path, self._content, self._lazy = path, content, lazy
         self._dropped: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
-        self._actions = fingerprints.of_actions(bound.problem, bound.functions)
-        self._fingerprint = fingerprints.of_problem(bound.problem)
+        self._actions = fingerprints.of_actions(lazy.problem, lazy.functions)
+        self._fingerprint = fingerprints.of_problem(lazy.problem)
         self._real: list[dict[str, Any]] = content.get("real", [])
         self._edit, self._edited_controllers = "", list[str]()
         if "sources" in content:  # the first release wrote none
             if not is_fingerprint(sources := content["sources"]):
                 raise versioned.damaged(path, "its sources are not digests")
-            if edited := bound.sources.changed_files(sources):
+            if edited := files.changed_files(sources):
                 self._edit = f"{_listed(edited)} {'has' if len(edited) == 1 else 'have'} changed"
-            self._edited_controllers = bound.sources.changed_controllers(sources)
+            self._edited_controllers = files.changed_controllers(sources)
         self._samples = self._samples_used_in_reality() if self._edit else content["samples"]
-        bound.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
+        lazy.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
         self.warnings: list[str] = []
         self.is_done = False
 
-    def restore(self, model: OutcomeCounts | None, gamma: float) -> PartialPolicy | None:
+    def restore(
+        self, simulator: Simulator, model: OutcomeCounts | None, gamma: float
+    ) -> PartialPolicy | None:
         """Restore the samples and the counts. Returns the policy, if nothing under it has changed."""
         try:
-            self._bound.simulator.earlier = 0 if self._edit else int(self._content["simulations"])
+            simulator.skip(0 if self._edit else int(self._content["simulations"]))
             self._restore_samples()
             self._index()
             if model:
@@ -99,7 +102,7 @@ class Loader:
         return kept[::-1]
 
     def _restore_samples(self) -> None:
-        bound, codec = self._bound, Codec(self._bound.functions.module)
+        lazy, codec = self._lazy, Codec(self._lazy.functions.module)
         for sample in self._samples:
             title = written((sample["stream"], *sample["inputs"]))
             try:
@@ -108,17 +111,17 @@ class Loader:
                 self._dropped["sampled value", str(error)][title] += 1
                 continue
             names, certified = tuple(output["name"] for output in sample["outputs"]), sample["certified"]
-            if (call := bound.streams.call_named(title)) is None:
-                bound.ground()  # which finds new calls
-                call = bound.streams.call_named(title)
+            if (call := lazy.streams.call_named(title)) is None:
+                lazy.ground()  # which finds new calls
+                call = lazy.streams.call_named(title)
             facts = call.certified(names) if call and len(call.stream.outputs) == len(names) else None
             if facts is None or not {written(fact).lower() for fact in facts} <= {*map(str.lower, certified)}:
                 self._dropped["sampled value", "the stream is gone or certifies more"][title] += 1
             elif call:
-                bound.streams.restore(call, names, values, int(sample["run"]))
+                lazy.streams.restore(call, names, values, int(sample["run"]))
 
     def _index(self) -> None:
-        task = self._bound.ground()
+        task = self._lazy.ground()
         self._operators: defaultdict[str, list[Operator]] = defaultdict(list)
         for operator in task.operators:
             self._operators[str(operator).lower()].append(operator)
@@ -127,12 +130,10 @@ class Loader:
     def _restore_tables(self, model: OutcomeCounts) -> None:
         tables = self._fitting(self._content["tables"], self._fault, "count")
         real = self._fitting(self._real, self._misfit, "real outcome")
-        facts, counted_already = self._bound.ground().atoms.facts, {operator for operator, _ in tables}
+        facts, counted_already = self._lazy.ground().atoms.facts, {operator for operator, _ in tables}
         for operator, table in [*tables, *(pair for pair in real if pair[0] not in counted_already)]:
-            self._bound.grounder.add_conditions(
-                operator, [facts[n] for n in self._numbers(table["reported"])]
-            )
-        model.follow(self._bound.ground(), lambda snapshot: snapshot.state)
+            self._lazy.grounder.add_conditions(operator, [facts[n] for n in self._numbers(table["reported"])])
+        model.follow(self._lazy.ground(), lambda snapshot: snapshot.state)
         real_counts = {(operator, *self._context(table)): self._counts(table) for operator, table in real}
         for operator, table in tables:
             known, context = self._context(table)
@@ -168,7 +169,7 @@ class Loader:
     def _fault(self, operator: Operator, table: dict[str, Any]) -> str:
         """Why the table's simulations do not hold for the operator. Empty if they do."""
         name = operator.action.name.lower()
-        controller = self._bound.functions.controllers.get(operator.action.name)
+        controller = self._lazy.functions.controllers.get(operator.action.name)
         then, now = self._content["actions"][name]["controller"], self._actions[name]["controller"]
         if self._edit:
             return self._edit
@@ -201,10 +202,10 @@ class Loader:
         used = (
             operator for rule in content["policy"] for operator in self._operators[rule["action"].lower()]
         )
-        if optimistic := self._bound.ground().assumptions(used):  # tests are not saved, but run again
-            self._bound.streams.evaluate(optimistic)
+        if optimistic := self._lazy.ground().assumptions(used):  # tests are not saved, but run again
+            self._lazy.streams.evaluate(optimistic)
             self._index()
-        task = self._bound.ground()
+        task = self._lazy.ground()
         rules = []
         if not (self._dropped or self._edit) and content["fingerprint"] == self._fingerprint:
             for rule in content["policy"]:
@@ -246,15 +247,15 @@ class Loader:
         return [self._atoms[name.lower()] for name in names if name.lower() in self._atoms]
 
 
-def prepare(path: Path, bound: BoundProblem) -> Loader:
+def prepare(path: Path, lazy: LazyTask, files: Sources) -> Loader:
     """Read a saved model, and check that it is for this domain."""
-    content, domain = versioned.read(path), bound.problem.domain
+    content, domain = versioned.read(path), lazy.problem.domain
     try:
         if content["domain"].lower() != domain.name.lower():
             raise input_error(
                 f"cannot load {path}: it is for the domain '{content['domain']}', not '{domain.name}'"
             )
-        return Loader(path, content, bound)
+        return Loader(path, content, lazy, files)
     except (KeyError, TypeError, AttributeError) as error:
         raise versioned.damaged(path, f"{type(error).__name__}: {error}") from None
 

@@ -15,8 +15,8 @@ from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.reality import RealOutcomes
 from tampura.learning.saving.keeping import keep_earlier
 from tampura.simulation import fingerprints
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.file_access import Stamp
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.sources import Sources
 from tampura.simulation.streams import Sample
 from tampura.simulation.values import Codec, Unfit
@@ -53,7 +53,9 @@ class Work:
     @classmethod
     def of(
         cls,
-        bound: BoundProblem,
+        lazy: LazyTask,
+        sources: Sources,
+        simulations: int,
         model: OutcomeCounts | None,
         policy: PartialPolicy,
         figures: Estimates | None,
@@ -61,20 +63,20 @@ class Work:
     ) -> Self:
         loaded = model.loaded if model else None
         return cls(
-            bound.problem,
+            lazy.problem,
             model.task if model else policy.task,
-            fingerprints.of_actions(bound.problem, bound.functions),
-            bound.functions.module,
-            list(bound.streams.samples),
+            fingerprints.of_actions(lazy.problem, lazy.functions),
+            lazy.functions.module,
+            list(lazy.streams.samples),
             [table for table in model.tables if table.tries] if model else [],
             model.reality.outcomes() if model else [],
-            bound.simulator.earlier + bound.simulator.count,
+            simulations,
             PartialPolicy() if loaded and loaded.refutes(policy) else policy,
             {"gamma": gamma, "means": figures.means, "intervals": figures.intervals_to_json()}
             if figures
             else None,
-            bound.sources,
-            bound.sources.data(),
+            sources,
+            sources.data(),
             loaded is not None,
             loaded.checksum if loaded and loaded.has_dropped_counts else None,
         )

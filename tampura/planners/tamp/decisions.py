@@ -8,7 +8,8 @@ from itertools import groupby
 from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.formulas import Effect
 from tampura.grounding.task import Operator
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import LearningLoop
 from tampura.solvers.goal_solver import Answer, Solver
 from tampura.solvers.mdp.graph import Graph
 from tampura.solvers.mdp.lao import settle_for
@@ -20,18 +21,20 @@ from tampura.solvers.search.replanning import DeterminizedPlanner
 _MOST_STATES = 300
 
 
-def by_plans(solver: Solver, experience: Experience, dynamics: Dynamics, *, likeliest: bool) -> Answer:
+def by_plans(
+    solver: Solver, learned: LearnedModel, loop: LearningLoop, dynamics: Dynamics, *, likeliest: bool
+) -> Answer:
     """The policy that replans in each state that it meets, up to a limit on states.
 
     Weighted all-outcomes plans pay −log(γ·p) for each outcome. With `likeliest`, a plan is the
     shortest in which each action has its most likely outcome, of those that achieve anything. Where
     there is no such plan, the weighted one stands in.
     """
-    task, budget, gamma = solver.task, experience.bound.budget, min(experience.gamma, 0.999)
+    task, budget, gamma = solver.task, learned.lazy.budget, min(loop.gamma, 0.999)
 
     def planner(only_likeliest: bool, cost: Callable[[float], float]) -> DeterminizedPlanner:
-        versions = partial(_versions, experience, dynamics, only_likeliest)
-        return DeterminizedPlanner(task, versions, cost, experience.search, budget)
+        versions = partial(_versions, learned, dynamics, only_likeliest)
+        return DeterminizedPlanner(task, versions, cost, loop.search, budget)
 
     planners = [planner(True, lambda probability: 1.0)] if likeliest else []
     planners.append(planner(False, lambda probability: -math.log(gamma * probability)))
@@ -57,9 +60,9 @@ def by_plans(solver: Solver, experience: Experience, dynamics: Dynamics, *, like
 
 
 def _versions(
-    experience: Experience, dynamics: Dynamics, only_likeliest: bool, operator: Operator
+    learned: LearnedModel, dynamics: Dynamics, only_likeliest: bool, operator: Operator
 ) -> Iterator[Version]:
-    for _, alike in groupby(list(experience.counts.versions(operator)), key=lambda version: version.context):
+    for _, alike in groupby(list(learned.counts.versions(operator)), key=lambda version: version.context):
         priced = []
         for context, effect, (table, detail) in alike:
             prediction = dynamics(operator, mask_of(context.true))
@@ -67,7 +70,7 @@ def _versions(
             if only_likeliest and table and table.is_overruled and probability < 0.5:
                 continue  # it has been seen to stall in reality
             known = {*operator.precondition.literals(), *context.literals()}
-            if probability > 0 and not experience.reindex().wanted.isdisjoint(
+            if probability > 0 and not learned.reindex().wanted.isdisjoint(
                 _literals(operator, effect) - known
             ):
                 priced.append(Version(context, effect, probability))

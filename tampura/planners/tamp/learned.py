@@ -5,7 +5,8 @@ from typing import Literal
 
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
-from tampura.learning.experience import Estimate, Experience, Learner
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import Estimate, Learner, LearningLoop
 from tampura.planners.tamp.decisions import by_plans
 from tampura.planners.tamp.stated import operators_of
 from tampura.simulation.lazy import plan_lazily
@@ -21,14 +22,19 @@ Decision = Literal["lao", "mlo", "wao"]
 
 
 def decide(
-    learner: Learner, experience: Experience, decision: Decision, objective: ObjectiveName, gamma: float
+    learner: Learner,
+    learned: LearnedModel,
+    loop: LearningLoop,
+    decision: Decision,
+    objective: ObjectiveName,
+    gamma: float,
 ) -> Answer:
     """The best policy on the learner's model that needs no optimistic object."""
     is_real = False
-    with experience.bound.budget.wrapping_up():
+    with learned.lazy.budget.wrapping_up():
         answer, is_real = plan_lazily(
-            experience.bound,
-            lambda: _decided(learner.estimate(), experience, decision, objective, gamma),
+            learned.lazy,
+            lambda: _decided(learner.estimate(), learned, loop, decision, objective, gamma),
             operators_of,
             raises_level=False,
         )
@@ -36,28 +42,33 @@ def decide(
 
 
 def _decided(
-    estimate: Estimate, experience: Experience, decision: Decision, objective: ObjectiveName, gamma: float
+    estimate: Estimate,
+    learned: LearnedModel,
+    loop: LearningLoop,
+    decision: Decision,
+    objective: ObjectiveName,
+    gamma: float,
 ) -> Answer:
     task, starts, budget = (
-        estimate.task or experience.reindex(),
-        experience.bound.start_states(),
-        experience.bound.budget,
+        estimate.task or learned.reindex(),
+        learned.lazy.start_states(),
+        learned.lazy.budget,
     )
     if objective == "reward" and decision == "lao" and needs_own_solver(task):
         solver = RewardSolver(
-            task, starts, gamma, budget, _without_unseen_outcomes(estimate, experience).dynamics, _MOST_EDGES
+            task, starts, gamma, budget, _without_unseen_outcomes(estimate, learned).dynamics, _MOST_EDGES
         )
-        return solver.solve(lambda: _decided(estimate, experience, decision, "discounted", gamma))
-    estimate = _without_unseen_outcomes(estimate, experience) if objective == "cost" else estimate
+        return solver.solve(lambda: _decided(estimate, learned, loop, decision, "discounted", gamma))
+    estimate = _without_unseen_outcomes(estimate, learned) if objective == "cost" else estimate
     for_goal = Solver(task, starts, objective, gamma, budget)
     if decision == "lao":
         return _by_lao_star(for_goal, estimate)
-    return by_plans(for_goal, experience, estimate.dynamics, likeliest=decision == "mlo")
+    return by_plans(for_goal, learned, loop, estimate.dynamics, likeliest=decision == "mlo")
 
 
-def _without_unseen_outcomes(estimate: Estimate, experience: Experience) -> Estimate:
+def _without_unseen_outcomes(estimate: Estimate, learned: LearnedModel) -> Estimate:
     """Drop the mass of outcomes never seen: at a dead end's penalty, it would drown all costs."""
-    failing = {table.schema for table in experience.counts.tables if table.faults > 0}
+    failing = {table.schema for table in learned.counts.tables if table.faults > 0}
 
     def predict(operator: Operator, state: State) -> Transitions | None:
         prediction = estimate.dynamics(operator, state)

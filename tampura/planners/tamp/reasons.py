@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 from tampura.base.errors import counted
 from tampura.grounding.atoms import atoms_of
-from tampura.learning.experience import Experience
+from tampura.learning.learned import LearnedModel
+from tampura.learning.loop import LearningLoop
 from tampura.learning.outcomes import is_wide
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.idle_streams import idle_streams
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.reachability import Reachability
 
 _MOST_OF_A_KIND = 3
@@ -23,32 +24,35 @@ class Diagnosis(NamedTuple):
     reasons: list[str]
 
 
-def diagnose(bound: BoundProblem, experience: Experience | None, is_exhaustive: bool) -> Diagnosis:
+def diagnose(
+    lazy: LazyTask, learning: tuple[LearnedModel, LearningLoop] | None, is_exhaustive: bool
+) -> Diagnosis:
     """Why no policy was found.
 
     `is_exhaustive` says that an exact search of the present task found nothing.
     """
-    task, streams, reachability = bound.ground(), bound.streams, Reachability(bound)
+    task, streams, reachability = lazy.ground(), lazy.streams, Reachability(lazy)
     is_cut_off, unachieved = reachability.is_cut_off, list(reachability.unachieved_goals())
     reasons = [f"N{goal.text[1:]}." for goal in unachieved[:_MOST_OF_A_KIND]]
     if any(goal.is_final for goal in unachieved):
         return Diagnosis(True, reasons)
-    reasons += list(_streams(bound))[:_MOST_OF_A_KIND]
-    if experience and not is_cut_off:
-        reasons += list(_never_seen(experience))[:_MOST_OF_A_KIND]
-        if experience.spent or not experience.remaining:
-            spent = counted(bound.simulator.count, "simulation")
+    reasons += list(_streams(lazy))[:_MOST_OF_A_KIND]
+    if learning and not is_cut_off:
+        learned, loop = learning
+        reasons += list(_never_seen(learned))[:_MOST_OF_A_KIND]
+        if loop.spent or not loop.remaining:
+            spent = counted(learned.simulator.count, "simulation")
             reasons.append(f"{spent} showed no way to the goal. More samples may find one.")
         else:
-            is_exhaustive = not (bound.budget.reached or any(map(is_wide, task.operators)))
+            is_exhaustive = not (lazy.budget.reached or any(map(is_wide, task.operators)))
     if not reasons:
         reasons.append("No sequence of actions reaches the goal, whatever their outcomes.")
     return Diagnosis((is_cut_off or is_exhaustive) and streams.is_exhausted, reasons)
 
 
-def _streams(bound: BoundProblem) -> Iterator[str]:
-    yield from (f"T{idle.text[1:]}. {idle.cause}" for idle in idle_streams(bound))
-    calls = sorted(bound.streams.calls.values(), key=lambda call: (not call.stream.outputs, call.results))
+def _streams(lazy: LazyTask) -> Iterator[str]:
+    yield from (f"T{idle.text[1:]}. {idle.cause}" for idle in idle_streams(lazy))
+    calls = sorted(lazy.streams.calls.values(), key=lambda call: (not call.stream.outputs, call.results))
     rejected = Counter(
         call.stream.name for call in calls if call.dry and not (call.stream.outputs or call.results)
     )
@@ -62,13 +66,13 @@ def _streams(bound: BoundProblem) -> Iterator[str]:
             yield f"The stream {call} gave nothing in {counted(call.failures, 'attempt')}."
 
 
-def _never_seen(experience: Experience) -> Iterator[str]:
+def _never_seen(learned: LearnedModel) -> Iterator[str]:
     """The wanted outcomes that were tried for most often, and never came about."""
-    task, ever_true, ever_false = experience.reindex(), 0, 0
-    for state in experience.pool.states:
+    task, ever_true, ever_false = learned.reindex(), 0, 0
+    for state in learned.pool.states:
         ever_true, ever_false = ever_true | state, ever_false | ~state
     tries: dict[tuple[str, str, bool], list[tuple[float, str, str]]] = {}
-    for table in experience.counts.tables:
+    for table in learned.counts.tables:
         adds = deletes = 0
         for add, delete in table.changes(table.context) if table.tries else ():
             adds, deletes = adds | add, deletes | delete

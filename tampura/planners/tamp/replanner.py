@@ -24,15 +24,13 @@ class Replanner(PolicyPlanner):
     rehearses: ClassVar[bool] = False
     """Whether it simulates a rule from the real belief before it follows it. The paper's planners do not."""
 
-    def __init__(self, model: Model, *, trusts_domain: bool = False) -> None:
-        super().__init__(model, trusts_domain=trusts_domain)
-        self.reasons: list[str] = []
-        """Why its latest planning call found no policy."""
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
         self._policies: deque[PartialPolicy] = deque(
             filter(None, [self._knowledge.saved_policy]), _POLICIES_KEPT
         )
         self._rule: Rule | None = None
-        self._loaded = self._knowledge.experience.counts.loaded if self._knowledge.experience else None
+        self._loaded = self._knowledge.learned.counts.loaded if self._knowledge.learned else None
         self._rehearsals: Rehearsals | None = None
         self._planned_from: object = self
         self._real_starts: dict[State, Snapshot] = {}
@@ -43,24 +41,24 @@ class Replanner(PolicyPlanner):
         return next(iter(self._standing()), None)
 
     def act(self, situation: Situation) -> Action | None:
-        first = self._bound.simulator.count
-        if self._loaded and not self._loaded.is_trusted and self._knowledge.experience:
-            self._knowledge.experience.test_loaded(self.model.settings.samples)
+        first = self._simulator.count
+        if self._loaded and not self._loaded.is_trusted and self._knowledge.learned:
+            self._loop.test_loaded(self.model.settings.samples)
             self._loaded.is_trusted = True
         self._is_acting, self._rule = True, self._rule_for(situation.state)
         if self._rule and situation.belief is not self._planned_from and not self._is_borne_out(self._rule):
             self._drop_policies()
             self._rule = None
         if self._rule is None or self._would_reconsider(situation):
-            self._plan_from(situation, self.model.settings.samples - (self._bound.simulator.count - first))
+            self._plan_from(situation, self.model.settings.samples - (self._simulator.count - first))
         if self._rule:
             return self.model.action_of(self._rule.operator)
-        step = self.learner.first_step if isinstance(self.learner, DefaultLearner) else None
-        return self.model.action_of(step) if step and self._bound.budget.reached else None
+        step = self._learner.first_step if isinstance(self._learner, DefaultLearner) else None
+        return self.model.action_of(step) if step and self._lazy.budget.reached else None
 
     def _would_reconsider(self, situation: Situation) -> bool:
         """The default learner looks at each decision again, unless a loaded policy makes it."""
-        is_own = isinstance(self.learner, DefaultLearner) and self.policy is not self._knowledge.saved_policy
+        is_own = isinstance(self._learner, DefaultLearner) and self.policy is not self._knowledge.saved_policy
         return is_own and situation.belief is not self._planned_from
 
     def _plan_from(self, situation: Situation, samples: int) -> None:
@@ -69,8 +67,8 @@ class Replanner(PolicyPlanner):
             self.learn(self.model.objective, samples, None)
             if (
                 self._rule
-                and isinstance(self.learner, DefaultLearner)
-                and self.learner.prefers(self._rule.operator)
+                and isinstance(self._learner, DefaultLearner)
+                and self._learner.prefers(self._rule.operator)
             ):
                 return
             answer = self.decide(self.model.objective, self.model.gamma)
@@ -82,22 +80,22 @@ class Replanner(PolicyPlanner):
 
     def _is_borne_out(self, rule: Rule) -> bool:
         """Whether a rehearsal supports the rule. One that was loaded or overruled needs none."""
-        experience, settings = self._knowledge.experience, self.model.settings
+        learned, settings = self._knowledge.learned, self.model.settings
         count = min(MOST_REHEARSALS, settings.samples // 10)
-        if not self.rehearses or experience is None or not count:
+        if not self.rehearses or learned is None or not count:
             return True
         if self.policy is self._knowledge.saved_policy:
             return True
-        task, (state,) = experience.reindex(), experience.bound.start_states()
-        is_controlled = rule.operator.action.name in experience.bound.functions.controllers
-        if not is_controlled or experience.counts.table(rule.operator, state).is_overruled:
+        task, (state,) = learned.reindex(), learned.lazy.start_states()
+        is_controlled = rule.operator.action.name in learned.lazy.functions.controllers
+        if not is_controlled or learned.counts.table(rule.operator, state).is_overruled:
             return True
 
         def value_of(state: State) -> float:
             following = self._rule_for(state)
             return following.value if following else float(task.goal.holds(state))
 
-        self._rehearsals = self._rehearsals or Rehearsals(experience)
+        self._rehearsals = self._rehearsals or Rehearsals(learned, self.model.gamma)
         return self._rehearsals.bear_out(rule, count, value_of)
 
     def _rule_for(self, state: State) -> Rule | None:
@@ -115,20 +113,20 @@ class Replanner(PolicyPlanner):
             self._loaded.is_refuted = True
 
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
-        experience, operator = self._knowledge.experience, action.operator
-        if experience is None or self._rule is None or not experience.is_simulated(operator):
+        learned, operator = self._knowledge.learned, action.operator
+        if learned is None or self._rule is None or not learned.is_simulated(operator):
             return
-        task, start = experience.reindex(), self._real_starts.setdefault(before.state, before.snapshot)
-        transition = experience.bound.simulator.real_transition(task, start, operator, after.snapshot)
-        experience.counts.record(Simulation(start, operator, [transition], []))
+        task, start = learned.reindex(), self._real_starts.setdefault(before.state, before.snapshot)
+        transition = learned.simulator.real_transition(task, start, operator, after.snapshot)
+        learned.counts.record(Simulation(start, operator, [transition], []))
         if transition.end:
-            experience.pool.add(transition.end)
+            learned.pool.add(transition.end)
 
-        table = experience.counts.table(operator, start.state)
+        table = learned.counts.table(operator, start.state)
         change = transition.change if transition.end else None
         predicted = sum(branch.probability for branch in self._rule.branches if branch.change == change)
         if self._loaded and self.policy is self._loaded.policy and predicted < _SURPRISING:
             self._loaded.is_trusted = False
-        if experience.counts.reality.note(table, change, predicted):
-            experience.counts.overrule_again()
+        if learned.counts.reality.note(table, change, predicted):
+            learned.counts.overrule_again()
             self._drop_policies()

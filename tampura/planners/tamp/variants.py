@@ -2,8 +2,8 @@
 
 from tampura.learning.contingent import NoLearner
 from tampura.learning.default import DefaultLearner
-from tampura.learning.experience import Learner
 from tampura.learning.greedy import GreedyLearner
+from tampura.learning.loop import Learner
 from tampura.learning.paper import PaperLearner
 from tampura.learning.wandering import WanderingLearner
 from tampura.planners.tamp.replanner import Replanner
@@ -19,8 +19,8 @@ class Tampura(Replanner):
 
     def _learner_for(self, objective: ObjectiveName) -> type[Learner]:
         """Where rewards may lie anywhere, it wanders."""
-        if objective == "reward" and self._bound.is_learned:
-            problem, task = self.model.problem, self._bound.ground()
+        if objective == "reward" and self._simulator.is_needed:
+            problem, task = self.model.problem, self._lazy.ground()
             only_goal_pays = problem.has_goal and problem.goal_reward > 0 and not earns_reward(task)
             if needs_own_solver(task) and not only_goal_pays:
                 return WanderingLearner

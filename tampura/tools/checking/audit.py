@@ -21,11 +21,12 @@ from tampura.learning.findings import Finding, Findings
 from tampura.planners.registry import suits
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.bindings import Outcome
-from tampura.simulation.bound import BoundProblem
 from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.eager import sample_all
+from tampura.simulation.lazy import LazyTask
 from tampura.simulation.matching import match
 from tampura.simulation.particles import Ending
+from tampura.simulation.simulator import Simulator
 from tampura.tools.checking.certificates import false_certificates
 from tampura.tools.checking.mutation import Watch
 
@@ -46,7 +47,7 @@ class _Mutated(Exception):
     """A controller changed its input. Beliefs share their parts, so none can be trusted after that."""
 
 
-def audit(bind: Callable[[], BoundProblem], samples: int, progress: Callable[[int], None]) -> Verdict:
+def audit(bind: Callable[[], LazyTask], samples: int, progress: Callable[[int], None]) -> Verdict:
     """Run up to `samples` simulations, and report where the bindings contradict the domain.
 
     `bind` gives the problem afresh, for the walks to start over once a controller has changed a belief.
@@ -59,15 +60,15 @@ def audit(bind: Callable[[], BoundProblem], samples: int, progress: Callable[[in
             break
         except _Mutated:
             continue
-    bound = walks.bound
+    lazy = walks.lazy
     findings = [*mutators.values(), *false_certificates(bind()), *walks.findings.all(walks.runs)]
-    findings += missing_conditions(bound.ground(), walks.trials, walks.reported)
+    findings += missing_conditions(lazy.ground(), walks.trials, walks.reported)
     warnings = [
         Mistake(f"'{action.name}' never applied, so it was not audited", action.position, "", "warning")
-        for action in bound.problem.domain.actions
-        if action.name in bound.functions.controllers and not walks.runs[id(action)]
+        for action in lazy.problem.domain.actions
+        if action.name in lazy.functions.controllers and not walks.runs[id(action)]
     ]
-    if not bound.functions.controllers:
+    if not lazy.functions.controllers:
         hint = "If the domain has bindings, name their file with --bindings."
         warnings.append(Mistake("there are no controllers to run", None, hint, "warning"))
     return Verdict(findings, warnings, walks.runs.total())
@@ -89,21 +90,22 @@ def search(problem: Problem, found: LoadedBindings, samples: int, seed: int) -> 
 class _Walks:
     """Random walks from the start, with what they have found so far."""
 
-    bound: BoundProblem
+    lazy: LazyTask
     mutators: dict[str, Finding]
     runs: Counter[int] = field(default_factory=Counter)
     trials: list[Trial] = field(default_factory=list)
     reported: defaultdict[Operator, int] = field(default_factory=lambda: defaultdict(int))
 
     def __post_init__(self) -> None:
-        self._task, self._rng = sample_all(self.bound, _STREAM_RESULTS), generator(self.bound.seed, Use.AUDIT)
+        self._task, self._rng = sample_all(self.lazy, _STREAM_RESULTS), generator(self.lazy.seed, Use.AUDIT)
         self.findings, self._watch = Findings(self._task), Watch(self._rng)
+        self._simulator = Simulator(self.lazy)
         self._has_led_on: set[Operator] = set()
 
     def take(self, samples: int, progress: Callable[[int], None]) -> None:
-        starts, probabilities = zip(*self.bound.start_beliefs, strict=True)
+        starts, probabilities = zip(*self.lazy.start_beliefs, strict=True)
         steps = 0
-        while self.bound.functions.controllers and self.runs.total() < samples and steps < 10 * samples:
+        while self.lazy.functions.controllers and self.runs.total() < samples and steps < 10 * samples:
             snapshot: Snapshot | None = starts[self._draw(list(probabilities))]
             idle = 0
             for _ in range(_LONGEST_WALK):
@@ -118,21 +120,21 @@ class _Walks:
     def _choose(self, snapshot: Snapshot) -> Operator | None:
         """Draw an applicable operator, favouring rare actions, and then operators that changed a state."""
         by_action: defaultdict[int, list[Operator]] = defaultdict(list)
-        is_start = any(snapshot is start for start, _ in self.bound.start_beliefs)
+        is_start = any(snapshot is start for start, _ in self.lazy.start_beliefs)
         is_over = self._task.goal.holds(snapshot.state) and not is_start
         for operator in () if is_over or self._has_ended(snapshot) else self._task.applicable(snapshot.state):
             if not operator.assumes:
                 by_action[id(operator.action)].append(operator)
         if not by_action:
             return None
-        usual = 1 + self.runs.total() / len(self.bound.problem.domain.actions)
+        usual = 1 + self.runs.total() / len(self.lazy.problem.domain.actions)
         weights = [(1 + self.runs[action] / usual) ** -2 for action in by_action]
         alike = list(by_action.values())[self._draw(weights)]
         return alike[self._draw([_PROGRESS if operator in self._has_led_on else 1 for operator in alike])]
 
     def _has_ended(self, snapshot: Snapshot) -> bool:
         """Whether all its particles are terminal. No episode acts from there, whatever the atoms allow."""
-        particles = self.bound.functions.particles
+        particles = self.lazy.functions.particles
         if particles is None or particles.terminal is None:
             return False
         states = snapshot.belief.states[snapshot.belief.weights > 0]
@@ -143,10 +145,10 @@ class _Walks:
 
     def _step(self, start: Snapshot, operator: Operator) -> Snapshot | None:
         """Take one step. The walk goes on from what was observed, also where the domain forbids that."""
-        bound, task = self.bound, self._task
+        lazy, task = self.lazy, self._task
         probabilities = operator.effect.distribution(start.state).probabilities
         certain = list(probabilities)[self._draw(list(probabilities.values()))]
-        if operator.action.name not in bound.functions.controllers:
+        if operator.action.name not in lazy.functions.controllers:
             return Snapshot(start.belief, task.apply(start.state, certain))
         outcomes = self._run(start, operator)
         ends = list(self._ends(start, operator, certain, outcomes))
@@ -157,23 +159,23 @@ class _Walks:
         return None if isinstance(outcomes[number], Ending) else ends[number]
 
     def _run(self, start: Snapshot, operator: Operator) -> list[Outcome]:
-        bound, action = self.bound, operator.action
-        controller, is_known = bound.functions.controllers[action.name], action.name in self.mutators
+        lazy, action = self.lazy, operator.action
+        controller, is_known = lazy.functions.controllers[action.name], action.name in self.mutators
         belief: Any = copy.deepcopy(start.belief) if is_known else start.belief
         before = None if is_known else self._watch.before(action.name, belief)
-        arguments = [belief, *bound.objects.of(operator.arguments)]
-        describe = partial(bound.objects.describe, (action.name, *operator.arguments))
+        arguments = [belief, *lazy.objects.of(operator.arguments)]
+        describe = partial(lazy.objects.describe, (action.name, *operator.arguments))
         returned = controller(arguments, describe, rng=lambda: self._rng)
         if before and (difference := before.difference(belief)):
             self.mutators[action.name] = self._mutation(operator, difference)
             raise _Mutated
         self.runs[id(action)] += 1
-        return bound.simulator.outcomes(operator, start.belief, returned)
+        return self._simulator.outcomes(operator, start.belief, returned)
 
     def _ends(
         self, start: Snapshot, operator: Operator, certain: Change, outcomes: list[Outcome]
     ) -> Iterator[Snapshot]:
-        task, abstraction, uncertain = self._task, self.bound.abstraction, mask_of(operator.uncertain)
+        task, abstraction, uncertain = self._task, self.lazy.abstraction, mask_of(operator.uncertain)
         for outcome in outcomes:
             observed = abstraction.read(outcome.belief) & abstraction.tested
             declared = task.apply(start.state, certain)
@@ -185,15 +187,15 @@ class _Walks:
             for group in operator.groups:
                 if group.exclusive and (true := observed & mask_of(group.atoms)).bit_count() != 1:
                     self.findings.broken_oneof(operator, group, true, outcome.weight)
-            facts = self.bound.simulator.conditions(operator, outcome)
+            facts = self._simulator.conditions(operator, outcome)
             self.reported[operator] |= mask_of(
                 task.atoms.numbers[f] for f in facts if f in task.atoms.numbers
             )
             yield Snapshot(outcome.belief, task.derive(declared & ~abstraction.tested | observed))
 
     def _mutation(self, operator: Operator, difference: str) -> Finding:
-        action, steps = operator.action, self.bound.functions.steps
-        binding = steps.get(action.name) or self.bound.functions.controllers[action.name]
+        action, steps = operator.action, self.lazy.functions.steps
+        binding = steps.get(action.name) or self.lazy.functions.controllers[action.name]
         name = "state" if steps else "belief"
         evidence = f"{operator} changed the {name} that it was given: {difference}"
         line = f"{name} = copy.deepcopy({name})"

@@ -28,7 +28,7 @@ from tampura.language.model import (
 )
 from tampura.language.printer import Printer
 from tampura.learning.counts import OutcomeCounts
-from tampura.simulation.bound import BoundProblem
+from tampura.simulation.lazy import LazyTask
 from tampura.solvers.mdp.space import Dynamics
 from tampura.tools.exchange.rewriting import (
     branches,
@@ -54,17 +54,17 @@ def texts(problem: Problem, target: Format) -> tuple[str, str]:
     return printer.domain(), printer.problem()
 
 
-def as_sampled(bound: BoundProblem) -> Problem:
+def as_sampled(lazy: LazyTask) -> Problem:
     """The problem without its bindings: with the objects sampled so far, and the initial belief's atoms."""
-    problem, streams = bound.problem, bound.streams
-    task = bound.ground()
+    problem, streams = lazy.problem, lazy.streams
+    task = lazy.ground()
     while streams.run_tests():
-        task = bound.ground()
-    objects = dict(problem.objects) | bound.objects.sampled_types
+        task = lazy.ground()
+    objects = dict(problem.objects) | lazy.objects.sampled_types
     facts = [fact for fact in streams.delivered if fact[0] != EXISTS and fact not in streams.values]
-    tested = bound.abstraction.tested & next(iter(bound.start_states()))
+    tested = lazy.abstraction.tested & next(iter(lazy.start_states()))
     facts += [task.atoms.facts[atom] for atom in atoms_of(tested)]
-    stated = [atom for atom in problem.init if not bound.abstraction.has_test(atom.predicate)]
+    stated = [atom for atom in problem.init if not lazy.abstraction.has_test(atom.predicate)]
     init = dict.fromkeys([*stated, *(Atom(fact[0], fact[1:]) for fact in facts)])
     values = {Atom(fact[0], fact[1:]): Fraction(str(value)) for fact, value in streams.values.items()}
     return replace(
@@ -76,14 +76,14 @@ def as_sampled(bound: BoundProblem) -> Problem:
     )
 
 
-def with_learned_probabilities(bound: BoundProblem, model: OutcomeCounts, dynamics: Dynamics) -> Problem:
+def with_learned_probabilities(lazy: LazyTask, model: OutcomeCounts, dynamics: Dynamics) -> Problem:
     """The problem with the learned model as PPDDL: one action for each ground operator.
 
     An outcome that was counted as a failure makes `(lost)` true.
     """
-    problem = as_sampled(bound)
+    problem = as_sampled(lazy)
     lost = Atom(fresh_name("lost", {name.lower() for name in problem.domain.predicates}))
-    facts = bound.ground().atoms.facts
+    facts = lazy.ground().atoms.facts
 
     def literals(true: int, false: int) -> Formula:
         atoms = [Atom(facts[atom][0], facts[atom][1:]) for atom in (*atoms_of(true), *atoms_of(false))]
@@ -108,7 +108,7 @@ def with_learned_probabilities(bound: BoundProblem, model: OutcomeCounts, dynami
                 yield context, Probabilistic(shares, parts) if shares[1:] else parts[0]
 
     actions = []
-    for operator in bound.ground().operators:
+    for operator in lazy.ground().operators:
         if known := list(cases(operator)):
             objects = dict(zip((p.name for p in operator.action.parameters), operator.arguments, strict=True))
             certain = (

@@ -1,0 +1,79 @@
+"""What simulations have shown of a problem: outcome counts, their posterior, and the beliefs reached."""
+
+from functools import partial
+
+from tampura.base.seeds import Use, generator
+from tampura.grounding.atoms import mask_of
+from tampura.grounding.task import Operator, Task
+from tampura.language.model import ActionSchema
+from tampura.learning.counts import OutcomeCounts
+from tampura.learning.pool import Pool
+from tampura.learning.posterior import Posterior
+from tampura.learning.tunables import Tunables
+from tampura.simulation.lazy import LazyTask
+from tampura.simulation.simulator import Simulation, Simulator
+
+
+class LearnedModel:
+    """The transition model that a run has learned of a simulator, kept in step with a task that grows."""
+
+    def __init__(self, lazy: LazyTask, simulator: Simulator, tunables: Tunables) -> None:
+        self.lazy, self.simulator, self.tunables = lazy, simulator, tunables
+        self.rng = generator(lazy.seed, Use.LEARNER)
+        self.counts = OutcomeCounts(simulator.hides_probabilities, simulator.controllers)
+        self.pool = Pool(self.rng, tunables.beliefs)
+        self._posterior = Posterior(self.counts, lazy.streams.numbers_in, tunables.shares_evidence)
+        self._task: Task | None = None
+        self._reports: list[Simulation] = []
+
+    def is_simulated(self, operator: Operator) -> bool:
+        return self.simulator.is_simulated(operator.action)
+
+    def record(self, simulation: Simulation, pools_retries: bool) -> None:
+        """Count a simulation, and pool its beliefs: without `pools_retries`, only those with other atoms."""
+        self.counts.record(simulation)
+        for transition in simulation.transitions:
+            if transition.end and (pools_retries or transition.end.state != simulation.start.state):
+                self.pool.add(transition.end)
+        if self.is_simulated(simulation.operator):
+            self.lazy.streams.visit(simulation.operator.arguments)
+        if self.lazy.grounder.add_conditions(simulation.operator, simulation.conditions):
+            self._reports.append(simulation)
+
+    def drop_loaded(self, action: ActionSchema) -> float:
+        """Drop an action's loaded simulations, and return their number."""
+        dropped, task = self.counts.drop_loaded(action), self.reindex()
+        self.counts.follow(task, partial(self.lazy.abstraction.refresh, task=task))
+        return dropped
+
+    def forget(self, action: ActionSchema) -> None:
+        """Drop an action's counts and reported conditions, and the beliefs that they came from."""
+        self.counts.forget(action)
+        self.lazy.grounder.drop_conditions(action)
+        self.empty_pool()
+
+    def empty_pool(self) -> None:
+        """Keep no belief but those of the start."""
+        self.pool = Pool(self.rng, self.tunables.beliefs)
+        for snapshot, _ in self.lazy.start_beliefs:
+            self.pool.start_from(snapshot)
+
+    def refit(self) -> Posterior:
+        """Bring the posterior up to date with the task and the counts, and return it."""
+        self.reindex()
+        self._posterior.update()
+        return self._posterior
+
+    def reindex(self) -> Task:
+        """Bring the pool and the counts into line with what the streams have added, and return that task."""
+        task = self.lazy.ground()
+        if task is not self._task:
+            state_of = partial(self.lazy.abstraction.refresh, task=task)
+            self.pool.refile(state_of)
+            while self._reports:
+                start, operator, _, conditions = self._reports.pop(0)
+                atoms = mask_of(a for a in operator.reported if task.atoms.facts[a] in conditions)
+                self.counts.note_reported(atoms, state_of(start))
+            self.counts.follow(task, state_of)
+            self._task = task
+        return task
