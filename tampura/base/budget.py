@@ -22,7 +22,7 @@ _MEMORY_CHECK_SECONDS = 0.05
 _SHARE_OF_FREE_MEMORY = 0.8
 _HEADROOM = 0.75  # stop at this share of the memory limit: making the policy takes memory too
 _LAST_HEADROOM = 0.85
-_GRACE_SECONDS = 0.5
+_GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.03  # to make a policy after a limit. The share is of a time limit.
 _SHORTEST_POLL_SECONDS = 0.005
 _LEAST_PATIENCE, _AGENTS_PATIENCE = 1.0, 5.0  # the seconds past a limit after which a call has hung
 _OWN_SHARE_OF_PATIENCE = 0.7  # an exception gets its turn before the process is ended from outside
@@ -147,8 +147,8 @@ class Budget:
         reached, self.reached = self.reached, None
         whole, allowed = self._deadline, self._headroom
         if reached:
-            moment = time.perf_counter() + _GRACE_SECONDS
-            self._deadline = max(whole, moment) if reached is Limit.TIME else moment
+            now, moment = time.perf_counter(), min(_GRACE_SECONDS, _GRACE_SHARE * self._seconds)
+            self._deadline = max(whole, now + moment) if reached is Limit.TIME else now + _GRACE_SECONDS
             self._headroom = _LAST_HEADROOM
         try:
             with suppress(Stopped):

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from dataclasses import replace
 from functools import cache
 
 from tampura.grounding.atoms import Fact, State
@@ -94,12 +95,17 @@ class DefaultLearner(Learner):
         return not self._loop.spent and self.first_step in (operator, None)
 
     def estimate(self) -> Estimate:
-        """The posterior means, on an envelope that covers their best policy."""
+        """The posterior means, on an envelope that covers their best policy.
+
+        It is empty for an agent that has no time left for a policy, and so takes the `first_step`.
+        """
         learned = self._learned
         with learned.lazy.budget.share(_COVERING_SHARE):
             self._growth.solved(is_final=not self._loop.is_acting)
-        if (solved := self._growth.latest) is None:
-            return Estimate(lambda operator, state: None, operators=lambda state: ())
+        if (solved := self._growth.latest) and self._loop.is_acting:
+            self._note_first_step(solved.first_operator())
+        if solved is None or (self._loop.is_acting and self.first_step and self._loop.budget.reached):
+            return Estimate(lambda operator, state: None, task=replace(learned.reindex(), operators=[]))
         envelope = solved.envelope
 
         @cache

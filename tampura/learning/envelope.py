@@ -2,7 +2,6 @@
 
 from array import array
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -48,9 +47,9 @@ class Analysis:
         """Analyse those that are new, many at a time."""
         unknown = [state for state in states if state not in self.relevant]
         for first in range(0, len(unknown), self._batch):
-            self._budget.check()
             batch = unknown[first : first + self._batch]
-            for state, distance, mask in zip(batch, *self._relaxation.analyse(batch), strict=True):
+            distances, masks = self._relaxation.analyse(batch, self._budget.check)
+            for state, distance, mask in zip(batch, distances, masks, strict=True):
                 self.relevant[state] = mask if distance < np.inf else None
 
 
@@ -173,8 +172,8 @@ class Envelope:
 class SolvedEnvelope:
     """An envelope with the posterior's mean probabilities, and its best policy.
 
-    An edge to a tip leads back to its source instead, and keeps `tip_worth` of its probability. The choices
-    of `mdp` are sorted by node, and `order` has their numbers in the envelope.
+    A tip is worth nothing. The choices of `mdp` are sorted by node, and `order` has their numbers in the
+    envelope.
     """
 
     def __init__(
@@ -183,7 +182,6 @@ class SolvedEnvelope:
         posterior: Estimator,
         starts: Mapping[State, float],
         discounts: Mapping[Operator, float],
-        tip_worth: float,
         earlier: "SolvedEnvelope | None",
     ) -> None:
         self.envelope, self.roots = envelope, np.array(envelope.nodes(list(starts)))
@@ -209,13 +207,12 @@ class SolvedEnvelope:
         own = np.array([discounts[table.operator] for table in tables])
         discount = float(own.max(initial=0.5))
         self.edge_factors: Floats = np.repeat(own[self.choice_tables] / discount, sizes)
-        self.edge_factors[self.leaves] *= tip_worth
         self.mdp = SparseMDP(
             (np.arange(size) == GOAL).astype(float),
             sources[self.order],
             np.zeros(len(sources)),
             first_edges,
-            np.where(self.leaves, np.repeat(sources[self.order], sizes), self.targets),
+            self.targets,
             self.edge_probabilities(self.probabilities),
             discount,
         )
@@ -268,7 +265,7 @@ class SolvedEnvelope:
 
     @cached_property
     def _last_edges(self) -> Ints:
-        mdp = replace(self.mdp, targets=self.targets)
+        mdp = self.mdp
         lengths = -np.log(mdp.discount * np.maximum(mdp.probabilities, 1e-12))
         distances = mdp.distances(lengths, self.roots)
         through = distances[mdp.source_states[mdp.edge_choices]] + lengths

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -63,7 +62,7 @@ class Growth:
     def solved(self, proposed: Sequence[Move] = (), *, is_final: bool = False) -> SolvedEnvelope:
         """The best policy under the present counts, on an envelope that has the `proposed` plan.
 
-        If it `is_final`, the policy counts on no state outside the envelope.
+        If it `is_final`, many more plans cover the states where the policy leaves the envelope.
         """
         self._refresh()
         self._close()
@@ -78,8 +77,7 @@ class Growth:
             if is_due := self._is_due_for_plans():
                 covering.replan(list(zip(starts.values(), self._envelope.nodes(list(starts)), strict=True)))
             self._widen(self._solve(), draws_plans=is_due and not is_final)
-        solved = covering.cover(self._solve, tunables.deviations)
-        return covering.cover(partial(self._solve, counts_on_tips=False)) if is_final else solved
+        return covering.cover(self._solve, tunables.deviations)
 
     def dead_ends(self, solved: SolvedEnvelope) -> list[int]:
         """The nodes from which no outcome that can be counted on leads to the goal."""
@@ -131,14 +129,13 @@ class Growth:
             self._envelope.add_steps([(task.derive(state), op) for state, op in steps if op in present])
             self._policy_tables = len(self._envelope.tables)
 
-    def _solve(self, *, counts_on_tips: bool = True) -> SolvedEnvelope:
+    def _solve(self) -> SolvedEnvelope:
         learned, envelope, posterior = self._learned, self._envelope, self._refit()
         starts, discounts = learned.lazy.start_states(), self._loop.discounts()
-        tip_worth = self._tunables.tip_worth * counts_on_tips
         sizes = len(envelope.targets), len(envelope.hopeless)
-        stamp = envelope, sizes, posterior.updates, starts, discounts, tip_worth
+        stamp = envelope, sizes, posterior.updates, starts, discounts
         if self.latest is None or stamp != self._solved_stamp:
-            self.latest = SolvedEnvelope(envelope, posterior, starts, discounts, tip_worth, self.latest)
+            self.latest = SolvedEnvelope(envelope, posterior, starts, discounts, self.latest)
             self._solved_stamp = stamp
         return self.latest
 

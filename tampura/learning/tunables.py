@@ -25,8 +25,6 @@ class Tunables:
     """A state with more useful operators than this gets only those that serve its next subgoal."""
     deviations: int = 4
     """The alternatives to the policy that are planned to the end in each round."""
-    tip_worth: float = 0.9
-    """What a state outside the envelope is worth, as a share of the state that leads to it."""
     unplanned: float = 0.001
     """The probability of leaving the envelope that a policy may keep."""
     candidates: int = 2048

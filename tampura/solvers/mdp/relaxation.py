@@ -108,19 +108,21 @@ class Relaxation:
         self._needers, self._readers = _Lists(needers, 0), _Lists(readers, 0)
         self._goal_atoms = atoms_of(self._task.goal_reads)
 
-    def analyse(self, states: Sequence[State]) -> tuple[list[float], list[int]]:
+    def analyse(
+        self, states: Sequence[State], check: Callable[[], None] = lambda: None
+    ) -> tuple[list[float], list[int]]:
         """For each state, the h-max cost of the goal, and the mask of the atoms to keep.
 
         The cost is infinite at a dead end. Making any other atom false changes nothing that an
-        agent can do about the goal.
+        agent can do about the goal. `check` is called often, and may raise.
         """
         distances: list[float] = []
         masks: list[int] = []
         for first in range(0, len(states), _BATCH):
             batch = states[first : first + _BATCH]
-            reached, fired, distance = self._explore(batch)
+            reached, fired, distance = self._explore(batch, check)
             distances += distance[: len(batch)].tolist()
-            masks += self._masks(self._kept(reached, fired))[: len(batch)]
+            masks += self._masks(self._kept(reached, fired, check))[: len(batch)]
         return distances, masks
 
     def distances(self, states: Sequence[State]) -> list[float]:
@@ -132,7 +134,9 @@ class Relaxation:
         missing = np.flatnonzero(self._explore([state])[0][: self._always, 0] == 0).tolist()
         return {(node // 2, node % 2 == 0) for node in missing}
 
-    def _explore(self, states: Sequence[State]) -> tuple[Bits, Bits, NDArray[np.float64]]:
+    def _explore(
+        self, states: Sequence[State], check: Callable[[], None] = lambda: None
+    ) -> tuple[Bits, Bits, NDArray[np.float64]]:
         true = self._bits(states)
         arrivals = {0: np.zeros((self._nodes, true.shape[1]), np.uint64)}
         arrivals[0][0 : self._always : 2], arrivals[0][1 : self._always : 2] = true, ~true
@@ -140,6 +144,7 @@ class Relaxation:
         reached, fired = np.zeros_like(arrivals[0]), np.zeros((len(self._rules), true.shape[1]), np.uint64)
         distance = np.full(64 * true.shape[1], np.inf)
         while arrivals:
+            check()
             fresh = arrivals.pop(now := min(arrivals)) & ~reached
             if not np.count_nonzero(fresh):
                 continue
@@ -160,11 +165,12 @@ class Relaxation:
                     arrivals[now + ticks][nodes] |= gained
         return reached, fired, distance
 
-    def _kept(self, reached: Bits, fired: Bits) -> Bits:
+    def _kept(self, reached: Bits, fired: Bits, check: Callable[[], None]) -> Bits:
         """The atoms that useful operators read, and the true ones that keep such an operator out of reach."""
         relevant = np.zeros((self._atoms + 1, reached.shape[1]), np.uint64)
         relevant[self._goal_atoms] = ~np.uint64(0)
         while True:
+            check()
             useful = self._write_lists.any(relevant)
             more = self._readers.any(useful & fired) & ~relevant
             if not np.count_nonzero(more):
