@@ -13,6 +13,7 @@ import numpy as np
 from tampura.learning.envelope import SolvedEnvelope
 from tampura.solvers.mdp.sparse import STOP, Evaluation, Floats, SparseMDP
 
+_ITERATIONS = 1  # of policy iteration: a rival need not be the very best
 _FEW_EDGES = 4000  # in all the drawn models. Small ones are drawn more often.
 _UNSEEN_FAILURES = 1.0  # of a controller that is declared certain, in all its simulations
 _OWN_VALUE_WEIGHT = 0.3  # the policy's own value matters too, where it is reported
@@ -33,7 +34,7 @@ class Rivals:
         self._models = mdp.repeated(solved.edge_probabilities(solved.marginals.draw(rng, draws)))
         current = np.where(policy == STOP, STOP, policy + np.arange(draws)[:, None] * len(mdp.source_states))
         self._current = Evaluation(self._models, current.ravel())
-        self._rival = self._models.improve(self._current)
+        self._rival = self._models.improve(self._current, _ITERATIONS)
         if first_only:
             mixed = self._rival.policy.reshape(draws, -1).copy()
             mixed[:, solved.roots] = current[:, solved.roots]

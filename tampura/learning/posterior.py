@@ -56,11 +56,16 @@ class Posterior:
             self.version += 1
             self.updates += 1
         for family, places in self._by_family(changed):
-            profiles = [
-                one for other in self._families.values() if other is not family for one in other.profiles
-            ]
-            self.version += family.take_in([changed[place] for place in places], profiles)
+            self.version += family.take_in(
+                [changed[place] for place in places], self._profiles_beside(family)
+            )
             self.updates += 1
+
+    def converge(self) -> None:
+        """Fit the priors thoroughly, for the figures that are reported."""
+        for family in self._families.values():
+            family.converge(self._profiles_beside(family))
+        self.updates += 1
 
     def seen_outcomes(self, table: Table) -> Sequence[int]:
         """The positions of the table's outcomes that are stated, or that its family has shown."""
@@ -88,6 +93,9 @@ class Posterior:
         the tables of a family. None if the numbers are not known to matter.
         """
         return None if table.is_overruled else self._family(table).variations(table, others, seed, count)
+
+    def _profiles_beside(self, family: "_Family") -> list[Profile]:
+        return [one for other in self._families.values() if other is not family for one in other.profiles]
 
     def _family(self, table: Table) -> "_Family":
         if (family := self._families.get(table.family)) is None:
@@ -164,12 +172,16 @@ class _Family:
                 row_counts[self._columns[label]] += count
             self._matrix[self._rows[table]] = row_counts
         if self._prior and (has_grown or self._tries >= _REFIT_GROWTH * self._tries_at_fit):
-            self._prior.fit(self._evidence(np.flatnonzero(self._matrix.any(axis=1)).tolist())[0], profiles)
+            self._prior.fit(self._all_evidence(), profiles)
             self._tries_at_fit = self._tries
         has_new_outcome = sum(map(len, self._in_schema.values())) > shown
         if self._prior:
             self._prior.forget(self._rows.values() if has_new_outcome else self._rows_of(tables))
         return has_new_outcome
+
+    def converge(self, profiles: list[Profile]) -> None:
+        if self._prior:
+            self._prior.converge(self._all_evidence(), profiles)
 
     def seen_outcomes(self, table: Table) -> list[int]:
         return [position for position, label in enumerate(table.labels) if label in self._columns]
@@ -262,6 +274,9 @@ class _Family:
         if kind == len(self._examples):
             self._examples.append(table.copy_for(table.context, table.schema))
         return kind
+
+    def _all_evidence(self) -> Evidence:
+        return self._evidence(np.flatnonzero(self._matrix.any(axis=1)).tolist())[0]
 
     def _evidence(self, rows: list[int]) -> tuple[Evidence, list[int], Ints]:
         """Of these rows; then the kinds among them, and each row's place among those."""

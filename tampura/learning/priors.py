@@ -25,7 +25,7 @@ _OUTLIER_CONCENTRATION = 3.0
 _VARIANCE_COUNT = 0.2  # the weight of a group's prior variance, in well-determined coefficients
 
 _COMMON = 0.5  # the share of an outcome whose curves may be fitted flat
-_MOST_ITERATIONS = 8
+_MOST_ITERATIONS, _EM_STEPS = 8, 4
 _LARGEST_STEP, _SMALL_STEP = 2.0, 0.4  # in log odds
 
 
@@ -115,6 +115,18 @@ class Prior:
         self._weights = weights / weights.sum()
         outliers = 1 + (memberships[:, -1] * np.minimum(1, _OUTLIER_CONCENTRATION / tries)) @ counts
         self._outlier_mean = outliers / outliers.sum()
+
+    def converge(self, evidence: Evidence, profiles: Sequence[Profile]) -> None:
+        """Fit until the outliers have left the regression, which a single step of EM is slow to bring about.
+
+        Until then they blur the differences between groups. So it starts from variances that have not
+        shrunk, and from the hypothesis of the most outliers.
+        """
+        self._grow(max(evidence.rows) + 1)
+        self._variances = np.maximum(self._variances, self._usual_variances())
+        self._weights = _HYPOTHESES[-1] + 1e-6
+        for _ in range(_EM_STEPS):
+            self.fit(evidence, profiles)
 
     def forget(self, rows: Iterable[int]) -> None:
         """Drop the predictions for these rows, whose counts or features have changed."""

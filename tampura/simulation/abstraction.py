@@ -46,6 +46,7 @@ class Abstraction:
             name: test.bound_to(rng) for name, test in tests.items()
         }
         self._tests: list[_Test] = []
+        self._by_predicate: list[_Test] = []
         self._unsampled: list[int] = []
         self._atoms_seen = 0
         self._certified = 0
@@ -61,7 +62,7 @@ class Abstraction:
 
     def read(self, belief: Any, first: int = 0) -> int:
         """The atoms whose tests pass, from the test numbered `first` on."""
-        return self._run(self._tests[first:] if first else self._tests, belief)
+        return self._run(self._tests[first:] if first else self._by_predicate, belief)
 
     def reader(self, atoms: int) -> Callable[[Any], int]:
         """Like `read`, for these atoms alone."""
@@ -112,6 +113,8 @@ class Abstraction:
                 self.tested |= 1 << atom
             else:
                 self._unsampled.append(atom)
+        self._by_predicate += self._tests[len(self._by_predicate) :]
+        self._by_predicate.sort(key=lambda test: test[3][0])  # so that the running binding seldom changes
 
     def refresh(self, snapshot: Snapshot, task: Task) -> State:
         """Bring an earlier snapshot up to date with the task."""

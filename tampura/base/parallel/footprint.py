@@ -12,7 +12,7 @@ import psutil
 from tampura.base.parallel import local
 
 _RELISTING_SECONDS = 0.2
-_RELISTING_SHARE = 0.01  # of the time: listing processes is slow where there are thousands
+_RELISTING_SHARE = 0.005  # of the time: listing processes is slow where there are thousands
 _READING_SHARE = 0.02
 # For each version of cgroups: its folder, and the names of the limit, the usage and the page cache.
 _CGROUP_V1 = (
@@ -31,7 +31,7 @@ class Footprint:
         self._descendants: set[psutil.Process] = set()
         self._strangers: set[psutil.Process] = set()
         self._next_listing = self._next_reading = 0.0
-        self._of_descendants = 0
+        self._of_descendants, self._process = 0, psutil.Process()
 
     def disown_children(self) -> None:
         """Leave out the processes that the user's program has started so far."""
@@ -46,7 +46,7 @@ class Footprint:
         if (now := time.perf_counter()) >= self._next_reading:
             self._of_descendants = sum(map(_own_bytes, self._descendants))
             self._next_reading = now + (time.perf_counter() - now) / _READING_SHARE
-        return psutil.Process().memory_info().rss + self._of_descendants
+        return self._process.memory_info().rss + self._of_descendants
 
 
 def _own_bytes(process: psutil.Process) -> int:

@@ -50,8 +50,7 @@ class Assessment:
     ) -> None:
         self._learned, self._rollouts = learned, rollouts
         self._measures, self._confidence = measures, confidence
-        self._posterior = PolicyPosterior(learned, rollouts.policy, rollouts.successors)
-        self._draws = self._posterior.draws(measures)
+        self._draws = PolicyPosterior(learned, rollouts.policy, rollouts.successors).draws(measures)
 
     def check(self, most_simulations: int) -> None:
         """Roll out until the matter is settled, or these simulations are spent."""
@@ -72,12 +71,12 @@ class Assessment:
 
         A policy that `is_loaded` was fitted to its counts before it was saved.
         """
-        rollouts, confidence, posterior = self._rollouts, self._confidence, self._posterior
+        rollouts, confidence = self._rollouts, self._confidence
         is_contradicted, gamma = self._is_contradicted(), self._measures["value"].discount
         warnings = blame(self._learned, rollouts) if is_contradicted else []
-        if rollouts.simulations:
-            rollouts.record()
-            posterior = PolicyPosterior(self._learned, rollouts.policy, rollouts.successors)
+        rollouts.record()
+        self._learned.refit().converge()
+        posterior = PolicyPosterior(self._learned, rollouts.policy, rollouts.successors)
         policy = rollouts.policy if is_loaded and not len(rollouts) else posterior.refitted(confidence, gamma)
         if len(rollouts) and (by_rollouts or is_contradicted):
             return Report(policy, rollouts.estimates(confidence), warnings)

@@ -113,9 +113,9 @@ class SparseMDP:
         known = np.zeros(0, np.intp) if policy is None else policy
         return self.improve(Evaluation(self, np.append(known, np.full(len(self.stop) - len(known), STOP))))
 
-    def improve(self, current: "Evaluation") -> "Evaluation":
+    def improve(self, current: "Evaluation", most_iterations: int = _MOST_ITERATIONS) -> "Evaluation":
         """Run policy iteration from an evaluated policy."""
-        for _ in range(_MOST_ITERATIONS):
+        for _ in range(most_iterations):
             policy = self.greedy(current)
             if np.array_equal(policy, current.policy):
                 break
