@@ -8,6 +8,7 @@ where its mechanism should matter. Differences are paired by seed.
 """
 
 import argparse
+import math
 import runpy
 import statistics
 import sys
@@ -30,18 +31,19 @@ sys.path[:0] = str(HERE / "regret"), str(HERE / "lab")
 regret, lab = (SimpleNamespace(**runpy.run_path(str(HERE / name / "score.py"))) for name in ("regret", "lab"))
 
 VARIANTS = {
-    "shared-evidence": ({"shares_evidence": False}, ["throw:3", "line:30"]),
-    "candidates": ({"candidates": 0}, ["throw:3"]),
-    "retirement": ({"arms": 10**6}, ["cups:8"]),
-    "retries": ({"retries": 0}, ["pegs:6"]),
-    "optimism": ({"optimistic_share": 0.0}, ["pegs:6"]),
-    "stopping": ({"tolerance": 0.0}, ["clutter:100", "line:5"]),
-    "whole-envelope": ({"whole_transitions": 0}, ["line:5"]),
-    "subgoals": ({"width": 10**6}, ["cups:8"]),
-    "deviations": ({"deviations": 0}, ["drawers:16"]),
-    "tip-worth": ({"tip_worth": 0.0}, ["drawers:16"]),
+    "shared-evidence": ({"shares_evidence": False}, ["throw:3", "line:30"], 8),
+    "candidates": ({"candidates": 0}, ["throw:3"], 8),
+    "retirement": ({"arms": 10**6}, ["lab:alone"], 8),
+    "retries": ({"retries": 0}, ["pegs:6"], 8),
+    "optimism": ({"optimistic_share": 0.0}, ["cups:4"], 60),
+    "stopping": ({"tolerance": 0.0}, ["clutter:100", "line:5"], 8),
+    "whole-envelope": ({"whole_transitions": 0}, ["ice:1000"], 80),
+    "subgoals": ({"width": 10**6}, ["cups:8"], 8),
+    "deviations": ({"deviations": 0}, ["road:1000"], 30),
 }
-MEASURES = {"share": "+.3f", "seconds": "+.2f", "simulations": "+.0f"}
+"""The changes, the cases and the number of seeds."""
+CONTEXTS = {"deviations": {"whole_transitions": 0}}
+"""Changes to both sides. Deviations act only where the envelope is not whole, as on a large grid."""
 MOST_SECONDS = 60
 
 
@@ -74,30 +76,41 @@ def in_lab(name, seed, planner):
     return {"share": float(run["success"]), "seconds": run["cpu"], "simulations": run["simulations"]}
 
 
-def episodes(case, seeds, changes):
+def pair(case, seed, changes, context):
+    """With and without the mechanism, one after the other, so that both meet the same load."""
+    sides = context | changes, context
+    return [remembered("ablation", f"{case} {seed} {s}", partial(episode, case, seed, s)) for s in sides]
+
+
+def mean_and_error(gaps):
+    return statistics.mean(gaps), statistics.stdev(gaps) / len(gaps) ** 0.5
+
+
+def differences(pairs):
+    shares, simulations = (
+        [own[key] - usual[key] for own, usual in pairs] for key in ("share", "simulations")
+    )
+    ratio, error = mean_and_error([math.log(own["seconds"] / usual["seconds"]) for own, usual in pairs])
     return [
-        remembered("ablation", f"{case} {s} {changes}", partial(episode, case, s, changes)) for s in seeds
+        "{:+.3f} ± {:.3f}".format(*mean_and_error(shares)),
+        f"× {math.exp(ratio):.2f} ± {math.exp(ratio) * error:.2f}",
+        "{:+.0f} ± {:.0f}".format(*mean_and_error(simulations)),
     ]
-
-
-def difference(own, usual, measure):
-    gaps = [one[measure] - other[measure] for one, other in zip(own, usual, strict=True)]
-    error, form = statistics.stdev(gaps) / len(gaps) ** 0.5, MEASURES[measure]
-    return f"{statistics.mean(gaps):{form}} ± {error:{form[1:]}}"
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("variants", nargs="*", default=list(VARIANTS), metavar="VARIANT")
     parser.add_argument("--cases", nargs="+", metavar="FAMILY:SIZE")
-    parser.add_argument("--seeds", nargs=2, type=int, default=(0, 12), metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "END"))
     given, rows = parser.parse_args(), []
     for variant in given.variants:
-        changes, cases = VARIANTS[variant]
+        changes, cases, count = VARIANTS[variant]
+        seeds = range(*given.seeds or (count,))
         for case in given.cases or cases:
-            own, usual = (episodes(case, range(*given.seeds), one) for one in (changes, {}))
-            rows.append([variant, case, *(difference(own, usual, measure) for measure in MEASURES)])
-    table(["Without", "Case", "Share", "CPU seconds", "Simulations"], rows)
+            pairs = [pair(case, seed, changes, CONTEXTS.get(variant, {})) for seed in seeds]
+            rows.append([variant, case, str(len(seeds)), *differences(pairs)])
+    table(["Without", "Case", "Seeds", "Share", "CPU time", "Simulations"], rows)
 
 
 if __name__ == "__main__":

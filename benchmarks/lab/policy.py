@@ -12,7 +12,7 @@ from score import play
 
 import tampura
 
-EPISODES = 200
+EPISODES = 200  # in other worlds for each seed, so that their errors average out
 
 
 class Follower:
@@ -58,7 +58,8 @@ def main():
     problem = tampura.load(Path(__file__).parent / given.problem)
     for seed in range(*given.seeds):
         result = tampura.solve(problem, bindings=lab.bindings, seed=seed)
-        runs = [play(problem, lambda _, r=result: Follower(problem, r), n, 60) for n in range(EPISODES)]
+        worlds = range(seed * EPISODES, (seed + 1) * EPISODES)
+        runs = [play(problem, lambda _, r=result: Follower(problem, r), n, 60) for n in worlds]
         true = sum(run["success"] for run in runs) / EPISODES
         low, high = result.intervals["goal_probability"] if result.intervals else (0, 0)
         print(f"{true:.3f}; reported {result.goal_probability:.3f} ({low:.2f} to {high:.2f})", flush=True)

@@ -1,22 +1,20 @@
-"""Workers on this machine."""
+"""Workers on this machine. Each has a pipe of its own, which costs a job a fraction of a shared queue."""
 
 import logging
 import os
 import time
-import weakref
 from collections import Counter, deque
-from collections.abc import Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from functools import cache
+from collections.abc import Generator
+from contextlib import suppress
+from multiprocessing import Pipe
+from multiprocessing.connection import Connection, wait
 from multiprocessing.shared_memory import SharedMemory
-from typing import NamedTuple
+from multiprocessing.util import Finalize
 
-from loky import ProcessPoolExecutor
-from loky.backend.context import LokyContext
 from loky.backend.process import LokyProcess
+from loky.backend.utils import kill_process_tree
 
 from tampura.base.budget import Stopped, check_while_waiting
-from tampura.base.errors import BindingError
 from tampura.base.parallel import lifeline
 from tampura.base.parallel.activity import POLL_SECONDS, SIZE, Activity, Watch, activity
 from tampura.base.parallel.local import become_worker
@@ -26,146 +24,133 @@ _MOST_DEATHS = 3
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-class _TiedProcess(LokyProcess):  # type: ignore[misc]
-    """A worker process that ends with its parent."""
+class _Worker:
+    """A process that ends with its parent, with its pipe and the record of its activity."""
 
-    def start(self) -> None:
+    def __init__(self) -> None:
+        self._record = SharedMemory(create=True, size=SIZE)
+        Activity().write_to(self._record.buf)
+        self.watch = Watch(self._record.buf)
+        self.pipe, far_end = Pipe()
+        threads = {name: os.environ.get(name, value) for name, value in _ONE_THREAD.items()}
+        self.process = LokyProcess(target=_serve, args=(far_end, self._record.name, os.getpid()), env=threads)
         lifeline.prepare()
-        super().start()
-        lifeline.tie(self.pid)
+        self.process.start()
+        self.kill = Finalize(self, _end, (self.process, self.pipe, self._record), exitpriority=0)
+        lifeline.tie(self.process.pid)
+        far_end.close()
 
+    def give(self, task: Task) -> None:
+        """Send it a task. If it has died while idle, `result` says so."""
+        self.watch = Watch(self._record.buf)
+        with suppress(OSError):
+            self.pipe.send(task)
 
-class _TiedContext(LokyContext):  # type: ignore[misc]
-    """A multiprocessing context that starts tied processes."""
-
-    Process = _TiedProcess
-
-
-class _Running(NamedTuple):
-    """A running job, with the record of its worker's activity."""
-
-    number: int
-    record: SharedMemory
-    watch: Watch
+    def result(self) -> bytes | BaseException | None:
+        """What its task returned or raised. None if the process has died."""
+        with suppress(EOFError, OSError):
+            return self.pipe.recv()  # type: ignore[no-any-return]
+        return None
 
 
 class Processes(Workers):
     """A pool of local worker processes.
 
-    When a worker dies, every running job fails. Each is then redone alone, which finds a job that is the
-    cause. A job that hangs past its time limit is given up, and the others that ran with it are redone.
+    A job whose worker dies is redone alone, in case others took its memory. One that kills a worker each
+    time, or hangs past its time limit, is given up.
     """
 
     def __init__(self, shipment: Shipment, count: int) -> None:
         super().__init__(shipment, count)
-        self._executor: ProcessPoolExecutor | None = None
-        self._records: list[SharedMemory] = []
+        self._idle: list[_Worker] = []
+        self._running: dict[_Worker, int] = {}
         self._reported: set[str] = set()
         self._next_poll = 0.0
-        weakref.finalize(self, _release, self._records)
 
     def close(self) -> None:
         """Kill the processes. The next job starts new ones."""
-        if self._executor:
-            self._executor.shutdown(kill_workers=True)
-        self._executor = None
-        _release(self._records)
+        self._kill_running()
+        while self._idle:
+            self._idle.pop().kill()
 
     def _finish(self, tasks: list[Task]) -> Generator[tuple[int, bytes | Lost], None, None]:
-        waiting, deaths = deque(range(len(tasks))), Counter[int]()
-        running: dict[Future[bytes], _Running] = {}
+        waiting, deaths, running = deque(range(len(tasks))), Counter[int](), self._running
+        finished: list[tuple[int, bytes | Lost]] = []
         try:
-            while waiting or running:
-                while waiting and len(running) < self.count:
-                    numbers = waiting[0], *(job.number for job in running.values())
-                    if running and any(deaths[number] for number in numbers):
+            while waiting or running or finished:
+                while waiting and len(self._idle) + len(running) < self.count:
+                    self._idle.insert(0, _Worker())
+                while waiting and self._idle:
+                    if deaths and running and any(deaths[n] for n in (waiting[0], *running.values())):
                         break
-                    number, record = waiting.popleft(), self._spare_record(running)
-                    running[self._submit(record, tasks[number])] = _Running(number, record, Watch(record.buf))
-                ended = wait(running, POLL_SECONDS, FIRST_COMPLETED).done
-                if any(isinstance(future.exception(), BrokenExecutor) for future in ended):
-                    self._report_death(running.values())
-                    deaths.update(job.number for job in running.values())
-                    lost = [job for job in running.values() if deaths[job.number] == _MOST_DEATHS]
-                    fate = "crashed its worker"
-                elif lost := self._hung(running.values()):
-                    fate = "hung past its time limit"
-                else:
-                    for future in ended:
-                        yield running.pop(future).number, _result_of(future)
-                    if not ended:
-                        check_while_waiting()
-                    continue
-                results = {job.number: Lost(f"{job.watch.binding or 'it'} {fate}") for job in lost}
-                waiting.extendleft(job.number for job in reversed(running.values()) if job not in lost)
-                running.clear()
-                self.close()
-                yield from results.items()
+                    running[worker := self._idle.pop()] = number = waiting.popleft()
+                    worker.give(tasks[number])
+                yield from finished  # only now, so that no worker waits for the caller
+                finished = []
+                for worker, result in self._ended() if running else ():
+                    if isinstance(result, BaseException):
+                        raise result
+                    number, binding = running.pop(worker), worker.watch.binding
+                    self._idle.append(worker) if isinstance(result, bytes) else worker.kill()
+                    if result is None:
+                        self._report_death(binding)
+                        deaths[number] += 1
+                    if result is None and deaths[number] < _MOST_DEATHS:
+                        waiting.appendleft(number)
+                    else:
+                        finished.append((number, result or Lost(f"{binding or 'it'} crashed its worker")))
         except Stopped as stop:
-            for job in running.values() if self._records else ():
-                job.watch.blame(stop)
+            for worker in running:
+                worker.watch.blame(stop)
             raise
         finally:
-            if running:  # nobody wants them any more, and they may never end
-                self.close()
+            self._kill_running()  # nobody wants their results any more, and they may never end
 
-    def _hung(self, jobs: Iterable[_Running]) -> list[_Running]:
-        """The jobs that hang. It does not look again each time that another job ends."""
-        if (now := time.monotonic()) < self._next_poll:
-            return []
-        self._next_poll = now + POLL_SECONDS / 2
-        return [job for job in jobs if job.watch.is_hung()]
+    def _ended(self) -> list[tuple[_Worker, bytes | BaseException | Lost | None]]:
+        """The workers that have answered, died or hung. It waits a moment for the first."""
+        ready = set(wait([worker.pipe for worker in self._running], POLL_SECONDS))
+        ended: list[tuple[_Worker, bytes | BaseException | Lost | None]] = []
+        if is_due := (now := time.monotonic()) >= self._next_poll:
+            self._next_poll = now + POLL_SECONDS / 2
+        for worker in self._running:
+            if worker.pipe in ready:
+                ended.append((worker, worker.result()))
+            elif not (ready or worker.process.is_alive()):  # a process that it forked holds the pipe open
+                ended.append((worker, None))
+            elif is_due and worker.watch.is_hung():
+                ended.append((worker, Lost(f"{worker.watch.binding or 'it'} hung past its time limit")))
+        if not ended:
+            check_while_waiting()
+        return ended
 
-    def _report_death(self, jobs: Iterable[_Running]) -> None:
+    def _kill_running(self) -> None:
+        while self._running:
+            self._running.popitem()[0].kill()
+
+    def _report_death(self, binding: str) -> None:
         """Log a worker's death. It is kept out of the result, which must not depend on it."""
-        suspects = " or ".join(sorted({job.watch.binding for job in jobs} - {""}))
-        if suspects and suspects not in self._reported:
-            self._reported.add(suspects)
-            logging.getLogger("tampura").warning("warning: a worker died in %s; its work is redone", suspects)
-
-    def _spare_record(self, running: dict[Future[bytes], _Running]) -> SharedMemory:
-        """A blank activity record, for a job's worker to write to."""
-        taken = {job.record for job in running.values()}
-        if len(taken) == len(self._records):
-            self._records.append(SharedMemory(create=True, size=SIZE))
-        record = next(record for record in self._records if record not in taken)
-        Activity().write_to(record.buf)
-        return record
-
-    def _submit(self, record: SharedMemory, task: Task) -> Future[bytes]:
-        if self._executor is None:
-            threads = {name: os.environ.get(name, value) for name, value in _ONE_THREAD.items()}
-            self._executor = ProcessPoolExecutor(
-                self.count,
-                context=_TiedContext(),
-                initializer=become_worker,
-                initargs=(os.getpid(),),
-                env=threads,
-            )
-        try:
-            return self._executor.submit(_recorded_work, record.name, *task)  # type: ignore[no-any-return]
-        except BrokenExecutor as error:  # a worker died while it was idle
-            failed: Future[bytes] = Future()
-            failed.set_exception(error)
-            return failed
+        if binding and binding not in self._reported:
+            self._reported.add(binding)
+            logging.getLogger("tampura").warning("warning: a worker died in %s; its work is redone", binding)
 
 
-def _result_of(future: Future[bytes]) -> bytes:
-    if isinstance(error := future.exception(), BindingError):
-        error.__cause__ = None  # the worker's whole traceback, whereas the error carries the user's frames
-    return future.result()
+def _end(process: LokyProcess, pipe: Connection, record: SharedMemory) -> None:
+    kill_process_tree(process) if process.is_alive() else process.join()
+    pipe.close()
+    record.close()
+    record.unlink()
 
 
-def _release(records: list[SharedMemory]) -> None:
-    while records:
-        record = records.pop()
-        record.close()
-        record.unlink()
-
-
-def _recorded_work(record: str, shipment: Shipment, function: bytes, jobs: bytes) -> bytes:
-    activity.write_to(_opened(record).buf)
-    return work(shipment, function, jobs)
-
-
-_opened = cache(SharedMemory)
+def _serve(pipe: Connection, record: str, parent: int) -> None:
+    """A worker's life: it answers each task with the result, or with what was raised."""
+    become_worker(parent)
+    memory = SharedMemory(record)
+    activity.write_to(memory.buf)
+    with suppress(EOFError, OSError):
+        while True:
+            task = pipe.recv()
+            try:
+                answer: bytes | BaseException = work(*task)
+            except (Exception, SystemExit) as error:
+                answer = error
+            pipe.send(answer)
