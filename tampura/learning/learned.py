@@ -37,6 +37,10 @@ class LearnedModel:
                 self.pool.add(transition.end)
         if self.is_simulated(simulation.operator):
             self.lazy.streams.visit(simulation.operator.arguments)
+        self.note_conditions(simulation)
+
+    def note_conditions(self, simulation: Simulation) -> None:
+        """Make the operator's tables depend on the atoms that its controller has reported."""
         if self.lazy.grounder.add_conditions(simulation.operator, simulation.conditions):
             self._reports.append(simulation)
 

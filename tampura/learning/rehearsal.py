@@ -65,6 +65,7 @@ class Rehearsals:
             learned.forget(rule.operator.action)
         for simulation in simulations:
             learned.counts.record(simulation)
+            learned.note_conditions(simulation)
         return not is_worse
 
     def _simulated(self, rule: Rule, count: int, stays: float) -> list[Simulation]:
