@@ -104,7 +104,8 @@ class DefaultLearner(Learner):
             self._growth.solved(is_final=not self._loop.is_acting)
         if (solved := self._growth.latest) and self._loop.is_acting:
             self._note_first_step(solved.first_operator())
-        if solved is None or (self._loop.is_acting and self.first_step and self._loop.budget.reached):
+        has_step = self._loop.is_acting and self.first_step
+        if solved is None or (self._loop.budget.reached and (has_step or not solved.value)):
             return Estimate(lambda operator, state: None, task=replace(learned.reindex(), operators=[]))
         envelope = solved.envelope
 

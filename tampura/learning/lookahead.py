@@ -20,6 +20,9 @@ from tampura.learning.subgoals import Literals, Rule, Subgoals
 
 _MOST_ATTEMPTS = 6  # relaxed plans for one subgoal
 
+Context = tuple[int, int]
+"""The mask of some conditions, and their values."""
+
 
 class Move(NamedTuple):
     """A step of a determinized plan: a table's operator in a state, and the outcome that it counts on."""
@@ -65,7 +68,7 @@ class Lookahead:
         if self._loop.search == "fast-downward":
             return None
         subgoal, moves, state = self._subgoals.subgoal(start), list[Move](), start
-        shunned: set[Table] = set()
+        shunned: set[Context] = set()
         for _ in range(_MOST_ATTEMPTS):
             waiting, before = self._relaxed_plan(state, subgoal, shunned), len(moves)
             while rule := next((one for one in waiting if self._applies(one, state)), None):
@@ -82,9 +85,9 @@ class Lookahead:
             if (
                 stuck
                 and stuck.operator.precondition.holds(state)
-                and stuck.mask.bit_count() <= FEW_CONDITIONS
+                and 0 < stuck.mask.bit_count() <= FEW_CONDITIONS
             ):
-                shunned.add(stuck)  # its context may be one that no state has
+                shunned.add((stuck.mask, stuck.context))  # it may be one that no state has
                 moves, state = [], start
         return None
 
@@ -109,7 +112,7 @@ class Lookahead:
         assert rule.table is not None
         return not rule.needs & self._subgoals.unmet(state) and rule.table.operator.precondition.holds(state)
 
-    def _relaxed_plan(self, state: State, subgoal: Literals, shunned: set[Table]) -> list[Rule]:
+    def _relaxed_plan(self, state: State, subgoal: Literals, shunned: set[Context]) -> list[Rule]:
         """The cheapest supporters by h-add, each after those that it needs."""
         rules, unmet = self._subgoals.rules(state, subgoal), self._subgoals.unmet(state)
         self.prices.prepare(rule.table for rule in rules if rule.table)
@@ -121,7 +124,7 @@ class Lookahead:
                 0.0
                 if table is None
                 else math.inf
-                if table in shunned
+                if shunned and (table.mask, table.context) in shunned
                 else self.prices.costs[table][position] + harm
             )
             missing.append((needs & unmet).bit_count())
