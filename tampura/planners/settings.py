@@ -35,6 +35,7 @@ class Options(TypedDict, total=False):
     learner: LearnerName
     search: SearchName
     learn: bool
+    first: bool
     workers: int
     cluster: str | None
     ship: Sequence[str | PathLike[str]]
@@ -56,6 +57,7 @@ class Settings:
     learner: LearnerName = "default"
     search: SearchName = "auto"
     learn: bool = False
+    first: bool = False
     workers: int = 1
     cluster: str | None = None
     ship: Sequence[str | PathLike[str]] = ()

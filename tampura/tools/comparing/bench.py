@@ -46,6 +46,9 @@ def _terms(runner: EpisodeRunner, code: bytes = b"") -> str:
     """A digest of all that decides an episode, but for its sources: some are known only once it is played."""
     problem, printer = runner.problem, Printer(runner.problem)
     settings = {name: value for name, value in asdict(runner.settings).items() if name not in _NO_BEARING}
+    settings = {
+        name: value for name, value in settings.items() if name != "first" or value
+    }  # as it was saved
     digest = hashlib.sha256(
         repr((version("tampura"), printer.domain(), printer.problem(), settings, runner.max_steps)).encode()
     )
