@@ -115,7 +115,7 @@ class PolicySearch:
             rollout_simulations=self._simulator.count - simulations,
             searches=dict(self._knowledge.log.searches),
             seconds={"total": lazy.budget.elapsed, "simulation": self._simulator.tally.seconds},
-            objects={name: lazy.objects.values[name] for name in used if name not in lazy.problem.objects},
+            objects=lazy.objects.valued(used),
             reasons=reasons,
             warnings=warnings,
             bindings_file=self._found.file,
@@ -125,7 +125,7 @@ class PolicySearch:
             _times={
                 "simulating": seconds,
                 "rollouts": self._simulator.tally.seconds - seconds,
-                "sampling": lazy.streams.seconds,
+                "sampling": lazy.samplers.seconds,
             },
         )
 

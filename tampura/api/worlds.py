@@ -75,7 +75,7 @@ class World:
         if is_true is None or not lazy.problem.has_goal:
             return None
         task, true_state = lazy.ground(), 0
-        for atom in atoms_of(task.goal_reads & ~task.derived):
+        for atom in atoms_of(task.goal_atoms & ~task.derived):
             (predicate, *names), name = task.atoms.facts[atom], task.atoms.name(atom)
             if any(one not in lazy.objects.values for one in names):  # of an optimistic object, so false
                 continue

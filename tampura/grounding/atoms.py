@@ -44,6 +44,7 @@ class AtomTable:
     def __init__(self) -> None:
         self.facts: list[Fact] = []
         self.numbers: dict[Fact, int] = {}
+        self._by_predicate: dict[str, list[int]] = {}
 
     def __len__(self) -> int:
         return len(self.facts)
@@ -54,7 +55,12 @@ class AtomTable:
         if number is None:
             number = self.numbers[fact] = len(self.facts)
             self.facts.append(fact)
+            self._by_predicate.setdefault(fact[0], []).append(number)
         return number
+
+    def of_predicates(self, predicates: Iterable[str]) -> list[int]:
+        """The numbers of all their atoms."""
+        return [atom for predicate in predicates for atom in self._by_predicate.get(predicate, ())]
 
     def name(self, atom: int) -> str:
         """The atom as PDDL writes it."""

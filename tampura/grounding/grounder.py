@@ -11,8 +11,11 @@ from dataclasses import dataclass, field
 from tampura.base.budget import Budget, without_collection
 from tampura.base.errors import input_error
 from tampura.grounding.atoms import AtomTable, Fact, State, mask_of, written
+from tampura.grounding.contexts import Context, Validity
 from tampura.grounding.formulas import NEVER
-from tampura.grounding.instantiation import EXISTS, Instantiator, Undefined, guards
+from tampura.grounding.guards import disjuncts, guards, witnesses
+from tampura.grounding.instantiation import EXISTS, Instantiator, Undefined
+from tampura.grounding.preimages import Preimages
 from tampura.grounding.relations import Lookup, Relations, instance, type_atoms, type_predicate, unify
 from tampura.grounding.task import Derivation, Operator, Task
 from tampura.language.model import (
@@ -24,6 +27,7 @@ from tampura.language.model import (
     Types,
     ancestors,
     atoms_in,
+    negated_only,
     variable_types,
 )
 
@@ -65,7 +69,10 @@ class Grounder:
         self.fluent = domain.changing | tested | {atom.predicate for atom in atoms_in(problem.uncertain_init)}
         self._relations = Relations()
         self._grounding = Instantiator(problem, self.atoms, self._relations, self.fluent, tested)
-        lifted: list[ActionSchema | Axiom | Stream] = [*domain.streams, *domain.axioms, *domain.actions]
+        self.preimages = Preimages(problem, self._grounding)
+        self._negated = negated_only(problem) if domain.streams else frozenset()
+        axioms = (part for axiom in domain.axioms for part in disjuncts(axiom))
+        lifted: list[ActionSchema | Axiom | Stream] = [*domain.streams, *axioms, *domain.actions]
         self._unstarted = [self._schema(schema) for schema in lifted]
         self._triggers: defaultdict[str, list[tuple[_Schema, Atom]]] = defaultdict(list)
         for schema in self._unstarted:
@@ -133,6 +140,11 @@ class Grounder:
             )
         return self._task
 
+    @property
+    def has_changed(self) -> bool:
+        """Whether anything has been added or settled that the last task does not reflect."""
+        return bool(self._new_facts or self._waiting or self._task is None)
+
     def add_object(self, name: str, types: Types, *, optimistic: bool = False) -> None:
         """Add an object. An `optimistic` one stands for a stream's output that is not sampled yet."""
         lineage = ancestors(types, self.problem.domain.supertypes)
@@ -140,17 +152,32 @@ class Grounder:
             (type_predicate(wanted), name) for wanted in self._types if not lineage.isdisjoint(wanted)
         ]
         if optimistic:
-            self._grounding.optimistic.add((EXISTS, name))
+            self._grounding.optimistic[EXISTS, name] = False
             self._type_facts[name] = facts
         for fact in facts:
             self._reach(fact)
 
-    def assume(self, fact: Fact) -> None:
+    def assume(self, fact: Fact, *, is_tested: bool) -> None:
         """Make a static fact optimistic: operators may count on either value until it is settled."""
         if fact[0] not in self.fluent and not self.is_possible(fact):
-            self._grounding.optimistic.add(fact)
+            self._grounding.optimistic[fact] = is_tested
             self._reach(fact)
             self._wake(fact)
+
+    def confine(self, fact: Fact, fluents: tuple[str, ...], *, is_open: bool) -> None:
+        """Make a fact depend on the state, before it is assumed or delivered. One that is true stays so."""
+        if fact not in self._grounding.validities and not self.is_possible(fact):
+            self._grounding.validities[fact] = Validity(fluents, is_open)
+
+    def settle(self, fact: Fact, context: Context, verdict: bool) -> None:
+        """Say whether a confined fact holds in a context."""
+        if (validity := self._grounding.validities.get(fact)) and context not in validity.verdicts:
+            validity.verdicts[context] = verdict
+            self._wake(fact)
+
+    def facts_of(self, predicate: str) -> list[Fact]:
+        """The facts of a static predicate that are certain."""
+        return [fact for fact in self._relations.facts(predicate) if not self.is_optimistic(fact)]
 
     def has_facts(self, predicate: str) -> bool:
         """Whether any atom of the predicate is reachable."""
@@ -178,7 +205,7 @@ class Grounder:
         """Make a fact true, or give a function its value."""
         if value is not None:
             self._grounding.values[fact] = value
-        self._grounding.optimistic.discard(fact)
+        self._grounding.optimistic.pop(fact, None)
         self._reach(fact)
         self._wake(fact)
 
@@ -186,7 +213,8 @@ class Grounder:
         """Remove an optimistic fact or object, and the operators that counted on it."""
         if not self.is_optimistic(fact):
             return
-        self._grounding.optimistic.remove(fact)
+        del self._grounding.optimistic[fact]
+        self._grounding.validities.pop(fact, None)
         self._wake(fact)
         for gone in self._type_facts.pop(fact[1]) if fact[0] == EXISTS else [fact]:
             self._new_facts.pop(gone, None)
@@ -229,12 +257,12 @@ class Grounder:
 
     def _schema(self, lifted: ActionSchema | Axiom | Stream) -> _Schema:
         if isinstance(lifted, Stream):
-            needed = list(lifted.domain)
+            needed, inner = list(lifted.domain), []
         else:
-            needed = guards(lifted.precondition if isinstance(lifted, ActionSchema) else lifted.body)
-        joined = [atom for atom in needed if atom.predicate not in self._tested] + type_atoms(
-            lifted.parameters
-        )
+            condition = lifted.precondition if isinstance(lifted, ActionSchema) else lifted.body
+            needed, inner = guards(condition), witnesses(lifted, condition)
+        joined = [atom for atom in needed + inner if atom.predicate not in self._tested]
+        joined += type_atoms(lifted.parameters)
         tested = [atom for atom in needed if atom.predicate in self._tested]
         variables = [parameter.name for parameter in lifted.parameters]
         return _Schema(lifted, list(dict.fromkeys(joined)), tested, variables)
@@ -291,10 +319,11 @@ class Grounder:
             self._derivations.pop(item, None)
             if self._is_withdrawn(arguments) or self._park(item, assignment):
                 return
-            grounding.begin(arguments, schema.lifted.position)
             if isinstance(schema.lifted, Stream):
                 self._on_stream(schema.lifted, arguments)
                 return
+            is_unwanted = isinstance(schema.lifted, Axiom) and schema.lifted.name in self._negated
+            grounding.begin(arguments, schema.lifted.position, is_unwanted=is_unwanted)
             if isinstance(schema.lifted, Axiom):
                 self._derive(item, schema.lifted, assignment)
             else:
@@ -322,10 +351,12 @@ class Grounder:
         return False
 
     def _derive(self, item: _Instance, axiom: Axiom, assignment: dict[str, str]) -> None:
-        if body := self._grounding.condition(axiom.body, assignment):
-            head = (axiom.name, *item[1])
-            assumed = tuple(self._grounding.assumed)
-            self._derivations[item] = Derivation(self.atoms.number(head), body, axiom.stratum, assumed)
+        body, head = self._grounding.condition(axiom.body, assignment), (axiom.name, *item[1])
+        assumed = tuple(self._grounding.assumed)
+        if body or (assumed and axiom.name in self._negated):
+            self._derivations[item] = Derivation(
+                self.atoms.number(head), body or NEVER, axiom.stratum, assumed
+            )
             self._reach(head)
 
     def _operate(self, item: _Instance, action: ActionSchema, assignment: dict[str, str]) -> None:

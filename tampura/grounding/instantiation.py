@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 from tampura.base.errors import Position
 from tampura.grounding.atoms import AtomTable, Fact
+from tampura.grounding.contexts import Validity
 from tampura.grounding.formulas import Condition, Effect, ProbabilisticEffect
+from tampura.grounding.guards import guards
 from tampura.grounding.relations import Assignment, Lookup, Relations, instance, type_atoms
 from tampura.grounding.task import Group
 from tampura.language.model import (
@@ -25,22 +27,6 @@ from tampura.language.model import (
 
 EXISTS = "(exists)"
 """The predicate of the fact that a stream's output is real."""
-
-
-def guards(condition: Formula, value: bool = True) -> list[Atom]:
-    """The atoms that must be true for the condition to have this value."""
-    if isinstance(condition, Atom):
-        return [condition] if value and condition.predicate != "=" else []
-    if isinstance(condition, Not):
-        return guards(condition.part, not value)
-    if isinstance(condition, Exists | ForAll) and isinstance(condition, Exists) == value:
-        own = {variable.name for variable in condition.variables}
-        return [atom for atom in guards(condition.part, value) if own.isdisjoint(atom.terms)]
-    found = []
-    if isinstance(condition, And | Or) and isinstance(condition, And) == value:
-        for part in condition.parts:
-            found += guards(part, value)
-    return found
 
 
 class Undefined(Exception):
@@ -80,13 +66,16 @@ class Instantiator:
         self.atoms = atoms
         self.relations = relations
         self.fluent = fluent
-        self.optimistic: set[Fact] = set()
+        self.optimistic: dict[Fact, bool] = {}
+        """The facts that are not settled yet, and whether each awaits a test rather than a sampler."""
+        self.validities: dict[Fact, Validity] = {}
         self.values = {instance(atom, {}): float(value) for atom, value in problem.function_values.items()}
         self.assumed: dict[Fact, None] = {}
         self.consulted: list[Fact] = []
         self._position: Position | None = None
+        self._is_unwanted = False
         domain = problem.domain
-        self._unchanging = fluent - domain.changing
+        self.unchanging = fluent - domain.changing
         self._streamed = domain.certified | {s.name for s in domain.streams if s.kind == "function"}
         # Streams make many untyped objects, so there it pays to join on facts that are still being found.
         self._grows = any(stream.outputs for stream in domain.streams)
@@ -94,9 +83,14 @@ class Instantiator:
         self._joins: dict[int, tuple[list[Lookup], list[Fact]]] = {}
         self._sites: dict[int, int] = {}
 
-    def begin(self, arguments: tuple[str, ...], position: Position | None) -> None:
-        """Start on an instance with these arguments, and clear `assumed` and `consulted`."""
-        self.assumed, self.consulted, self._position = {}, [], position
+    def begin(
+        self, arguments: tuple[str, ...], position: Position | None, *, is_unwanted: bool = False
+    ) -> None:
+        """Start on an instance with these arguments, and clear `assumed` and `consulted`.
+
+        Where it `is_unwanted` that a condition holds, what helps is a test that makes it fail.
+        """
+        self.assumed, self.consulted, self._position, self._is_unwanted = {}, [], position, is_unwanted
         self._assume_objects(arguments)
 
     def condition(self, formula: Formula, assignment: Assignment, value: bool = True) -> Condition | None:
@@ -110,20 +104,20 @@ class Instantiator:
         if isinstance(formula, Atom):
             fact = instance(formula, assignment)
             if fact[0] not in self.fluent:
-                return self._is_assumed(fact) or self._holds(fact) == value
-            if not (fact[0] in self._unchanging and self._assume_objects(fact[1:])):
+                return self._require_static(fact, value, into)
+            if not (fact[0] in self.unchanging and self._assume_objects(fact[1:])):
                 (into.true if value else into.false)[self.atoms.number(fact)] = None
             return True
         if isinstance(formula, Not):
             return self._require(formula.part, assignment, not value, into)
         assert isinstance(formula, And | Or | Exists | ForAll)
         if isinstance(formula, And | ForAll) == value:
-            for part, inner in self._parts(formula, assignment):
+            for part, inner in self.parts(formula, assignment):
                 if not self._require(part, inner, value, into):
                     return False
             return True
         options = []
-        for part, inner in self._parts(formula, assignment):
+        for part, inner in self.parts(formula, assignment):
             option = self.condition(part, inner, value)
             if option is None:
                 continue
@@ -138,6 +132,17 @@ class Instantiator:
         else:
             into.clauses.append(tuple(options))
         return bool(options)
+
+    def _require_static(self, fact: Fact, value: bool, into: _Literals) -> bool:
+        is_assumed = self._is_assumed(fact)
+        if validity := self.validities.get(fact):
+            self.consulted += [(predicate,) for predicate in validity.fluents]
+            elsewhere = (is_assumed or not self._is_unwanted) if validity.is_open else not value
+            into.clauses += (clauses := validity.clauses(value, elsewhere, self.atoms))
+            return () not in clauses
+        if is_assumed and self._is_unwanted:
+            return value and not self.optimistic[fact]
+        return is_assumed or self.holds(fact) == value
 
     def effect(self, formula: Formula, assignment: Assignment, sparing: Set[int] = frozenset()) -> Effect:
         """The ground effect, which leaves the atoms in `sparing` alone."""
@@ -178,7 +183,7 @@ class Instantiator:
                 site = self._sites.setdefault(id(formula), len(self._sites))
                 into.probabilistic.append(ProbabilisticEffect(tuple(probabilities), tuple(branches), site))
         else:
-            for part, inner in self._parts(formula, assignment):
+            for part, inner in self.parts(formula, assignment):
                 self._collect(part, inner, sparing, into)
 
     def groups(self, formula: Formula, assignment: Assignment) -> list[Group]:
@@ -187,7 +192,7 @@ class Instantiator:
             atoms = dict.fromkeys(self.atoms.number(fact) for fact in self._facts(formula, assignment))
             return [Group(formula.exclusive, tuple(atoms))] if atoms else []
         found = []
-        for part, inner in self._parts(formula, assignment):
+        for part, inner in self.parts(formula, assignment):
             found += self.groups(part, inner)
         return found
 
@@ -195,17 +200,17 @@ class Instantiator:
         """The ground `:uconds`: the atoms that may change, and the values of the static ones."""
         facts = self._facts(formula, assignment)
         atoms = dict.fromkeys(self.atoms.number(fact) for fact in facts if fact[0] in self.fluent)
-        return tuple(atoms), tuple(self._holds(fact) for fact in facts if fact[0] not in self.fluent)
+        return tuple(atoms), tuple(self.holds(fact) for fact in facts if fact[0] not in self.fluent)
 
     def _facts(self, formula: Formula, assignment: Assignment) -> list[Fact]:
         if isinstance(formula, Atom):
             return [instance(formula, assignment)]
         found = []
-        for part, inner in self._parts(formula, assignment):
+        for part, inner in self.parts(formula, assignment):
             found += self._facts(part, inner)
         return found
 
-    def _parts(self, formula: Formula, assignment: Assignment) -> Iterator[tuple[Formula, Assignment]]:
+    def parts(self, formula: Formula, assignment: Assignment) -> Iterator[tuple[Formula, Assignment]]:
         """The parts of a connective, or a quantifier's body once for each object that can matter."""
         if isinstance(formula, And | Or | Uncertain):
             for part in formula.parts:
@@ -227,7 +232,8 @@ class Instantiator:
         for objects in self.relations.join(plan, assignment, names, self._position):
             yield formula.part, assignment | dict(zip(names, objects, strict=True))
 
-    def _holds(self, fact: Fact) -> bool:
+    def holds(self, fact: Fact) -> bool:
+        """Whether a static fact is true, or optimistic."""
         return fact[1] == fact[2] if fact[0] == "=" else fact in self.relations
 
     def _is_assumed(self, fact: Fact) -> bool:

@@ -64,6 +64,10 @@ class Relations:
         """The number of facts of a predicate."""
         return len(self._facts[predicate])
 
+    def facts(self, predicate: str) -> list[Fact]:
+        """The facts of a predicate."""
+        return list(self._facts[predicate])
+
     def add(self, fact: Fact) -> None:
         """Add a fact that is not there yet."""
         self._facts[fact[0]][fact] = None

@@ -120,8 +120,7 @@ class Task:
     @cached_property
     def derived(self) -> int:
         """The mask of the derived atoms."""
-        names = {axiom.name for axiom in self.problem.domain.axioms}
-        return mask_of(number for number, fact in enumerate(self.atoms.facts) if fact[0] in names)
+        return mask_of(self.atoms.of_predicates({axiom.name for axiom in self.problem.domain.axioms}))
 
     def supported(self, atoms: int) -> int:
         """The atoms, together with all that the derived ones among them rest on."""
@@ -134,6 +133,13 @@ class Task:
 
     @cached_property
     def goal_reads(self) -> int:
+        """The mask of the atoms that always matter: those that the goal depends on, or that streams read."""
+        return self.goal_atoms | self.supported(
+            mask_of(self.atoms.of_predicates(self.problem.domain.fluents))
+        )
+
+    @cached_property
+    def goal_atoms(self) -> int:
         """The mask of the atoms that the goal depends on."""
         return self.supported(mask_of(atom for atom, _ in self.goal.literals()))
 

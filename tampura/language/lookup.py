@@ -29,9 +29,13 @@ _TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|problem|stream)\W+([^\s()]+)", 
 def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileName | None = None) -> Problem:
     """Read a problem with its domain and streams.
 
-    The problem is a path, a built-in's name, a problem of unified-planning, or one of the `pddl`
-    library. The domain is a path or a domain of the `pddl` library, and is looked up if not given.
+    The problem is a path, a built-in's name, or a problem of PDDLStream, of unified-planning or of the
+    `pddl` library. The domain is a path or a domain of the `pddl` library, and is looked up if not given.
     """
+    if isinstance(problem, tuple):
+        from tampura.language.pddlstream import from_pddlstream
+
+        return from_pddlstream(problem)
     if library_of(problem) == "unified_planning":
         return from_unified_planning(problem)[0]
     if library_of(problem) == "pddl":

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from tampura.base.errors import Mistake, Position, did_you_mean
 
@@ -199,6 +199,20 @@ class Stream(Signature):
     certified: tuple[Atom, ...] = ()
     kind: Literal["stream", "rule", "function"] = "stream"
     yields_tuples: bool = field(default=False, compare=False)
+    fluents: tuple[str, ...] = field(default=(), repr=False)
+    """The predicates whose true atoms it is given. Those atoms are the *context* of what it certifies."""
+
+    @property
+    def is_predicate(self) -> bool:
+        """Whether it was declared as a `:predicate`: a test that is named after what it certifies."""
+        return [atom.predicate for atom in self.certified] == [self.name] and not self.outputs
+
+    @cached_property
+    def contextual(self) -> frozenset[str]:
+        """The predicates that it certifies only for one context: of the atoms that have all its inputs."""
+        inputs = {parameter.name for parameter in self.parameters}
+        atoms = [atom for atom in self.certified if inputs <= set(atom.terms)] or self.certified
+        return frozenset(atom.predicate for atom in atoms if self.fluents)
 
 
 @dataclass(frozen=True)
@@ -218,6 +232,8 @@ class Domain:
     """Whether it requires :partial-observability."""
     object_type: str = field(default=ROOT_TYPE, compare=False)
     """The type that the files call `object`. It has another name if the domain gives it a supertype."""
+    stream_map: Mapping[str, Any] | str | None = field(default=None, compare=False, repr=False)
+    """The streams' functions, or a debug mode, if it came in a PDDLStream problem."""
 
     @cached_property
     def changing(self) -> frozenset[str]:
@@ -234,6 +250,32 @@ class Domain:
     def certified(self) -> frozenset[str]:
         """The predicates that streams certify."""
         return frozenset(atom.predicate for stream in self.streams for atom in stream.certified)
+
+    @cached_property
+    def fluents(self) -> frozenset[str]:
+        """The predicates that streams read from the state."""
+        return frozenset(predicate for stream in self.streams for predicate in stream.fluents)
+
+
+def negated_only(problem: "Problem") -> frozenset[str]:
+    """The derived predicates that a plan only ever needs to be false."""
+    domain = problem.domain
+    uses = {
+        (atom.predicate, is_positive)
+        for condition in (problem.goal, *(action.precondition for action in domain.actions))
+        for atom, is_positive in literals_in(condition)
+    }
+    either_way = [action.uconds for action in domain.actions]
+    either_way += [n.condition for a in domain.actions for n in walk(a.effect) if isinstance(n, When)]
+    uses |= {(atom.predicate, True) for formula in either_way for atom in atoms_in(formula)}
+    waiting = list(uses)
+    while waiting:
+        name, sign = waiting.pop()
+        bodies = (axiom.body for axiom in domain.axioms if axiom.name == name)
+        fresh = {(atom.predicate, own == sign) for body in bodies for atom, own in literals_in(body)} - uses
+        uses |= fresh
+        waiting += fresh
+    return frozenset(axiom.name for axiom in domain.axioms if (axiom.name, True) not in uses)
 
 
 def ancestors(types: Types, supertypes: Mapping[str, Types]) -> set[str]:
@@ -265,6 +307,8 @@ class Problem:
     goal_reward: Fraction = Fraction(0)
     path: Path = field(default=Path(), compare=False)
     warnings: tuple[Mistake, ...] = field(default=(), compare=False)
+    values: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    """The Python values of the objects that do not stand for their names."""
 
     def __repr__(self) -> str:
         return f"<Problem {self.name} of domain {self.domain.name}>"

@@ -105,6 +105,7 @@ class Printer:
             "(:rule" if stream.kind == "rule" else f"(:stream {stream.name}",
             f":inputs ({self._typed(stream.parameters)})",
             f":domain {domain}",
+            *([f":fluents ({' '.join(stream.fluents)})"] if stream.fluents else []),
             f":outputs ({self._typed(stream.outputs)})",
             f":certified {self._formula(And(stream.certified), 4)})",
         ]

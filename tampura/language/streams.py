@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from tampura.base.errors import did_you_mean
 from tampura.language.definitions import fields, section_name
-from tampura.language.formulas import FormulaReader, unsupported
+from tampura.language.formulas import FormulaReader
 from tampura.language.model import Atom, Parameter, Signature, Stream
-from tampura.language.sexpressions import Group, Node, Word, as_group
+from tampura.language.sexpressions import Group, Node, Word, as_group, as_word
 from tampura.language.vocabulary import Scope, name_and_rest, scope_of
 
 STREAM_SECTIONS = (":stream", ":rule", ":function", ":predicate")
@@ -41,10 +42,6 @@ class StreamReader:
         inputs, outputs, fluents = (
             as_group(given.get(key, nothing), "a list") for key in ("inputs", "outputs", "fluents")
         )
-        if fluents.items:
-            raise unsupported(
-                "streams with ':fluents'", fluents, "Pass what it reads as inputs, or use a test stream."
-            )
         taken, made = self.names.parameters(inputs.items), self.names.parameters(outputs.items)
         if made and is_rule:
             raise outputs.error("a rule has no outputs", "Make it a :stream.")
@@ -57,8 +54,16 @@ class StreamReader:
             made,
             self._atoms(given.get("certified", nothing), scope_of(taken + made)),
             "rule" if is_rule else "stream",
+            fluents=tuple(dict.fromkeys(map(self._predicate, fluents.items))),
             position=name.position,
         )
+
+    def _predicate(self, node: Node) -> str:
+        word, known = as_word(node, "a predicate's name"), self.names.predicates
+        if word.key not in known:
+            hint = did_you_mean(word.text, (one.name for one in known.values()), "Declare it in :predicates.")
+            raise word.error(f"undeclared predicate '{word.text}'", hint)
+        return known[word.key].name
 
     def _external(self, section: Group) -> Stream:
         """`(:function (dist ?a ?b) DOMAIN)`, or the same for a `:predicate`, which is a test."""

@@ -16,7 +16,7 @@ from tampura.grounding.task import Operator, Task
 from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope, Wish
 from tampura.learning.learned import LearnedModel
-from tampura.simulation.streams import Call
+from tampura.simulation.instances import Call
 from tampura.simulation.widening import Widening
 from tampura.solvers.mdp.sparse import Floats
 

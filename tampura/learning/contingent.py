@@ -32,7 +32,9 @@ class NoLearner(Learner):
                 for step in proposals.plan(start, costs, optimal=False) or ()
             ]
 
-        steps, _ = plan_lazily(lazy, plan, lambda steps: [step.operator for step in steps] or None)
+        steps, _ = plan_lazily(
+            lazy, plan, lambda steps: [(step.state, step.operator) for step in steps] or None
+        )
         self._states = [step.state for step in steps]
         yield from ()
 

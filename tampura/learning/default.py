@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 
-from tampura.grounding.atoms import Fact, State
+from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator, Task
 from tampura.learning.candidates import Candidates
 from tampura.learning.counts import Table
@@ -19,6 +19,7 @@ from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.prices import cautious_means
 from tampura.learning.retries import Retries
 from tampura.learning.walking import Walker
+from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.space import Transitions
 
 _CHECKS = 30  # simulations of a schema, to show an outcome that comes one time in ten
@@ -146,7 +147,7 @@ class DefaultLearner(Learner):
         start = next(iter(lazy.start_states()))
         if plan := self._growth.planner(self._tunables.optimism).to_subgoal(start):
             if (operator := plan[0].table.operator).assumes:
-                lazy.streams.evaluate(operator.assumes)
+                lazy.evaluate([(start, operator)])
             self._note_first_step(operator if operator in lazy.ground().operators else None)
 
     def _batch(self) -> int:
@@ -174,12 +175,13 @@ class DefaultLearner(Learner):
         if operator and not operator.assumes:
             self.first_step = operator
 
-    def _evaluate_streams(self, solved: SolvedEnvelope, plan: list[Move], obstacles: list[Fact]) -> bool:
+    def _evaluate_streams(self, solved: SolvedEnvelope, plan: list[Move], obstacles: list[Step]) -> bool:
         """Evaluate those that the plan and the policy count on. Says whether there were any."""
-        lazy = self._learned.lazy
-        tables = [*(move.table for move in plan), *map(solved.table, solved.policy_choices())]
-        optimistic = obstacles + lazy.ground().assumptions(table.operator for table in tables)
-        return bool(optimistic) and lazy.streams.evaluate(optimistic)
+        if not self._learned.lazy.problem.domain.streams:
+            return False
+        steps = [*obstacles, *((move.state, move.table.operator) for move in plan)]
+        steps += [(solved.state(choice), solved.table(choice).operator) for choice in solved.policy_choices()]
+        return self._learned.lazy.confirm(steps)
 
     def _informative(self, solved: SolvedEnvelope, count: int) -> list[Wish]:
         """The policy's unchecked steps, and what best tells it from rivals that may be better."""

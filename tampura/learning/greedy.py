@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from tampura.base.seeds import draw_index
-from tampura.grounding.atoms import Fact
 from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.envelope import SolvedEnvelope
 from tampura.learning.frequencies import frequencies
@@ -14,6 +13,7 @@ from tampura.learning.growth import Growth
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.marginals import Marginals
+from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.sparse import STOP
 
 EPSILON = 0.3  # the best of 0.1, 0.3 and 0.5 on the hazard grids
@@ -63,11 +63,11 @@ class GreedyLearner(Learner):
                 if streams.raise_level():
                     continue
                 return
-            first, optimistic = self._loop.spent, list[Fact]()
+            first, optimistic = self._loop.spent, list[Step]()
             for _ in range(batch := max(_LEAST_BATCH, int(_BATCH_SHARE * first))):
                 if self._loop.spent < first + batch and not optimistic:
                     optimistic = yield from self._follow(solved)
-            if not (optimistic and streams.evaluate(optimistic)) and self._loop.spent == first:
+            if not (optimistic and self._learned.lazy.evaluate(optimistic)) and self._loop.spent == first:
                 return
             streams.widen()
 
@@ -83,8 +83,8 @@ class GreedyLearner(Learner):
         self._smoothed.update()
         return self._smoothed
 
-    def _follow(self, solved: SolvedEnvelope) -> Requests[list[Fact]]:
-        """Simulate one trajectory from the start. It ends early at an optimistic fact, which it returns."""
+    def _follow(self, solved: SolvedEnvelope) -> Requests[list[Step]]:
+        """Simulate one trajectory from the start. It ends early at an optimistic step, which it returns."""
         learned, envelope, rng = self._learned, solved.envelope, self._learned.rng
         starts, policy = learned.lazy.start_states(), solved.best.policy
         state = list(starts)[draw_index(list(starts.values()), rng)]
@@ -98,7 +98,7 @@ class GreedyLearner(Learner):
                 operators[rng.integers(len(operators))] if is_random else solved.table(policy[node]).operator
             )
             if operator.assumes:
-                return list(operator.assumes)
+                return [(state, operator)]
             simulations = yield from self._loop.simulate([([state], operator)] * (state in learned.pool))
             transitions = [transition for done in simulations for transition in done.transitions]
             if not (

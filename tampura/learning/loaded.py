@@ -119,7 +119,7 @@ class CountTest:
                         steps.append((snapshot, table, visits))
             simulations = yield [(start, table.operator) for start, table, _ in steps]
             running = []
-            for (_, table, visits), (_, _, transitions, _) in zip(steps, simulations, strict=True):
+            for (_, table, visits), (_, _, transitions, _) in zip(steps, simulations, strict=False):
                 for change, after, weight in transitions:
                     self._fresh[table][table.position(change) if after else None] += weight
                 self._weigh(table)

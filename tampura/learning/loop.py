@@ -102,12 +102,20 @@ class LearningLoop:
             while True:
                 task, simulations = self._learned.counts.task, []
                 assert task is not None
-                for simulation in self._simulator.run(task, jobs):
+                for simulation in self._simulator.run(task, jobs if self._pass_tests(jobs) else []):
                     self._learned.record(simulation, pools_retries)
                     simulations.append(simulation)
                     if self._progress and self._learned.is_simulated(simulation.operator):
                         self._progress(self.spent)
                 jobs = requests.send(simulations)
+
+    def _pass_tests(self, jobs: Sequence[Job]) -> bool:
+        """Run any tests with `:fluents` in the jobs' states. If one fails, the learner must plan again."""
+        lazy = self._learned.lazy
+        steps = [(start.state, operator) for start, operator in jobs if lazy.problem.domain.fluents]
+        if steps and lazy.confirm(steps):
+            lazy.ground()
+        return all(operator.precondition.holds(state) for state, operator in steps)
 
     def test_loaded(self, samples: int) -> None:
         """Test any loaded counts against fresh simulations, and drop those that fail."""

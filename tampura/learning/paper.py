@@ -37,8 +37,8 @@ class PaperLearner(Learner):
             streams.widen()
             plans = self._optimistic_plans(quantile=1 - 1 / iteration)
             self._loop.expect(max(map(self._worth, plans), default=0.0))
-            if optimistic := learned.reindex().assumptions(step.operator for plan in plans for step in plan):
-                if not streams.evaluate(optimistic):
+            if learned.lazy.is_optimistic(planned := [(s.state, s.operator) for plan in plans for s in plan]):
+                if not learned.lazy.evaluate(planned):
                     return
             elif not plans:
                 if not streams.raise_level():

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from tampura.grounding.atoms import Fact, State, mask_of
+from tampura.grounding.atoms import State, mask_of
 from tampura.grounding.task import Operator, Task
 from tampura.learning.counts import Table
 from tampura.learning.envelope import Wish
@@ -11,6 +11,7 @@ from tampura.learning.learned import LearnedModel
 from tampura.learning.lookahead import Move
 from tampura.learning.loop import LearningLoop, Requests
 from tampura.learning.retries import Retries
+from tampura.simulation.skeletons import Step
 
 _ON_THE_WAY = 2  # simulations of a step that leads to a wanted one. They double if that is not enough.
 _NEARLY_ALL = 0.85  # of a batch. The rest is not worth another round.
@@ -21,12 +22,12 @@ class Walker:
     """Turns wishes into rounds of simulations, each of which many workers can share."""
 
     def __init__(self, learned: LearnedModel, loop: LearningLoop, retries: Retries) -> None:
-        self._obstacles: list[Fact] = []
+        self._obstacles: list[Step] = []
         self._learned, self._loop = learned, loop
         self._retries = retries
 
-    def take_obstacles(self) -> list[Fact]:
-        """The unsampled stream results that have stood in the way since the last call."""
+    def take_obstacles(self) -> list[Step]:
+        """The steps whose optimistic objects have stood in the way since the last call."""
         obstacles, self._obstacles = self._obstacles, []
         return obstacles
 
@@ -44,7 +45,7 @@ class Walker:
             for wish in wishes:
                 move, starts = self._next_move(task, wish)
                 if starts and move.table.operator.assumes:
-                    self._obstacles += task.assumptions([move.table.operator, wish.table.operator])
+                    self._obstacles += [(move.state, move.table.operator), (wish.state, wish.table.operator)]
                 elif starts and move.position < 0:
                     due[wish.table, tuple(starts)] += wish.times
                     if not self._retries.knows(wish.table) and (

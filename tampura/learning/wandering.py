@@ -10,6 +10,7 @@ from tampura.grounding.task import Operator
 from tampura.learning.counts import Table
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
+from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.space import Transitions
 
 _LEAST_BATCH = 8
@@ -29,11 +30,11 @@ class Wandering:
         learned, task = self._learned, self._learned.reindex()
         starts: defaultdict[Table, list[State]] = defaultdict(list)
         free: list[tuple[State, Operator]] = []
-        optimistic: list[Operator] = []
+        optimistic: list[Step] = []
         for state in (state for state in learned.pool.states if not task.goal.holds(state)):
             for operator in task.applicable(state):
                 if operator.assumes:
-                    optimistic.append(operator)
+                    optimistic.append((state, operator))
                 elif not learned.is_simulated(operator):
                     free += [] if (state, operator) in self._free_steps else [(state, operator)]
                 elif (table := learned.counts.table(operator, state)).tries < enough:
@@ -44,7 +45,7 @@ class Wandering:
         jobs = [([state], operator) for state, operator in free]
         jobs += [(starts[table], table.operator) for table in tables]
         has_moved = bool((yield from self._loop.simulate(jobs)))
-        return bool(optimistic and learned.lazy.streams.evaluate(task.assumptions(optimistic))) or has_moved
+        return learned.lazy.confirm(optimistic) or has_moved
 
 
 class WanderingLearner(Learner):

@@ -127,9 +127,11 @@ class Model:
             return []
         streams.widen()
         while True:
-            applicable = lazy.ground().applicable(lazy.refresh(situation.snapshot))
-            if optimistic := lazy.ground().assumptions(applicable):
-                if streams.evaluate(optimistic):
+            applicable = lazy.ground().applicable(state := lazy.refresh(situation.snapshot))
+            if self.problem.domain.streams and lazy.is_optimistic(
+                steps := [(state, op) for op in applicable]
+            ):
+                if lazy.evaluate(steps):
                     continue
             elif streams.retry_failed():
                 continue
@@ -180,7 +182,7 @@ class Model:
         """Have actions take slots in place of the streams' outputs from now on. Returns what fills them."""
         self.lazy.streams.defer_sampling()
         self.sample_streams(1)
-        return Slots(self.problem.domain, self.functions.streams, self.lazy.streams.stream_map, self.rng)
+        return Slots(self.problem.domain, self.functions.streams, self.lazy.samplers.stream_map, self.rng)
 
     def sample_streams(self, results: int) -> Task:
         """Draw so many results of every stream. Returns the task that has them."""

@@ -132,6 +132,10 @@ class Bindings:
             )
         self.declared.macros[name] = Macro(name, dict(states))
 
+    def values(self, function: Function) -> Function:
+        """`function(problem)` returns a dict of values by object, which bindings get in place of names."""
+        return self._bind_alone("values", function)
+
     def initial_belief(self, function: Function) -> Function:
         """`function(problem)` returns the belief to plan from."""
         return self._bind_alone("initial_belief", function)

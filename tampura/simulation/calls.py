@@ -20,18 +20,20 @@ _OFFERED = {"stream": ("belief",), "world": ("gui", "record")}
 class Binding:
     """A user's function, with its kind (such as controller) and the name that it is bound to."""
 
-    def __init__(self, kind: str, name: str, function: Callable[..., Any]) -> None:
-        self.kind, self.name, self.function = kind, name, function
+    def __init__(self, kind: str, name: str, function: Callable[..., Any], *keywords: str) -> None:
+        """It is always given the `keywords`, and other extras if it has a parameter of their name."""
+        self.kind, self.name, self.function, self._keywords = kind, name, function, keywords
         try:
             self.signature: inspect.Signature | None = inspect.signature(function)
         except (TypeError, ValueError):
             self.signature = None
         named = self.signature.parameters if self.signature else ()
         self.extras = [name for name in ("rng", *_OFFERED.get(kind, ())) if name in named]
+        self.extras += keywords
         self.label = label(f"the {kind.replace('_', ' ')}" + (f" for {name}" if name else ""))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Binding, (self.kind, self.name, self.function)
+        return Binding, (self.kind, self.name, self.function, *self._keywords)
 
     def __call__(self, arguments: Sequence[Any], call: Callable[[], str], **extras: Callable[[], Any]) -> Any:
         """`call` describes the call, and each extra makes its value. They run only when needed."""

@@ -19,6 +19,7 @@ from tampura.language.source import read_source
 from tampura.simulation.bindings import Bindings
 from tampura.simulation.file_access import forget, located, read_by, stamp_of, written_by
 from tampura.simulation.modules import imported_by, used_by
+from tampura.simulation.stream_maps import with_stream_map
 
 ENTRY_POINTS = "tampura.bindings"
 MODULE_PREFIX = "tampura_bindings_"
@@ -36,6 +37,8 @@ class LoadedBindings(NamedTuple):
     """The file that was imported."""
     stream_map: frozenset[str] = frozenset()
     """The streams that came in a PDDLStream `stream_map`."""
+    debug: str | None = None
+    """The debug mode that stands in its place."""
 
 
 def find_bindings(
@@ -45,12 +48,20 @@ def find_bindings(
 
     A file is run afresh, unless it is among those `imported` already.
     """
-    imported = {} if imported is None else imported
+    if domain.stream_map is None:
+        return _found(domain, given, {} if imported is None else imported)
+    found = LoadedBindings(Bindings()) if given is None else _found(domain, given, {})
+    return found._replace(bindings=with_stream_map(found.bindings, domain.stream_map, domain))
 
+
+def _found(domain: Domain, given: BindingsSource, imported: dict[Path, LoadedBindings]) -> LoadedBindings:
     def in_file(path: Path) -> LoadedBindings:
         if path.resolve() not in imported:
             imported[path.resolve()] = _in_module(import_file(path))
-        return imported[path.resolve()]
+        found = imported[path.resolve()]
+        if found.debug is None:
+            return found
+        return found._replace(bindings=with_stream_map(found.bindings, found.debug, domain))
 
     if isinstance(given, Bindings):
         return LoadedBindings(given)
@@ -158,16 +169,17 @@ def _in_module(module: ModuleType) -> LoadedBindings:
     names = vars(module)
     made = [value for value in (names.get("bindings"), *names.values()) if isinstance(value, Bindings)]
     stream_map = names.get("stream_map")
+    debug = stream_map if isinstance(stream_map, str) else None
     if not isinstance(stream_map, Mapping):
         stream_map = {}
-    if not made and not stream_map:
+    if not (made or stream_map or debug):
         raise input_error(
             f"{module.__file__} defines no bindings", None, "Add `bindings = tampura.Bindings()` to it."
         )
     bindings = made[0] if made else Bindings()
     for name, function in stream_map.items():
         bindings.stream(str(name))(function)
-    return LoadedBindings(bindings, _file_of(module), frozenset(map(str, stream_map)))
+    return LoadedBindings(bindings, _file_of(module), frozenset(map(str, stream_map)), debug)
 
 
 def _file_of(module: ModuleType) -> Path | None:

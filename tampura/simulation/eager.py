@@ -1,8 +1,8 @@
 """Eager stream evaluation, for those that need a fixed set of operators."""
 
 from tampura.grounding.task import Task
+from tampura.simulation.instances import Call
 from tampura.simulation.lazy import LazyTask
-from tampura.simulation.streams import Call
 
 _MOST_SELF_FED, _MOST_FAILURES = 50, 100
 

@@ -16,6 +16,7 @@ def of_problem(problem: Problem) -> str:
     static = [atom for atom in problem.init if atom.predicate not in domain.changing]
     schemas = *domain.actions, *domain.axioms, *domain.streams
     parts = *schemas, *static, *problem.objects.items(), problem.goal
+    parts += tuple((stream.name, stream.fluents) for stream in domain.streams if stream.fluents)
     return digest_of(*sorted(map(_stable_text, parts)))
 
 

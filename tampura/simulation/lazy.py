@@ -1,21 +1,26 @@
 """The ground task under lazy stream evaluation, as in PDDLStream: plan, evaluate the streams, plan again."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
 from numpy.random import Generator
 
 from tampura.base.budget import Budget
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import Fact, State
 from tampura.grounding.grounder import Grounder
-from tampura.grounding.task import Operator, Task
+from tampura.grounding.task import Task
 from tampura.language.model import Problem
 from tampura.simulation.abstraction import Abstraction, Snapshot
+from tampura.simulation.adaptive import SkeletonQueue
+from tampura.simulation.calls import brief
 from tampura.simulation.discovery import LoadedBindings
+from tampura.simulation.draws import Samplers
 from tampura.simulation.matching import match
 from tampura.simulation.objects import Objects
+from tampura.simulation.skeletons import Skeleton, Step
 from tampura.simulation.streams import Streams
+from tampura.solvers.mdp.policy import REACHED, PartialPolicy
 
 _LEAST_STREAM_ATTEMPTS = 1000
 
@@ -33,8 +38,8 @@ class LazyTask:
     ) -> None:
         self.problem, self.budget, self.seed = problem, budget, seed
         self.functions = match(problem.domain, found)
-        self.objects = Objects(problem)
         self._rng = generator(seed, Use.BELIEF)
+        self.objects = Objects(problem, {**problem.values, **self._given_values()})
         self._belief: Any = None
         # A fact that a stream certifies, and that no action changes, is known without its test.
         settled = problem.domain.certified - problem.domain.changing
@@ -47,18 +52,22 @@ class LazyTask:
             lambda fact: self.abstraction.holds(self._belief, fact),
             lambda stream, inputs: self.streams.discover(stream, inputs),
         )
-        self.streams: Streams = Streams(
-            self.grounder,
-            self.objects,
-            self.functions.streams,
-            found.stream_map,
-            lambda: self._belief,
-            budget,
-            seed,
-            max(samples, _LEAST_STREAM_ATTEMPTS),
-        )
+        self.samplers = Samplers(self.functions.streams, found.stream_map, lambda: self._belief, budget)
+        attempts = max(samples, _LEAST_STREAM_ATTEMPTS)
+        self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts)
+        self.skeletons = SkeletonQueue(self.streams)
         self.start_beliefs: list[tuple[Snapshot, float]] = []
         self._task: Task | None = None
+
+    def _given_values(self) -> Mapping[str, Any]:
+        if (binding := self.functions.values) is None:
+            return {}
+        values = binding([self.problem], lambda: self.problem.name, rng=lambda: self._rng)
+        if not isinstance(values, Mapping):
+            raise binding.failure(
+                self.problem.name, f"returned {brief(values)}, not a dict of values by object"
+            )
+        return values
 
     def begin(self, belief: Any = None) -> None:
         """Start from the given belief, or else the bindings' own."""
@@ -87,6 +96,7 @@ class LazyTask:
         self.start_beliefs = [(snapshot, 1.0)]
         self.budget.restart()
         self.streams.renew()
+        self.skeletons.clear()
 
     def adopt(self, belief: Any) -> Task:
         """Take a belief as the present one. The task gains the operators that only it allows."""
@@ -104,6 +114,34 @@ class LazyTask:
             self._task = task
         return task
 
+    def is_optimistic(self, steps: Sequence[Step], *, is_sequence: bool = False) -> bool:
+        """Whether the steps count on anything that streams have yet to confirm.
+
+        A plan that `is_sequence` needs only what its own states do. Otherwise, an operator must be of use in
+        any state.
+        """
+        task, domain = self.ground(), self.problem.domain
+        if self._assumptions(task, steps):
+            return not is_sequence or bool(Skeleton(self.streams, task, steps).queries)
+        return bool(domain.fluents and Skeleton(self.streams, task, steps).queries)
+
+    def evaluate(self, steps: Sequence[Step], *, is_sequence: bool = False) -> bool:
+        """Sample along the steps, until they are confirmed or refuted. False if that changed nothing."""
+        task = self.ground()
+        if not self.streams.evaluate(()):
+            return False
+        assumptions = [] if is_sequence else self._assumptions(task, steps)
+        self.skeletons.sample_along(task, steps, is_plan=is_sequence)
+        self.streams.evaluate(assumptions)
+        return self.grounder.has_changed
+
+    def confirm(self, steps: Sequence[Step]) -> bool:
+        """Evaluate the steps' streams, if they count on any. Says whether that was so, and was possible."""
+        return self.is_optimistic(steps) and self.evaluate(steps)
+
+    def _assumptions(self, task: Task, steps: Sequence[Step]) -> list[Fact]:
+        return task.assumptions(operator for _, operator in steps if operator)
+
     def refresh(self, snapshot: Snapshot) -> State:
         """Ground, and bring the snapshot up to date with any new atoms. Returns its state."""
         return self.abstraction.refresh(snapshot, self.ground())
@@ -120,30 +158,48 @@ class LazyTask:
 def plan_lazily(
     lazy: LazyTask,
     plan: Callable[[], Plan],
-    operators_of: Callable[[Plan], Iterable[Operator] | None],
+    steps_of: Callable[[Plan], Sequence[Step] | None],
     *,
     raises_level: bool = True,
+    is_sequence: bool = False,
 ) -> tuple[Plan, bool]:
     """Plan until the plan needs no optimistic object. Returns the last one, and False if it still does.
 
-    `operators_of` gives None if no plan was found. With `raises_level`, the streams then offer more.
+    `steps_of` gives None if no plan was found. With `raises_level`, the streams then offer more.
+    `is_sequence` is as for `LazyTask.is_optimistic`.
     """
     while True:
-        operators = operators_of(planned := plan())
-        if operators is None:
+        steps = steps_of(planned := plan())
+        if steps is None:
             if not raises_level or lazy.budget.exhausted() or not lazy.streams.raise_level():
                 return planned, True
-        elif not (optimistic := lazy.ground().assumptions(operators)):
+        elif not lazy.is_optimistic(steps, is_sequence=is_sequence):
             return planned, True
-        elif not lazy.streams.evaluate(optimistic):
+        elif not lazy.evaluate(steps, is_sequence=is_sequence):
             return planned, False
+
+
+def steps_of(policy: PartialPolicy) -> list[Step] | None:
+    """A policy's rules and the states in which it reaches the goal, as far as streams bear on them."""
+    task = policy.task
+    if not policy.reaches_goal():
+        return None
+    if task is None or not task.problem.domain.streams:
+        return []
+    whole = policy.states if task.problem.domain.fluents else None
+    rules = whole.items() if whole else [(rule.state, rule) for rule in policy.rules]
+    ends = [state for state, _, target in policy.starts if target == REACHED]
+    ends += [
+        task.apply(state, b.change) for state, rule in rules for b in rule.branches if b.target == REACHED
+    ]
+    return [*((state, rule.operator) for state, rule in rules), *((state, None) for state in ends)]
 
 
 def meets_goal(lazy: LazyTask, snapshot: Snapshot) -> bool:
     """Whether the goal holds in a belief. Any streams that this depends on are evaluated first."""
-    while (task := lazy.ground()).goal.holds(lazy.abstraction.refresh(snapshot, task)):
-        if not (optimistic := task.assumptions(())):
+    while (task := lazy.ground()).goal.holds(state := lazy.abstraction.refresh(snapshot, task)):
+        if not lazy.is_optimistic([(state, None)], is_sequence=True):
             return True
-        if not lazy.streams.evaluate(optimistic):
+        if not lazy.evaluate([(state, None)], is_sequence=True):
             break
     return False

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import partial
 
 from tampura.base.errors import InputError, Mistake, counted, did_you_mean
-from tampura.language.model import ActionSchema, Domain, Signature, atoms_in
+from tampura.language.model import ActionSchema, Domain, Signature, Stream, atoms_in
 from tampura.simulation.bindings import Declarations
 from tampura.simulation.calls import Binding
 from tampura.simulation.discovery import LoadedBindings
@@ -21,6 +21,7 @@ _FIRST_PARAMETERS = {
 _NAMELESS = {
     "initial_belief": ["problem"],
     "initial_state": ["problem"],
+    "values": ["problem"],
     "world": ["problem"],
     "terminal": ["state"],
     "reward": ["state", "action", "next state"],
@@ -43,6 +44,7 @@ class Functions:
         self.steps, self.likelihoods = named["step"], named["likelihood"]
         self.initial_belief, self.world = nameless.get("initial_belief"), nameless.get("world")
         self.reward, self.heuristic, self.near = map(nameless.get, ("reward", "heuristic", "near"))
+        self.values = nameless.get("values")
         self.particles: ParticleFilter | None = None
 
     @property
@@ -73,9 +75,12 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
             continue
         targets = _named(name, declared[kind])
         for target in targets:
+            if isinstance(target, Stream) and target.fluents:
+                binding = Binding(kind, name, function, "fluents")
             named[kind][target.name] = binding
-            if not binding.accepts(len(_parameters(kind, target))):
+            if not binding.accepts(len(_parameters(kind, target)) - ("fluents" in binding.extras)):
                 count = counted(len(_parameters(kind, target)), "argument")
+                count += ", of which the last is the keyword fluents" * ("fluents" in binding.extras)
                 message = f"'{name}' has the wrong parameters: the {kind} for '{target.name}' gets {count}"
                 mistakes.append(Mistake(message, binding.position, f"Write {_skeleton(kind, target)}."))
         if not targets and not (kind == "stream" and name in found.stream_map):  # such a map may have spares
@@ -152,6 +157,7 @@ def _named(name: str, declared: Sequence[Signature]) -> list[Signature]:
 
 def _parameters(kind: str, target: Signature) -> list[str]:
     names = [python_name(parameter.name[1:]) for parameter in target.parameters]
+    names += ["fluents"] if isinstance(target, Stream) and target.fluents else []
     return _FIRST_PARAMETERS.get(kind, ["belief"]) + names
 
 

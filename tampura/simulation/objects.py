@@ -1,13 +1,14 @@
-"""The Python value of each object: its name if it is declared, else what a stream produced."""
+"""The Python value of each object: its name, what the user gave for it, or what a stream produced."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import fields, is_dataclass
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from tampura.base.equality import key_of
 from tampura.base.errors import counted, did_you_mean, input_error
 from tampura.grounding.atoms import Fact, written
 from tampura.language.model import ROOT_TYPE, Parameter, Problem, Types, ancestors
@@ -19,7 +20,7 @@ _MOST_NUMBERS = 16
 class Objects:
     """The names of declared and sampled objects, and their Python values."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, given: Mapping[str, Any]) -> None:
         self.values: dict[str, Any] = {name: name for name in problem.objects}
         self.sampled_types: dict[str, Types] = {}
         self._numbers: dict[str, tuple[float, ...]] = {}
@@ -27,8 +28,18 @@ class Objects:
         self._spellings = {name.lower(): name for name in problem.objects}
         self._by_value: dict[Hashable, list[tuple[str, Types]]] = {}
         self._counts: Counter[str] = Counter()
+        for name, value in given.items():
+            if str(name).lower() not in self._spellings:
+                hint = did_you_mean(str(name), problem.objects, "Declare it in :objects.")
+                raise input_error(f"there is a value for '{name}', which is no object", None, hint)
+            self.values[self._spellings[name.lower()]] = value
         for name, types in problem.objects.items():
-            self._by_value[name] = [(name, types)]
+            self._by_value.setdefault(key_of(self.values[name]), []).append((name, types))
+
+    def valued(self, names: Iterable[str]) -> dict[str, Any]:
+        """The values of those objects that stand for something other than their names."""
+        values = ((name, self.values[name]) for name in names)
+        return {name: value for name, value in values if not (isinstance(value, str) and value == name)}
 
     def fresh_name(self, output: Parameter) -> str:
         stem = output.name[1:] if output.types == (ROOT_TYPE,) else output.types[0]
@@ -45,7 +56,7 @@ class Objects:
 
     def add(self, name: str, types: Types, value: Any) -> None:
         self.values[name], self.sampled_types[name] = value, types
-        self._by_value.setdefault(_key(value), []).append((name, types))
+        self._by_value.setdefault(key_of(value), []).append((name, types))
         self._numbers[name] = numbers_of(value)
 
     def numbers_in(self, name: str) -> tuple[float, ...]:
@@ -54,7 +65,7 @@ class Objects:
 
     def name_of(self, value: Any, types: Types = (ROOT_TYPE,)) -> str | None:
         """The object of one of these types that has an equal value."""
-        for name, own in self._by_value.get(_key(value), ()):
+        for name, own in self._by_value.get(key_of(value), ()):
             if not ancestors(own, self._problem.domain.supertypes).isdisjoint(types):
                 return name
         return None
@@ -88,10 +99,15 @@ class Objects:
         return [self.values[name] for name in names]
 
     def describe(self, call: Fact) -> str:
-        """A call as PDDL writes it, with the values of its sampled arguments."""
-        sampled = [name for name in call[1:] if name not in self._problem.objects]
-        values = ", ".join(f"{name} = {brief(self.values[name])}" for name in sampled)
-        return f"{written(call)}, where {values}," if values else written(call)
+        """A call as PDDL writes it, with the values of its arguments."""
+        return described(call, self.of(call[1:]))
+
+
+def described(call: Fact, values: Iterable[Any]) -> str:
+    """A call as PDDL writes it, with those of its arguments' values that are not their names."""
+    pairs = zip(call[1:], values, strict=True)
+    known = ", ".join(f"{name} = {brief(v)}" for name, v in pairs if not (isinstance(v, str) and v == name))
+    return f"{written(call)}, where {known}," if known else written(call)
 
 
 def numbers_of(value: Any) -> tuple[float, ...]:
@@ -110,21 +126,6 @@ def _numbers(value: Any, depth: int = 0) -> tuple[float, ...] | None:
     parts = [_numbers(part, depth + 1) for part in value]
     numbers = tuple(number for part in parts for number in part or ())
     return None if None in parts or len(numbers) > _MOST_NUMBERS else numbers
-
-
-def _key(value: Any) -> Hashable:
-    """Equal for equal values, also of the usual unhashable kinds."""
-    if isinstance(value, np.ndarray):
-        return value.shape, value.dtype.str, value.tobytes()
-    if isinstance(value, list | tuple):
-        return type(value), *map(_key, value)
-    if isinstance(value, dict):
-        return frozenset((name, _key(part)) for name, part in value.items())
-    try:
-        hash(value)
-    except TypeError:
-        return object, id(value)
-    return value  # type: ignore[no-any-return]
 
 
 def plain(value: Any, depth: int = 0) -> Any:

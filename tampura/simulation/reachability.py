@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from tampura.base.errors import Mistake
 from tampura.grounding.formulas import Condition
-from tampura.grounding.instantiation import guards
+from tampura.grounding.guards import guards
 from tampura.grounding.relations import instance, unify
 from tampura.language.model import ActionSchema, Atom, atoms_in
 from tampura.simulation.idle_streams import idle_streams

@@ -47,6 +47,8 @@ def kind_of(template: Action) -> str:
 
 def objection(domain: Domain) -> str:
     """Why this domain's streams cannot be sampled anew for each action, if they cannot."""
+    if stream := next((stream for stream in domain.streams if stream.fluents), None):
+        return f"cannot give '{stream.name}' its :fluents"
     sampled = {kind for stream in domain.streams for output in stream.outputs for kind in output.types}
     tests = [stream for stream in domain.streams if stream.kind != "rule" and not stream.outputs]
     for user in (*tests, *(domain.predicates[name] for name in sorted(domain.changing))):

@@ -4,88 +4,38 @@ A stream whose inputs exist first gives an optimistic result, as in PDDLStream: 
 object and its certified facts, and plans may count on them. The sampler runs when a plan does.
 """
 
-import math
-import time
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import partial
+from itertools import chain
+from typing import Any
 
-from tampura.base.budget import Budget
+from numpy.random import Generator
+
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import Fact, written
+from tampura.grounding.atoms import Fact
+from tampura.grounding.contexts import Context
 from tampura.grounding.grounder import Grounder
 from tampura.grounding.instantiation import EXISTS
 from tampura.grounding.relations import instance
 from tampura.language.model import Stream
-from tampura.simulation import samplers
-from tampura.simulation.calls import Binding
-from tampura.simulation.objects import Objects, numbers_of
+from tampura.simulation.draws import Draws, Samplers, Values
+from tampura.simulation.instances import Call, Sample
+from tampura.simulation.objects import Objects, described, numbers_of
 from tampura.simulation.slots import slot_samplers
 from tampura.simulation.widening import Widening
 
+FIRST_TRIES = 5
+"""The attempts that a sampler gets for a result at first."""
+
 _WIDENING = Widening(3.0, 0.2)
-_FIRST_TRIES = 5
 _QUICK_SECONDS = 0.001
-_MOST_CALLS = 50_000
+_MOST_CALLS = 200_000
 _MOST_FRUITLESS_OFFERS = 24
 _FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
-
-
-class Sample(NamedTuple):
-    """One result of a sampler, as it is saved. `run` counts how often the sampler had been started."""
-
-    stream: str
-    inputs: Fact
-    names: Fact
-    values: tuple[Any, ...]
-    facts: list[Fact]
-    run: int
-
-
-@dataclass(eq=False)
-class Call:
-    """A stream instance: a stream with its inputs."""
-
-    stream: Stream
-    inputs: Fact
-    number: int
-    needs: list[Fact]
-    attempts: Iterator[samplers.Attempt] | None = None
-    optimistic_names: Fact | None = None
-    optimistic_facts: list[Fact] = field(default_factory=list)
-    lineage: frozenset[str] = frozenset()
-    """The samplers that its inputs came from, however far back."""
-    outputs: list[Fact] = field(default_factory=list)
-    """The names in each result."""
-    reserve: list[tuple[Any, ...]] = field(default_factory=list)
-    """Values that the sampler has given, and that are no objects yet. The next result is the first."""
-    reserve_numbers: list[list[tuple[float, ...]]] = field(default_factory=list)
-    quickest: float = math.inf
-    """The seconds of its quickest attempt."""
-    starts: int = 0
-    results: int = 0
-    failures: int = 0
-    visits: int = 0
-    dry: bool = False
-
-    def __str__(self) -> str:
-        return written((self.stream.name, *self.inputs))
-
-    @property
-    def feeds_itself(self) -> bool:
-        """Whether its inputs come from its own stream. It then gets no optimistic result until it must."""
-        return bool(self.stream.outputs) and self.stream.name in self.lineage
-
-    def certified(self, outputs: Fact) -> list[Fact]:
-        return [fact for fact in self.facts(outputs) if fact[0] != EXISTS]
-
-    def facts(self, outputs: Fact) -> list[Fact]:
-        if self.stream.kind == "function":
-            return [(self.stream.name, *self.inputs)]
-        variables = (variable.name for variable in self.stream.parameters + self.stream.outputs)
-        assignment = dict(zip(variables, self.inputs + outputs, strict=True))
-        return [(EXISTS, name) for name in outputs] + [instance(a, assignment) for a in self.stream.certified]
+_LEAST_SELF_FED = 16  # optimistic results of recursive streams, for one level
+_EAGER_ATTEMPT = 0.1  # what an attempt that no plan has asked for counts against `most_attempts`
 
 
 @dataclass(eq=False)
@@ -94,44 +44,51 @@ class Streams:
 
     grounder: Grounder
     objects: Objects
-    bindings: Mapping[str, Binding]
-    stream_map: frozenset[str]
-    belief: Callable[[], Any]
-    budget: Budget
+    samplers: Samplers
     seed: int
     most_attempts: int
-    calls: dict[tuple[int, Fact], Call] = field(default_factory=dict)
+    calls: dict[tuple[int, Fact, Context | None], Call] = field(default_factory=dict)
     delivered: list[Fact] = field(default_factory=list)
     values: dict[Fact, float] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
-    seconds: float = 0.0
-    attempts_made: int = 0
-    _named: dict[str, Call] = field(default_factory=dict)
+    attempts_made: float = 0
     _fruitless_offers: int = 0
     _optimistic_calls: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _producers: dict[str, Call] = field(default_factory=dict)
     _with_choice: set[str] = field(default_factory=set)
-    _lineages: dict[str, frozenset[str]] = field(default_factory=dict)
+    _origins: dict[str, Call] = field(default_factory=dict)
+    _eager: Counter[str] = field(default_factory=Counter)
     _size_with_plan: int = 0
     _last_belief: Any = None
 
+    def call(self, stream: Stream, inputs: Fact, context: Context | None = None) -> Call:
+        """The instance, which is made if it is new."""
+        if (call := self.calls.get(key := (id(stream), inputs, context))) is None:
+            assignment = dict(zip([p.name for p in stream.parameters], inputs, strict=True))
+            origins = [(name, self._origins[name]) for name in inputs if name in self._origins]
+            needs: list[Fact] = [(EXISTS, name) for name, _ in origins]
+            needs += [instance(atom, assignment) for atom in stream.domain]
+            call = self.calls[key] = Call(stream, inputs, len(self.calls), needs, context)
+            call.lineage = frozenset().union(*[one.lineage | {one.stream.name} for _, one in origins])
+            call.is_deferred = call.is_template or any(one.is_deferred for _, one in origins)
+        return call
+
     def discover(self, stream: Stream, inputs: Fact) -> None:
         """Take note of inputs that satisfy a stream's domain, perhaps only by optimistic facts."""
-        call = self.calls.get((id(stream), inputs))
-        if call is None:
-            assignment = dict(zip((p.name for p in stream.parameters), inputs, strict=True))
-            needs: list[Fact] = [
-                (EXISTS, name) for name in inputs if name not in self.grounder.problem.objects
-            ]
-            needs += [instance(atom, assignment) for atom in stream.domain]
-            call = self.calls[id(stream), inputs] = Call(stream, inputs, len(self.calls), needs)
-            self._named[str(call).lower()] = call
-            call.lineage = frozenset().union(*(self._lineages.get(name, ()) for name in inputs))
-        if not (call.results or call.failures or call.feeds_itself) and self._assume(call):
-            is_free = stream.kind == "rule" and not any(map(self.grounder.is_optimistic, call.needs))
-            if is_free:
-                self._evaluate_call(call)
+        call = self.call(stream, inputs)
+        if call.results or call.failures or self._evaluate_eagerly(call) or call.feeds_itself:
+            return
+        if (
+            self._assume(call)
+            and stream.kind == "rule"
+            and not any(map(self.grounder.is_optimistic, call.needs))
+        ):
+            self._evaluate_call(call)
+
+    def promiser(self, fact: Fact) -> Call | None:
+        """The call that an optimistic fact comes from, or the template of a test that decides a fact."""
+        return next(iter(self._optimistic_calls.get(fact, ())), None)
 
     def evaluate(self, optimistic: Iterable[Fact]) -> bool:
         """Evaluate the streams behind these optimistic facts. False if the streams' budget is spent."""
@@ -139,9 +96,15 @@ class Streams:
             return False
         self._fruitless_offers = 0
         for fact in optimistic:
-            while self.grounder.is_optimistic(fact):
-                self._evaluate_call(self._optimistic_calls[fact][0])
+            self._settle(fact)
         return True
+
+    def hasten(self, stream: Stream, count: int) -> None:
+        """Evaluate so many of a stream's instances as soon as their inputs are real, with no plan asking."""
+        self._eager[stream.name] += count
+        for call in [call for call in self.calls.values() if call.stream is stream]:
+            if not (call.results or call.failures):
+                self._evaluate_eagerly(call)
 
     @property
     def is_spent(self) -> bool:
@@ -168,7 +131,7 @@ class Streams:
     def widen(self, numeric: Widening | None = None) -> None:
         """Sample more for each call that has at most k·n^α results after n simulations."""
         for call in dict.fromkeys(self._producers.values()):
-            if call.visits and call.failures < _FIRST_TRIES * (call.visits + call.results):
+            if call.visits and call.failures < FIRST_TRIES * (call.visits + call.results):
                 has_numbers = call.outputs and any(map(self.objects.numbers_in, call.outputs[0]))
                 rule = numeric if numeric and has_numbers else _WIDENING
                 self.sample(call, int(rule.limit(call.visits)) + 1)
@@ -188,14 +151,12 @@ class Streams:
 
         A slow sampler gets no more in reserve than it has results.
         """
-        count = count if call.quickest < _QUICK_SECONDS else min(count, call.results)
+        count = count if call.draws and call.draws.quickest < _QUICK_SECONDS else min(count, call.results)
         if call.dry or len(call.reserve) >= count or not all(map(self.grounder.is_certain, call.needs)):
             return
-        started = time.perf_counter()
         while len(call.reserve) < count and (values := self._attempt(call)):
             call.reserve.append(values)
             call.reserve_numbers.append(list(map(numbers_of, values)))
-        self.seconds += time.perf_counter() - started
 
     def promote(self, call: Call, places: Iterable[int]) -> None:
         """Make results of the values at these places in the call's reserve."""
@@ -205,6 +166,30 @@ class Streams:
         call.reserve_numbers = [call.reserve_numbers[place] for place in order]
         self.sample(call, call.results + len(chosen))
 
+    def release(self, call: Call, values: Values | None) -> Fact | None:
+        """Evaluate a call now, with these of its draws as the result if they are given.
+
+        Returns the names of their objects, or None if they could not be made a result.
+        """
+        if values is not None:
+            places = (place for place, own in enumerate(self._draws_of(call).values) if own is values)
+            call.taken.update(places)
+            if (names := self._names_of(call, values)) in call.outputs:
+                return names
+            kept = [
+                pair for pair in zip(call.reserve, call.reserve_numbers, strict=True) if pair[0] is not values
+            ]
+            call.reserve = [values, *(own for own, _ in kept)]
+            call.reserve_numbers = [list(map(numbers_of, values)), *(numbers for _, numbers in kept)]
+            call.dry = False
+        if call.optimistic_names is not None or self._assume(call):
+            self._evaluate_call(call, once=values is not None)
+        if call.context is not None:
+            self._close_template(call)
+        return (
+            names if values is not None and (names := self._names_of(call, values)) in call.outputs else None
+        )
+
     def raise_level(self) -> bool:
         """When no plan exists: give each call another optimistic result, or sample half as many again."""
         if not self._fruitless_offers:
@@ -212,8 +197,13 @@ class Streams:
         if self.is_spent or self.grounder.size > _FRUITLESS_GROWTH * self._size_with_plan + _FRUITLESS_SIZE:
             return False
         self._fruitless_offers += 1
-        optimistic = [call for call in self.calls.values() if call.optimistic_names is not None]
-        if sum(self._assume(call) for call in list(self.calls.values())):
+        calls = list(self.calls.values())
+        optimistic = [call for call in calls if call.optimistic_names is not None and not call.is_deferred]
+        offers = sum(self._assume(call) for call in calls if not call.feeds_itself)
+        most = offers + max(_LEAST_SELF_FED, len(self.samples))
+        for call in (call for call in calls if call.feeds_itself and offers < most):
+            offers += self._assume(call)
+        if offers:
             return True
         for call in optimistic:
             self.sample(call, call.results * 3 // 2 + 1)
@@ -222,7 +212,7 @@ class Streams:
     def sample(self, call: Call, results: int) -> bool:
         """Sample until the call has so many results, or an attempt fails. Says whether any was made."""
         before = call.results, call.failures, call.dry
-        while call.results < results and not self.is_spent:
+        while call.results < results and not (self.is_spent or call.is_deferred):
             if not ((call.optimistic_names is not None or self._assume(call)) and self._evaluate_call(call)):
                 break
         return before != (call.results, call.failures, call.dry)
@@ -235,37 +225,66 @@ class Streams:
     def renew(self) -> None:
         """Give sampling a fresh budget. A sampler that saw an earlier belief starts over."""
         self.attempts_made = self._fruitless_offers = 0
-        if self.belief() is not self._last_belief:
-            self._last_belief = self.belief()
+        if self.samplers.belief() is not self._last_belief:
+            self._last_belief = self.samplers.belief()
+            self.samplers.forget(self.samplers.reads_belief)
             for call in self.calls.values():
-                if call.starts and call.stream.outputs and "belief" in self.bindings[call.stream.name].extras:
-                    call.attempts, call.dry, call.results, call.visits = None, False, 0, min(call.visits, 1)
-                    call.reserve, call.reserve_numbers = [], []
+                if (call.starts or call.draws) and self.samplers.reads_belief(call.stream):
+                    call.draws, call.dry, call.results, call.visits = None, False, 0, min(call.visits, 1)
+                    call.taken, call.reserve, call.reserve_numbers = set(), [], []
 
     def defer_sampling(self) -> None:
         """From now on, each sampler has one result: a slot for each output, which a planner fills later."""
-        self.bindings = {**self.bindings, **slot_samplers(self.grounder.problem.domain)}
+        self.samplers.bindings = {**self.samplers.bindings, **slot_samplers(self.grounder.problem.domain)}
 
-    def call_named(self, text: str) -> Call | None:
-        return self._named.get(text.lower())
-
-    def restore(self, call: Call, names: Fact, values: tuple[Any, ...], run: int) -> None:
+    def restore(self, call: Call, names: Fact, values: Values, run: int) -> None:
         """Take a saved result as the call's next. The sampler itself will start with other random numbers."""
         self._withdraw(call)
         taken = (name in self.objects.values for name in names)
         outputs = zip(names, taken, call.stream.outputs, strict=True)
         if self._assume(call, tuple(self.objects.fresh_name(out) if old else n for n, old, out in outputs)):
-            call.attempts, call.starts, attempts = iter([values]), run, self.attempts_made
-            self._evaluate_call(call)
-            call.attempts, call.dry, self.attempts_made = None, False, attempts
+            call.reserve, call.starts, attempts = [values], run, self.attempts_made
+            self._evaluate_call(call, once=True)
+            call.reserve, call.dry, self.attempts_made = [], False, attempts
+            if call.context is not None:
+                self._close_template(call)
 
     def run_tests(self) -> bool:
         """Settle every test and function whose inputs exist. Says whether there was any."""
-        calls = [call for call in self.calls.values() if call.optimistic_names == ()]
+        calls = [call for call in self.calls.values() if call.optimistic_names == () and not call.is_deferred]
         ready = [call for call in calls if all(map(self.grounder.is_certain, call.needs))]
         for call in ready:
             self._evaluate_call(call)
         return bool(ready)
+
+    def draws_for(self, call: Call, inputs: Sequence[Any], context: Iterable[Values]) -> Draws:
+        """What the call's stream gives for these values in place of its own, and such a context."""
+        stream, grounder = call.stream, self.grounder
+        static = (
+            fact for name in stream.fluents if name not in grounder.fluent for fact in grounder.facts_of(name)
+        )
+        atoms = [*context, *map(self._with_values, static)] if stream.fluents else []
+        fluents = [(atom[0].lower(), *atom[1:]) for atom in atoms]
+        describe = partial(described, (stream.name, *call.inputs), inputs)
+        return self.samplers.draws(stream, inputs, fluents, describe, partial(self._seeds, call))
+
+    def changing_fluents(self, stream: Stream) -> tuple[str, ...]:
+        """Those of a stream's `:fluents` that make up a context."""
+        return tuple(name for name in stream.fluents if name in self.grounder.fluent)
+
+    def _draws_of(self, call: Call) -> Draws:
+        if call.draws is None:
+            context = map(self._with_values, sorted(call.context or ()))
+            call.draws = self.draws_for(call, self.objects.of(call.inputs), context)
+        return call.draws
+
+    def _with_values(self, fact: Fact) -> Values:
+        return fact[0], *self.objects.of(fact[1:])
+
+    def _seeds(self, call: Call) -> Callable[[], Generator]:
+        path = (call.number, call.starts) if call.starts else (call.number,)
+        call.starts += 1
+        return partial(generator, self.seed, Use.STREAMS, *path)
 
     def _assume(self, call: Call, names: Fact | None = None) -> bool:
         grounder, stream = self.grounder, call.stream
@@ -273,76 +292,110 @@ class Streams:
             return False
         if call.feeds_itself and any(map(grounder.is_optimistic, call.needs)):
             return False
-        call.optimistic_names = names or tuple(self.objects.fresh_name(output) for output in stream.outputs)
+        call.optimistic_names = names or tuple([self.objects.fresh_name(output) for output in stream.outputs])
         for name, output in zip(call.optimistic_names, stream.outputs, strict=True):
             grounder.add_object(name, output.types, optimistic=True)
-            self._lineages[name] = call.lineage | {stream.name}
+            self._origins[name] = call
         call.optimistic_facts = list(dict.fromkeys(call.facts(call.optimistic_names)))
+        is_test = stream.kind == "stream" and not stream.outputs
         for fact in call.optimistic_facts:
-            grounder.assume(fact)
+            if fact[0] in stream.contextual:
+                self._confine(call, fact)
+            if not (is_test and fact[0] in stream.contextual):
+                grounder.assume(fact, is_tested=is_test)
             self._optimistic_calls[fact].append(call)
         for fact in call.needs:
             if grounder.is_optimistic(fact):
                 self._needers[fact].append(call)
         return True
 
-    def _evaluate_call(self, call: Call) -> bool:
+    def _confine(self, call: Call, fact: Fact) -> None:
+        """A sampler's fact holds in its call's context. A test's is open in each, until it is run there."""
+        is_test = not call.stream.outputs
+        self.grounder.confine(fact, self.changing_fluents(call.stream), is_open=is_test or call.is_template)
+        if is_test:
+            self.grounder.deliver(fact)
+        elif call.context is not None:
+            self.grounder.settle(fact, call.context, True)
+
+    def _close_template(self, call: Call) -> None:
+        """In a context that has been tried, the template promises nothing."""
+        assert call.context is not None
+        for fact in self.call(call.stream, call.inputs).optimistic_facts if call.stream.outputs else ():
+            self.grounder.settle(fact, call.context, False)
+
+    def _settle(self, fact: Fact) -> None:
+        while self.grounder.is_optimistic(fact) and (call := self.promiser(fact)) and not call.is_deferred:
+            self._evaluate_call(call)
+
+    def _evaluate_eagerly(self, call: Call) -> bool:
+        if not self._eager[call.stream.name] or call.dry or call.is_deferred or self.is_spent:
+            return False
+        if not all(map(self.grounder.is_certain, call.needs)):
+            return False
+        self._eager[call.stream.name] -= 1
+        if call.optimistic_names is None and not call.stream.outputs:
+            self._evaluate(call)
+        elif call.optimistic_names is not None or self._assume(call):
+            attempts = self.attempts_made
+            self._evaluate_call(call)
+            self.attempts_made = attempts + _EAGER_ATTEMPT * (self.attempts_made - attempts)
+        return True
+
+    def _evaluate_call(self, call: Call, *, once: bool = False) -> bool:
         """Make the call's optimistic result real, or withdraw it. Says whether it became real."""
         for fact in call.optimistic_facts:
             self._optimistic_calls[fact].remove(call)  # so that it cannot serve as its own premise
         results = call.results
         try:
             for fact in call.needs:
-                while self.grounder.is_optimistic(fact) and self._optimistic_calls[fact]:
-                    self._evaluate_call(self._optimistic_calls[fact][0])
+                self._settle(fact)
             if call.optimistic_names is not None and all(map(self.grounder.is_certain, call.needs)):
-                started = time.perf_counter()
-                self._sample(call) if call.stream.outputs else self._evaluate(call)
-                self.seconds += time.perf_counter() - started
+                self._sample(call, once) if call.stream.outputs else self._evaluate(call)
         finally:
             self._withdraw(call)
         return call.results > results
 
     def _evaluate(self, call: Call) -> None:
-        holds, value = True, None
-        if call.stream.kind != "rule":
-            binding, describe = self.bindings[call.stream.name], self._describer(call)
-            with self.budget.interruptible():
-                if call.stream.kind == "function":
-                    holds = (value := samplers.cost(binding, self._invoke(call), describe)) is not None
-                else:
-                    holds = samplers.passes(binding, self._invoke(call), describe)
+        stream, facts = call.stream, list(dict.fromkeys(call.facts(())))
+        answer = 1.0 if stream.kind == "rule" else self._draws_of(call).answer
         call.dry = True
-        if holds:
-            self._deliver(call, call.optimistic_facts, value)
+        for fact in facts if call.context is not None else ():
+            self.grounder.settle(fact, call.context or frozenset(), answer is not None)
+        if answer is not None:
+            self._deliver(call, facts, answer if stream.kind == "function" else None)
 
-    def _sample(self, call: Call) -> None:
+    def _sample(self, call: Call, once: bool) -> None:
         """Try until there is a new result, for as many attempts again as have failed so far."""
-        for _ in range(_FIRST_TRIES + call.failures // (call.results + 1)):
+        for _ in range(1 if once else FIRST_TRIES + call.failures // (call.results + 1)):
             values = call.reserve.pop(0) if call.reserve else self._attempt(call)
             del call.reserve_numbers[:1]
-            call.dry = values is not None and not values
             self.attempts_made += 1
-            if call.dry or (values and self._accept(call, values)):
-                return
-            call.failures += 1
-
-    def _attempt(self, call: Call) -> samplers.Attempt:
-        """The sampler's next values: None if the attempt failed, and none at all if it has run dry."""
-        stream, binding, started = call.stream, self.bindings[call.stream.name], time.perf_counter()
-        tuples = stream.yields_tuples or binding.name in self.stream_map
-        attempts, call.attempts = call.attempts, None  # a sampler that is interrupted starts over
-        with self.budget.interruptible():
-            attempts = attempts or samplers.attempts(
-                stream, binding, self._invoke(call), self._describer(call), tuples=tuples
+            draws = call.draws
+            is_last = bool(
+                draws and draws.is_over and len(call.taken) == len(draws.values) and not call.reserve
             )
-            values = next(attempts, ())
-        call.attempts = attempts
-        if values:
-            call.quickest = min(call.quickest, time.perf_counter() - started)
-        return values
+            is_new = bool(values and self._accept(call, values))
+            call.dry = is_last
+            call.failures += not is_new and (values is None or bool(values))
+            if is_new or is_last:
+                return
 
-    def _accept(self, call: Call, values: tuple[Any, ...]) -> bool:
+    def _attempt(self, call: Call) -> Values | None:
+        """The next of the call's draws: None if the attempt failed, and no values if it has run dry."""
+        draws = self._draws_of(call)
+        if len(call.taken) == len(draws.values) and not (values := draws.attempt()):
+            return values
+        first = len(draws.values) - 1 if len(draws.values) - len(call.taken) == 1 else 0
+        places = chain(range(first, len(draws.values)), range(first))
+        call.taken.add(place := next(place for place in places if place not in call.taken))
+        return draws.values[place]
+
+    def _names_of(self, call: Call, values: Values) -> Fact:
+        pairs = zip(values, call.stream.outputs, strict=True)
+        return tuple(self.objects.name_of(value, output.types) or "" for value, output in pairs)
+
+    def _accept(self, call: Call, values: Values) -> bool:
         """Name the values, as the objects they equal if there are any. Says whether anything is new."""
         assert call.optimistic_names is not None
         names = []
@@ -351,19 +404,22 @@ class Streams:
                 self.objects.add(name := optimistic, output.types, value)
                 self._producers[name] = call
             names.append(name)
-        call.outputs.append(tuple(names))
+        is_first_here = call.context is not None and tuple(names) not in call.outputs
+        call.outputs.append(outputs := tuple(names))
         if call.results:
             self._with_choice.add(call.stream.name)
         declared = self.grounder.problem.objects
-        facts = [fact for fact in call.facts(tuple(names)) if fact[0] != EXISTS or fact[1] not in declared]
-        if fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]:
+        facts = [fact for fact in call.facts(outputs) if fact[0] != EXISTS or fact[1] not in declared]
+        for fact in (fact for fact in facts if fact[0] in call.stream.contextual):
+            self._confine(call, fact)
+        if (fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]) or is_first_here:
             self._deliver(call, fresh)
             self.grounder.read_again(set(names))
-            outputs = tuple(names)
+            certified = call.certified(outputs)
             self.samples.append(
-                Sample(call.stream.name, call.inputs, outputs, values, call.certified(outputs), call.starts)
+                Sample(call.stream.name, call.inputs, outputs, values, certified, call.starts, call.context)
             )
-        return bool(fresh)
+        return bool(fresh) or is_first_here
 
     def _deliver(self, call: Call, facts: list[Fact], value: float | None = None) -> None:
         call.results += 1
@@ -385,16 +441,3 @@ class Streams:
                 if self.grounder.is_optimistic(fact) and not self._optimistic_calls[fact]:
                     self.grounder.withdraw(fact)
                     waiting += self._needers.pop(fact, ())
-
-    def _invoke(self, call: Call) -> Any:
-        path = (call.number, call.starts) if call.starts else (call.number,)
-        call.starts += 1
-        return self.bindings[call.stream.name](
-            self.objects.of(call.inputs),
-            self._describer(call),
-            rng=lambda: generator(self.seed, Use.STREAMS, *path),
-            belief=self.belief,
-        )
-
-    def _describer(self, call: Call) -> Callable[[], str]:
-        return lambda: self.objects.describe((call.stream.name, *call.inputs))

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from tampura.learning.counts import OutcomeCounts
 from tampura.learning.loaded import Loaded
 from tampura.learning.reality import RealOutcomes
 from tampura.simulation import fingerprints
+from tampura.simulation.instances import Call
 from tampura.simulation.lazy import LazyTask
 from tampura.simulation.simulator import Simulator
 from tampura.simulation.sources import Sources, is_fingerprint
@@ -103,6 +105,7 @@ class Loader:
 
     def _restore_samples(self) -> None:
         lazy, codec = self._lazy, Codec(self._lazy.functions.module)
+        calls, seen = dict[str, Call](), 0
         for sample in self._samples:
             title = written((sample["stream"], *sample["inputs"]))
             try:
@@ -111,9 +114,15 @@ class Loader:
                 self._dropped["sampled value", str(error)][title] += 1
                 continue
             names, certified = tuple(output["name"] for output in sample["outputs"]), sample["certified"]
-            if (call := lazy.streams.call_named(title)) is None:
+            if title.lower() not in calls:
                 lazy.ground()  # which finds new calls
-                call = lazy.streams.call_named(title)
+                fresh, seen = islice(lazy.streams.calls.values(), seen, None), len(lazy.streams.calls)
+                calls |= {str(call).lower(): call for call in fresh if call.context is None}
+            if (call := calls.get(title.lower())) and call.is_template != ("context" in sample):
+                call = None
+            elif call and call.is_template:
+                context = frozenset(map(tuple, sample["context"]))
+                call = lazy.streams.call(call.stream, call.inputs, context)
             facts = call.certified(names) if call and len(call.stream.outputs) == len(names) else None
             if facts is None or not {written(fact).lower() for fact in facts} <= {*map(str.lower, certified)}:
                 self._dropped["sampled value", "the stream is gone or certifies more"][title] += 1

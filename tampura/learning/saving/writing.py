@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,9 +17,9 @@ from tampura.learning.reality import RealOutcomes
 from tampura.learning.saving.keeping import keep_earlier
 from tampura.simulation import fingerprints
 from tampura.simulation.file_access import Stamp
+from tampura.simulation.instances import Sample
 from tampura.simulation.lazy import LazyTask
 from tampura.simulation.sources import Sources
-from tampura.simulation.streams import Sample
 from tampura.simulation.values import Codec, Unfit
 from tampura.solvers.figures import Estimates
 from tampura.solvers.mdp.policy import ENDS, PartialPolicy
@@ -123,11 +124,12 @@ class Work:
                 values = list(map(codec.write, sample.values))
             except (Unfit, RecursionError) as error:
                 values, kinds[str(error) if isinstance(error, Unfit) else "themselves"] = [], None
-            if not values or not lost.isdisjoint(sample.inputs):
+            if not values or not lost.isdisjoint(chain(sample.inputs, *sample.context or ())):
                 lost.update(name for name in sample.names if name not in self.problem.objects)
                 continue
             named = [{"name": name, "value": value} for name, value in zip(sample.names, values, strict=True)]
             call = {"stream": sample.stream, "inputs": list(sample.inputs), "run": sample.run}
+            call |= {} if sample.context is None else {"context": sorted(map(list, sample.context))}
             saved.append(call | {"outputs": named, "certified": sorted(map(written, sample.facts))})
         return saved, lost, list(kinds)
 

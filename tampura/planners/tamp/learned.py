@@ -8,8 +8,7 @@ from tampura.grounding.task import Operator
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import Estimate, Learner, LearningLoop
 from tampura.planners.tamp.decisions import by_plans
-from tampura.planners.tamp.stated import operators_of
-from tampura.simulation.lazy import plan_lazily
+from tampura.simulation.lazy import plan_lazily, steps_of
 from tampura.solvers.goal_solver import Answer, Solver
 from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import PartialPolicy
@@ -35,7 +34,7 @@ def decide(
         answer, is_real = plan_lazily(
             learned.lazy,
             lambda: _decided(learner.estimate(), learned, loop, decision, objective, gamma),
-            operators_of,
+            lambda answer: steps_of(answer.policy),
             raises_level=False,
         )
     return answer if is_real else Answer(PartialPolicy(), 0.0, is_optimal=False)

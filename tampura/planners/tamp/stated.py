@@ -1,13 +1,12 @@
 """Plan exactly where there is nothing to learn: by LAO* with stated probabilities, by search with none."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 from tampura.base.budget import Limit, Stopped
-from tampura.grounding.task import Operator
 from tampura.planners.settings import Settings
-from tampura.simulation.lazy import LazyTask, plan_lazily
+from tampura.planners.tamp.sequential import plan_with_streams
+from tampura.simulation.lazy import LazyTask, plan_lazily, steps_of
 from tampura.solvers.goal_solver import Answer, Solver
 from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import REACHED, PartialPolicy, follow
@@ -25,18 +24,16 @@ def plan_exactly(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -
         starts = [(start.state, probability, REACHED) for start, probability in lazy.start_beliefs]
         return Answer(PartialPolicy(None, [], starts), 1.0, is_optimal=True)
 
+    if lazy.problem.domain.streams and objective != "reward" and _is_classical(lazy):
+        return plan_with_streams(lazy, objective, settings)
+
     def plan() -> Answer:
         if objective == "reward" and needs_own_solver(lazy.ground()):
             return _for_reward(lazy, settings)
         return _for_goal(lazy, objective, settings)
 
-    answer, is_real = plan_lazily(lazy, plan, operators_of)
+    answer, is_real = plan_lazily(lazy, plan, lambda answer: steps_of(answer.policy))
     return answer if is_real else Answer(PartialPolicy(), answer.bound, is_optimal=False)
-
-
-def operators_of(answer: Answer) -> Iterator[Operator] | None:
-    """The operators of its policy, or None if it has none."""
-    return answer.policy.operators() if answer.policy.reaches_goal() else None
 
 
 def _for_goal(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -> Answer:

@@ -58,7 +58,7 @@ def false_certificates(lazy: LazyTask) -> Iterator[Finding]:
 def _is_test(stream: Stream) -> bool:
     inputs = {parameter.name for parameter in stream.parameters}
     is_plain = stream.kind == "stream" and not stream.outputs and len(stream.certified) == 1
-    return is_plain and inputs == set(stream.certified[0].terms)
+    return is_plain and not stream.fluents and inputs == set(stream.certified[0].terms)
 
 
 def _holds(lazy: LazyTask, fact: Fact, test_streams: dict[str, Stream]) -> bool:
