@@ -7,7 +7,6 @@ algorithm and the options of each example's script, but stops at its first plan.
 """
 
 import argparse
-import io
 import os
 import random
 import statistics
@@ -28,7 +27,7 @@ from measuring import remembered, table
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plan_checker import Checker, parsed, steps_of
 
-MOST_SECONDS = int(os.environ.get("T",30))
+MOST_SECONDS = int(os.environ.get("T", 30))
 
 
 def example(name):
@@ -94,8 +93,9 @@ def kitchen():
 @cache
 def kuka_world():
     own = example("pybullet.kuka")
-    own.connect(use_gui=False)
-    return *own.load_world(), own.WorldSaver()
+    with redirect_stdout(sys.__stdout__):  # its way of hiding output would keep any other for good
+        own.connect(use_gui=False)
+        return *own.load_world(), own.WorldSaver()
 
 
 def kuka():
@@ -156,7 +156,7 @@ def shared(name, problem):
 
 
 def quietly(measure, *arguments):
-    with redirect_stdout(io.StringIO()):
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere):
         return measure(*arguments)
 
 
@@ -169,7 +169,10 @@ def main():
     parser.add_argument("--improving", action="store_true", help="go on past our first plan, as by default")
     given, rows, ratios = parser.parse_args(), [], []
     folder = given.folder.resolve()
-    sys.path[:0] = str(folder), str(folder / "downward/builds/release/bin/translate")  # ahead of the pddl library
+    sys.path[:0] = (
+        str(folder),
+        str(folder / "downward/builds/release/bin/translate"),
+    )  # ahead of the pddl library
     sys.modules["tkinter"], np.product, np.mat = MagicMock(), np.prod, np.asmatrix
     scratch = tempfile.TemporaryDirectory()
     os.chdir(scratch.name)  # PDDLStream writes its files to the working folder

@@ -6,7 +6,7 @@ are run afresh.
 
 import re
 from collections.abc import Hashable
-from itertools import product
+from itertools import pairwise, product
 
 
 def parsed(text):
@@ -22,7 +22,7 @@ def parsed(text):
 
 
 def fields(section):
-    pairs = zip(section[1:], section[2:], strict=False)
+    pairs = pairwise(section[1:])
     return {key: value for key, value in pairs if isinstance(key, str) and key.startswith(":")}
 
 
@@ -149,7 +149,9 @@ class Checker:
         for section in (*self.sections, *self.streams):
             if section[0] in (":derived", ":predicate") and section[1][0] == atom[0]:
                 scope = dict(zip(section[1][1:], atom[1:], strict=True))
-                if self.holds(section[2], scope) and (section[0] == ":derived" or self.call(atom[0], atom[1:])):
+                if self.holds(section[2], scope) and (
+                    section[0] == ":derived" or self.call(atom[0], atom[1:])
+                ):
                     return True
             elif section[0] == ":stream" and not (test := fields(section)).get(":outputs"):
                 for own in (own for own in conjuncts(test[":certified"]) if own[0] == atom[0]):
@@ -182,7 +184,9 @@ class Checker:
             self.cost += float(rest[1])
         elif head == "increase":
             function = self.ground(rest[1], scope)
-            self.cost += self.numbers[function] if function in self.numbers else self.call(*function[:1], function[1:])
+            self.cost += (
+                self.numbers[function] if function in self.numbers else self.call(*function[:1], function[1:])
+            )
         else:
             yield self.ground(rest[0] if head == "not" else effect, scope), head != "not"
 

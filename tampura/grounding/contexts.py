@@ -22,7 +22,7 @@ class Validity:
     def clauses(self, value: bool, elsewhere: bool, atoms: AtomTable) -> list[tuple[Condition, ...]]:
         """The condition that it has this value. `elsewhere` says whether it has in the other contexts."""
         numbers = {context: sorted(map(atoms.number, sorted(context))) for context in self.verdicts}
-        universe = atoms.of_predicates(self.fluents)
+        universe = atoms.of_predicates(self.fluents) if numbers else []
         cubes = [
             (verdict, numbers[context], [atom for atom in universe if atoms.facts[atom] not in context])
             for context, verdict in self.verdicts.items()

@@ -136,7 +136,7 @@ class Instantiator:
     def _require_static(self, fact: Fact, value: bool, into: _Literals) -> bool:
         is_assumed = self._is_assumed(fact)
         if validity := self.validities.get(fact):
-            self.consulted += [(predicate,) for predicate in validity.fluents]
+            self.consulted += [(predicate,) for predicate in validity.fluents if validity.verdicts]
             elsewhere = (is_assumed or not self._is_unwanted) if validity.is_open else not value
             into.clauses += (clauses := validity.clauses(value, elsewhere, self.atoms))
             return () not in clauses

@@ -6,22 +6,21 @@ incremental algorithm.
 """
 
 from collections import Counter, deque
-from collections.abc import Sequence
 from typing import NamedTuple
 
 from tampura.grounding.atoms import Fact
-from tampura.grounding.task import Task
 from tampura.language.model import ActionSchema
 from tampura.simulation.binder import Binder, components
 from tampura.simulation.instances import Call
-from tampura.simulation.skeletons import Query, Skeleton, Step, Variable
+from tampura.simulation.skeletons import Query, Skeleton, Variable
 from tampura.simulation.streams import Streams
 
 _EFFORT = 100  # for a new skeleton, in tests. The kept ones share as much for each round that has failed.
 _EFFORT_PER_ATTEMPT = 20  # as it counts against the limit on attempts
 _MOST_KEPT = 8
-_FIRST_EAGER, _MOST_DOUBLINGS = 8, 16
-_RESULT_GROWTH = 1.25
+_FIRST_EAGER = 8  # instances that are hastened after a stream's second refutation
+_SAMPLER_GROWTH, _TEST_GROWTH = 2, 4  # of that number, from one refutation to the next
+_RESULT_GROWTH = 1.5
 
 
 class _Attempt(NamedTuple):
@@ -40,13 +39,12 @@ class SkeletonQueue:
         self._refutations = Counter[str]()
         self._shortfalls = Counter[Call]()
 
-    def sample_along(self, task: Task, steps: Sequence[Step], *, is_plan: bool) -> None:
-        """Bind the steps' variables, or else release what refutes them.
+    def sample_along(self, skeleton: Skeleton, *, is_plan: bool) -> None:
+        """Bind the skeleton's variables, or else release what refutes them.
 
         A plan is of use only as a whole. The steps of a policy, or of several plans, each count.
         """
         streams, self._bound = self._streams, None
-        skeleton = Skeleton(streams, task, steps)
         groups = sorted(components(skeleton.queries), key=len)
         binders, failed = [Binder(streams, group) for group in groups], list[Binder]()
         for binder in binders:
@@ -61,6 +59,7 @@ class SkeletonQueue:
             if is_plan and not any(binder.is_refuted for binder in failed):
                 self._kept.append(_Attempt(skeleton, binders))
             self._resume_kept()
+            streams.catch_up()
 
     def take_bound(self) -> list[tuple[ActionSchema, Fact]] | None:
         """The actions and arguments of a skeleton that has just been bound, if one has."""
@@ -106,9 +105,10 @@ class SkeletonQueue:
         hastened: list[Query] = [*samplers] if binder.is_refuted else []
         hastened += [] if culprit.call.stream.outputs else [culprit]
         for stream in {query.call.stream.name: query.call.stream for query in hastened}.values():
-            doublings = min(self._refutations[stream.name], _MOST_DOUBLINGS)
+            earlier = self._refutations[stream.name]
             self._refutations[stream.name] += 1
-            self._streams.hasten(stream, _FIRST_EAGER * (2**doublings - 1))
+            growth = _SAMPLER_GROWTH if stream.outputs else _TEST_GROWTH
+            self._streams.hasten(stream, _FIRST_EAGER * growth ** (earlier - 1) if earlier else 0)
         for call in (query.call for query in samplers if not (query.parents or binder.is_refuted)):
             self._shortfalls[call] += 1
             if self._shortfalls[call] > 1:  # values that were not chosen for this plan may suit others

@@ -43,7 +43,9 @@ class Binder:
         self.culprit: Query | None = None
         """The query that failed in the binding that came furthest."""
         self._streams, self._order = streams, _ordered(queries)
+        self._with_results = {query for query in queries if query.call.results and not query.parents}
         self._best: Binding = {}
+        self._unreleased: dict[Query, tuple[list[Values], int]] = {}
         self._search = self._passes()
 
     def resume(self, effort: float) -> float:
@@ -92,13 +94,8 @@ class Binder:
             query, values, effort = order[place], None, 0.0
             if query.call.stream.outputs:
                 draws = self._draws(query, binding)
-                while tried[place] == len(draws.values) < width and not draws.is_over:
-                    if draws.failures >= (FIRST_TRIES if query.parents else 2 * FIRST_TRIES) + width - 1:
-                        break
-                    draws.attempt()
-                    effort += 1 + _DEPTH_EFFORT * query.depth
-                values = draws.values[tried[place]] if tried[place] < min(width, len(draws.values)) else None
-                is_cut |= values is None and not (draws.is_over and len(draws.values) <= width)
+                effort, values = self._sampled(query, draws, tried[place], width)
+                is_cut |= values is None and not (draws.is_over and len(self._fresh(query, draws)) <= width)
             elif not tried[place]:
                 effort, values = self._tested(query, binding)
             if values is None:
@@ -114,6 +111,27 @@ class Binder:
             if width > 1:
                 yield effort + _NODE_EFFORT
         self.is_bound, self._best = True, binding
+
+    def _sampled(self, query: Query, draws: Draws, number: int, width: int) -> tuple[float, Values | None]:
+        """The effort, and the sampler's values with this number, if it has them within the width."""
+        attempts = 0
+        while number == len(fresh := self._fresh(query, draws)) < width and not draws.is_over:
+            if draws.failures >= query.call.failures + FIRST_TRIES * (width + len(draws.values) - len(fresh)):
+                break
+            draws.attempt()
+            attempts += 1
+        effort = attempts * (1 + _DEPTH_EFFORT * query.depth)
+        return effort, fresh[number] if number < min(width, len(fresh)) else None
+
+    def _fresh(self, query: Query, draws: Draws) -> list[Values]:
+        """The values that were no results when the skeleton was found: its plan could have used those."""
+        if query not in self._with_results:
+            return draws.values
+        if query not in self._unreleased:
+            fresh = [values for values in draws.values if not self._streams.is_result(query.call, values)]
+            self._unreleased[query] = fresh, len(draws.values)
+        fresh, seen = self._unreleased[query]
+        return fresh + draws.values[seen:]
 
     def _tested(self, query: Query, binding: Binding) -> tuple[float, Values | None]:
         """The effort, and no values if the test has the wanted verdict, or else None."""

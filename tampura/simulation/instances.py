@@ -39,7 +39,9 @@ class Call:
     lineage: frozenset[str] = frozenset()
     """The samplers that its inputs came from, however far back."""
     is_deferred: bool = False
-    """Whether it is a template, or takes a template's optimistic object."""
+    """Whether it is a template, or takes a template's optimistic object or a shared one."""
+    shares: bool = False
+    """Whether its optimistic result is the one that its stream's calls have in common."""
     optimistic_names: Fact | None = None
     optimistic_facts: list[Fact] = field(default_factory=list)
     draws: Draws | None = None

@@ -18,6 +18,7 @@ from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.draws import Samplers
 from tampura.simulation.matching import match
 from tampura.simulation.objects import Objects
+from tampura.simulation.sharing import Sharing, feeding_streams
 from tampura.simulation.skeletons import Skeleton, Step
 from tampura.simulation.streams import Streams
 from tampura.solvers.mdp.policy import REACHED, PartialPolicy
@@ -54,7 +55,11 @@ class LazyTask:
         )
         self.samplers = Samplers(self.functions.streams, found.stream_map, lambda: self._belief, budget)
         attempts = max(samples, _LEAST_STREAM_ATTEMPTS)
-        self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts)
+        is_certain = not any(one.is_uncertain or one.states_probabilities for one in problem.domain.actions)
+        sharing = Sharing(
+            feeding_streams(problem.domain) if is_certain and not self.functions.controllers else ()
+        )
+        self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts, sharing)
         self.skeletons = SkeletonQueue(self.streams)
         self.start_beliefs: list[tuple[Snapshot, float]] = []
         self._task: Task | None = None
@@ -130,9 +135,11 @@ class LazyTask:
         task = self.ground()
         if not self.streams.evaluate(()):
             return False
-        assumptions = [] if is_sequence else self._assumptions(task, steps)
-        self.skeletons.sample_along(task, steps, is_plan=is_sequence)
-        self.streams.evaluate(assumptions)
+        skeleton = Skeleton(self.streams, task, steps)
+        if not self.streams.split([query.call for query in skeleton.queries]):
+            assumptions = [] if is_sequence else self._assumptions(task, steps)
+            self.skeletons.sample_along(skeleton, is_plan=is_sequence)
+            self.streams.evaluate(assumptions)
         return self.grounder.has_changed
 
     def confirm(self, steps: Sequence[Step]) -> bool:

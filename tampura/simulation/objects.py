@@ -41,8 +41,9 @@ class Objects:
         values = ((name, self.values[name]) for name in names)
         return {name: value for name, value in values if not (isinstance(value, str) and value == name)}
 
-    def fresh_name(self, output: Parameter) -> str:
-        stem = output.name[1:] if output.types == (ROOT_TYPE,) else output.types[0]
+    def fresh_name(self, output: Parameter, is_shared: bool = False) -> str:
+        """A name for an optimistic object. A shared one, which never becomes real, is numbered apart."""
+        stem = "#" * is_shared + (output.name[1:] if output.types == (ROOT_TYPE,) else output.types[0])
         while True:
             self._counts[stem] += 1
             name = f"{stem}-{self._counts[stem]}"

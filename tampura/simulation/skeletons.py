@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from tampura.grounding.atoms import Fact, State
@@ -38,13 +39,13 @@ class Query:
     ancestors: dict["Query", None] = field(default_factory=dict)
     """The queries that must come before it, in an order that suits them too."""
 
-    @property
+    @cached_property
     def parents(self) -> set["Query"]:
         """The samplers whose outputs it takes."""
         terms = (*self.inputs, *(term for atom in self.context or () for term in atom))
         return {term.query for term in terms if isinstance(term, Variable)}
 
-    @property
+    @cached_property
     def depth(self) -> int:
         """The number of samplers before it."""
         return sum(bool(ancestor.call.stream.outputs) for ancestor in self.ancestors)
@@ -72,7 +73,8 @@ class Skeleton:
 
     def _query_for(self, fact: Fact, wanted: bool = True) -> Query | None:
         """A template is evaluated anew for the state of each step that needs its contextual fact."""
-        if (call := self._streams.promiser(fact)) is None:
+        is_ambiguous = fact[0] == EXISTS and fact[1] in self._streams.sharing.objects
+        if is_ambiguous or (call := self._streams.promiser(fact)) is None:
             return None
         stream = call.stream
         if call in self._latest and not (
@@ -102,6 +104,8 @@ class Skeleton:
         return tuple(map(self._term, names))
 
     def _term(self, name: str) -> Term:
+        if name in self._streams.sharing.objects:  # the facts about it say which calls are meant
+            return name
         if name in self._streams.objects.values or (query := self._premise((EXISTS, name))) is None:
             return name
         assert query.call.optimistic_names

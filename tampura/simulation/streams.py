@@ -23,6 +23,7 @@ from tampura.language.model import Stream
 from tampura.simulation.draws import Draws, Samplers, Values
 from tampura.simulation.instances import Call, Sample
 from tampura.simulation.objects import Objects, described, numbers_of
+from tampura.simulation.sharing import Sharing
 from tampura.simulation.slots import slot_samplers
 from tampura.simulation.widening import Widening
 
@@ -47,6 +48,7 @@ class Streams:
     samplers: Samplers
     seed: int
     most_attempts: int
+    sharing: Sharing
     calls: dict[tuple[int, Fact, Context | None], Call] = field(default_factory=dict)
     delivered: list[Fact] = field(default_factory=list)
     values: dict[Fact, float] = field(default_factory=dict)
@@ -72,6 +74,7 @@ class Streams:
             call = self.calls[key] = Call(stream, inputs, len(self.calls), needs, context)
             call.lineage = frozenset().union(*[one.lineage | {one.stream.name} for _, one in origins])
             call.is_deferred = call.is_template or any(one.is_deferred for _, one in origins)
+            call.is_deferred |= not self.sharing.objects.isdisjoint(inputs)
         return call
 
     def discover(self, stream: Stream, inputs: Fact) -> None:
@@ -80,7 +83,7 @@ class Streams:
         if call.results or call.failures or self._evaluate_eagerly(call) or call.feeds_itself:
             return
         if (
-            self._assume(call)
+            self._offer(call)
             and stream.kind == "rule"
             and not any(map(self.grounder.is_optimistic, call.needs))
         ):
@@ -99,11 +102,29 @@ class Streams:
             self._settle(fact)
         return True
 
+    def split(self, calls: Sequence[Call]) -> bool:
+        """Give results of their own to those of the calls that share one. Says whether there were any."""
+        if not (sharing := [call for call in calls if call.shares and call.optimistic_names]):
+            return False
+        self.sharing.split(sharing)
+        for call in [call for call in self.calls.values() if call.shares and call.optimistic_names]:
+            if not self.sharing.applies_to(call):
+                self._withdraw(call)
+                if self.sharing.objects.isdisjoint(call.inputs):
+                    self._assume(call)
+        return True
+
+    def is_result(self, call: Call, values: Values) -> bool:
+        return self._names_of(call, values) in call.outputs
+
     def hasten(self, stream: Stream, count: int) -> None:
         """Evaluate so many of a stream's instances as soon as their inputs are real, with no plan asking."""
         self._eager[stream.name] += count
-        for call in [call for call in self.calls.values() if call.stream is stream]:
-            if not (call.results or call.failures):
+
+    def catch_up(self) -> None:
+        """Evaluate the instances that have been hastened, and whose inputs are real by now."""
+        for call in list(self.calls.values()) if +self._eager else ():
+            if not (call.results or call.failures or call.dry):
                 self._evaluate_eagerly(call)
 
     @property
@@ -182,7 +203,7 @@ class Streams:
             call.reserve = [values, *(own for own, _ in kept)]
             call.reserve_numbers = [list(map(numbers_of, values)), *(numbers for _, numbers in kept)]
             call.dry = False
-        if call.optimistic_names is not None or self._assume(call):
+        if self._has_own(call):
             self._evaluate_call(call, once=values is not None)
         if call.context is not None:
             self._close_template(call)
@@ -199,10 +220,10 @@ class Streams:
         self._fruitless_offers += 1
         calls = list(self.calls.values())
         optimistic = [call for call in calls if call.optimistic_names is not None and not call.is_deferred]
-        offers = sum(self._assume(call) for call in calls if not call.feeds_itself)
+        offers = sum(self._offer(call) for call in calls if not call.feeds_itself)
         most = offers + max(_LEAST_SELF_FED, len(self.samples))
         for call in (call for call in calls if call.feeds_itself and offers < most):
-            offers += self._assume(call)
+            offers += self._offer(call)
         if offers:
             return True
         for call in optimistic:
@@ -213,7 +234,7 @@ class Streams:
         """Sample until the call has so many results, or an attempt fails. Says whether any was made."""
         before = call.results, call.failures, call.dry
         while call.results < results and not (self.is_spent or call.is_deferred):
-            if not ((call.optimistic_names is not None or self._assume(call)) and self._evaluate_call(call)):
+            if not (self._has_own(call) and self._evaluate_call(call)):
                 break
         return before != (call.results, call.failures, call.dry)
 
@@ -286,16 +307,30 @@ class Streams:
         call.starts += 1
         return partial(generator, self.seed, Use.STREAMS, *path)
 
-    def _assume(self, call: Call, names: Fact | None = None) -> bool:
+    def _offer(self, call: Call) -> bool:
+        """Give the call an optimistic result if it can have one: the shared one, if it is to share."""
+        return self._assume(call, shares=self.sharing.applies_to(call))
+
+    def _has_own(self, call: Call) -> bool:
+        """Give the call an optimistic result of its own, unless it has one. Says whether it has one then."""
+        if call.shares:
+            self._withdraw(call)
+        return call.optimistic_names is not None or self._assume(call)
+
+    def _assume(self, call: Call, names: Fact | None = None, *, shares: bool = False) -> bool:
         grounder, stream = self.grounder, call.stream
         if call.dry or call.optimistic_names is not None or not all(map(grounder.is_possible, call.needs)):
             return False
         if call.feeds_itself and any(map(grounder.is_optimistic, call.needs)):
             return False
-        call.optimistic_names = names or tuple([self.objects.fresh_name(output) for output in stream.outputs])
-        for name, output in zip(call.optimistic_names, stream.outputs, strict=True):
-            grounder.add_object(name, output.types, optimistic=True)
-            self._origins[name] = call
+        names = names or (self.sharing.names.get(stream.name) if shares else None)
+        names = names or tuple([self.objects.fresh_name(output, shares) for output in stream.outputs])
+        call.optimistic_names, call.shares = names, shares
+        self.sharing.note(stream, names, shares)
+        for name, output in zip(names, stream.outputs, strict=True):
+            if not grounder.is_optimistic((EXISTS, name)):
+                grounder.add_object(name, output.types, optimistic=True)
+                self._origins.setdefault(name, call)
         call.optimistic_facts = list(dict.fromkeys(call.facts(call.optimistic_names)))
         is_test = stream.kind == "stream" and not stream.outputs
         for fact in call.optimistic_facts:
@@ -326,7 +361,8 @@ class Streams:
 
     def _settle(self, fact: Fact) -> None:
         while self.grounder.is_optimistic(fact) and (call := self.promiser(fact)) and not call.is_deferred:
-            self._evaluate_call(call)
+            if self._has_own(call):
+                self._evaluate_call(call)
 
     def _evaluate_eagerly(self, call: Call) -> bool:
         if not self._eager[call.stream.name] or call.dry or call.is_deferred or self.is_spent:
@@ -336,7 +372,7 @@ class Streams:
         self._eager[call.stream.name] -= 1
         if call.optimistic_names is None and not call.stream.outputs:
             self._evaluate(call)
-        elif call.optimistic_names is not None or self._assume(call):
+        elif self._has_own(call):
             attempts = self.attempts_made
             self._evaluate_call(call)
             self.attempts_made = attempts + _EAGER_ATTEMPT * (self.attempts_made - attempts)
@@ -403,6 +439,7 @@ class Streams:
             if (name := self.objects.name_of(value, output.types)) is None:
                 self.objects.add(name := optimistic, output.types, value)
                 self._producers[name] = call
+                self.sharing.forget(name)
             names.append(name)
         is_first_here = call.context is not None and tuple(names) not in call.outputs
         call.outputs.append(outputs := tuple(names))
@@ -435,6 +472,7 @@ class Streams:
         while waiting:
             call = waiting.pop()
             facts, call.optimistic_facts, call.optimistic_names = call.optimistic_facts, [], None
+            call.shares = False
             for fact in facts:
                 if call in self._optimistic_calls[fact]:
                     self._optimistic_calls[fact].remove(call)

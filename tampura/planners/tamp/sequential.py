@@ -17,6 +17,7 @@ from tampura.solvers.search.best_first import TooLarge
 from tampura.solvers.search.searcher import Searcher
 
 _OPTIMISM_COST = 0.5  # of a step that waits for a stream, beside the 1 that every step costs
+_SKETCH_COST = 10.0  # of one with a shared object
 _IMPROVING_EDGES = 30_000  # in all the searches for a cheaper plan
 _LEAST_EDGES = 500  # that each of them counts for
 
@@ -51,7 +52,7 @@ class _SequenceSearch:
         costs = self._costs_in(task)
         typical = statistics.median([cost for cost in costs if cost] or [1.0])
         pairs = zip(costs, task.operators, strict=True)
-        costs = [1 + cost / typical + _OPTIMISM_COST * bool(operator.assumes) for cost, operator in pairs]
+        costs = [1 + cost / typical + self._doubt(operator) for cost, operator in pairs]
         plan = Searcher(task, self._search, self._lazy.budget).plan(start, costs, optimal=False)
         return None if plan is None else _steps(task, start, [task.operators[number] for number in plan])
 
@@ -68,6 +69,10 @@ class _SequenceSearch:
         ]
         plan = Searcher(task, self._search, self._lazy.budget).small_plan(start, costs, edges)
         return None if plan is None else _steps(task, start, [task.operators[number] for number in plan])
+
+    def _doubt(self, operator: Operator) -> float:
+        is_sketch = not self._lazy.streams.sharing.objects.isdisjoint(operator.arguments)
+        return _SKETCH_COST if is_sketch else _OPTIMISM_COST * bool(operator.assumes)
 
     def _costs_in(self, task: Task) -> list[float]:
         return [self._costs.least(operator) if self._counts_costs else 1.0 for operator in task.operators]
