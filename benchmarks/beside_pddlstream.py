@@ -46,16 +46,10 @@ def table_belief():
 
 
 def discrete_belief():
+    """Without the optimistic functions of its script, on which PDDLStream fails an assertion."""
     own = example("discrete_belief")
-    info = {
-        "GE": own.StreamInfo(opt_gen_fn=own.from_test(own.ge_fn), eager=False),
-        "prob-after-move": own.StreamInfo(opt_gen_fn=own.from_fn(own.get_opt_move_fn(factor=True))),
-        "MoveCost": own.FunctionInfo(opt_fn=own.move_cost_fn),
-        "prob-after-look": own.StreamInfo(opt_gen_fn=own.from_fn(own.get_opt_obs_fn(factor=True))),
-        "LookCost": own.FunctionInfo(opt_fn=own.get_look_cost_fn(p_look_fp=0, p_look_fn=0)),
-    }
     problem = own.to_pddlstream(own.get_belief_problem(deterministic=False, observable=False))
-    return problem, {"stream_info": info, "planner": "ff-wastar1"}
+    return problem, {"planner": "ff-wastar1"}
 
 
 def continuous_tamp(kind, blocks):

@@ -19,6 +19,7 @@ from tampura.grounding.preimages import Preimages
 from tampura.grounding.relations import Lookup, Relations, instance, type_atoms, type_predicate, unify
 from tampura.grounding.task import Derivation, Operator, Task
 from tampura.language.model import (
+    ROOT_TYPE,
     ActionSchema,
     Atom,
     Axiom,
@@ -262,7 +263,8 @@ class Grounder:
             condition = lifted.precondition if isinstance(lifted, ActionSchema) else lifted.body
             needed, inner = guards(condition), witnesses(lifted, condition)
         joined = [atom for atom in needed + inner if atom.predicate not in self._tested]
-        joined += type_atoms(lifted.parameters)
+        bound = {term for atom in joined for term in atom.terms} if self.problem.domain.streams else set()
+        joined += type_atoms([p for p in lifted.parameters if p.types != (ROOT_TYPE,) or p.name not in bound])
         tested = [atom for atom in needed if atom.predicate in self._tested]
         variables = [parameter.name for parameter in lifted.parameters]
         return _Schema(lifted, list(dict.fromkeys(joined)), tested, variables)

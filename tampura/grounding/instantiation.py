@@ -121,7 +121,8 @@ class Instantiator:
             option = self.condition(part, inner, value)
             if option is None:
                 continue
-            self._assume_objects(tuple(inner.values()))
+            if isinstance(formula, Exists | ForAll):
+                self._assume_objects(tuple([inner[variable.name] for variable in formula.variables]))
             if not (option.true or option.false or option.clauses):
                 return True
             options.append(option)
@@ -226,7 +227,9 @@ class Instantiator:
                 needed = guards(body, isinstance(formula, Exists))
             joined = [atom for atom in needed if atom.predicate not in self._unjoined] + types
             plan = self.relations.plan(joined, assignment.keys() - set(names))
-            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in joined if self._grows]
+            bound = {term for atom in joined[: -len(types)] for term in atom.terms}
+            growing = (atom for atom in joined if atom not in types or atom.terms[0] not in bound)
+            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in growing if self._grows]
         plan, growing = self._joins[id(formula)]
         self.consulted += growing
         for objects in self.relations.join(plan, assignment, names, self._position):

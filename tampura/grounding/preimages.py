@@ -15,6 +15,7 @@ from tampura.grounding.task import Operator, Task
 from tampura.language.model import And, Atom, Axiom, Exists, ForAll, Formula, Not, Or, Problem, atoms_in
 
 Literal = tuple[Fact, bool]
+Parts = list[tuple[Formula, Assignment]]
 Support = list[Literal] | None
 """What gives a formula a value. None if nothing does."""
 
@@ -54,20 +55,28 @@ class Preimages:
             return self._support(formula.part, assignment, not value)
         assert isinstance(formula, And | Or | Exists | ForAll)
         parts = list(self._grounding.parts(formula, assignment))
-        return self._of_parts(parts, value, needs_all=isinstance(formula, And | ForAll) == value)
+        own = (
+            [variable.name for variable in formula.variables] if isinstance(formula, Exists | ForAll) else []
+        )
+        needs_all = isinstance(formula, And | ForAll) == value
+        return self._of_all(parts, value) if needs_all else self._of_any(parts, value, own)
 
-    def _of_parts(self, parts: list[tuple[Formula, Assignment]], value: bool, *, needs_all: bool) -> Support:
-        supports = []
+    def _of_all(self, parts: Parts, value: bool) -> Support:
+        literals = []
         for part, assignment in parts:
             if (support := self._support(part, assignment, value)) is None:
-                if needs_all:
-                    return None
-            elif support or needs_all:
-                supports.append(support + ([] if needs_all else self._of_objects(tuple(assignment.values()))))
-            else:
-                return self._of_objects(tuple(assignment.values()))
-        if needs_all:
-            return [literal for support in supports for literal in support]
+                return None
+            literals += support
+        return literals
+
+    def _of_any(self, parts: Parts, value: bool, variables: list[str]) -> Support:
+        """The objects that stand for the `variables` must exist."""
+        supports = []
+        for part, assignment in parts:
+            if (support := self._support(part, assignment, value)) is not None:
+                supports.append(support + self._of_objects(tuple(assignment[name] for name in variables)))
+                if not supports[-1]:
+                    return []
         return min(supports, key=self._burden, default=None)
 
     def _of_fact(self, fact: Fact, value: bool) -> Support:
@@ -77,7 +86,7 @@ class Preimages:
                 (axiom.body, dict(zip((one.name for one in axiom.parameters), fact[1:], strict=True)))
                 for axiom in self._axioms[predicate]
             ]
-            return self._of_parts(bodies, value, needs_all=not value)
+            return self._of_any(bodies, value, []) if value else self._of_all(bodies, value)
         if predicate in grounding.fluent:
             return self._of_atom(fact, value)
         if validity := grounding.validities.get(fact):

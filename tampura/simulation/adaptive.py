@@ -72,7 +72,7 @@ class SkeletonQueue:
         self._bound, self._failures = None, 0
 
     def _resume_kept(self) -> None:
-        effort = min(_EFFORT * self._failures, _EFFORT + self._streams.grounder.size / 2)
+        effort = min(_EFFORT * self._failures, _EFFORT + self._streams.grounder.size / 4)
         for attempt in (kept := list(self._kept)):
             for binder in attempt.binders:
                 self._resume(binder, effort / len(kept))

@@ -323,7 +323,12 @@ class Streams:
             return False
         if call.feeds_itself and any(map(grounder.is_optimistic, call.needs)):
             return False
-        names = names or (self.sharing.names.get(stream.name) if shares else None)
+        if (
+            shares
+            and (shared := self.sharing.names.get(stream.name))
+            and grounder.is_optimistic((EXISTS, shared[0]))
+        ):
+            names = shared
         names = names or tuple([self.objects.fresh_name(output, shares) for output in stream.outputs])
         call.optimistic_names, call.shares = names, shares
         self.sharing.note(stream, names, shares)
