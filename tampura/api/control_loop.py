@@ -93,7 +93,7 @@ class ControlLoop:
                 lazy.budget.catching_signals(interrupts=False),
             ):
                 self._planner = self._planner or planner_for(settings)(self._model)
-                action = self._planner.act(self._situation)
+                action = self._confirmed_choice(self._planner)
         finally:
             lazy.budget.lift()
         if action is None:
@@ -105,6 +105,21 @@ class ControlLoop:
         self._pending, self._is_revised = action, False
         if action and lazy.functions.options.overlap:
             self._background = BackgroundTask(partial(self._look_ahead, action))
+        return action
+
+    def _confirmed_choice(self, planner: Planner) -> Action | None:
+        """The streams may have confirmed a rule only for another state. If they refute it here, ask again."""
+        situation, lazy = self._situation, self._lazy
+        domain = lazy.problem.domain
+        is_confined = domain.fluents or (domain.streams and lazy.is_deterministic)
+        while isinstance(action := planner.act(situation), Action) and is_confined:
+            is_tested = lazy.is_optimistic(
+                steps := [(lazy.refresh(situation.snapshot), action.operator)], is_sequence=True
+            )
+            if not (is_tested and lazy.evaluate(steps, is_sequence=True)) or self._model.allows(
+                situation, action.operator
+            ):
+                break
         return action
 
     def _survives(self) -> bool:

@@ -170,6 +170,11 @@ class Grounder:
         if fact not in self._grounding.validities and not self.is_possible(fact):
             self._grounding.validities[fact] = Validity(fluents, is_open)
 
+    def condition_on(self, fact: Fact, atoms: Iterable[Fact]) -> None:
+        """Make a fact hold only where these atoms do, before it is assumed or delivered."""
+        if not self.is_possible(fact):
+            self._grounding.conditions[fact] = tuple(map(self.atoms.number, atoms))
+
     def settle(self, fact: Fact, context: Context, verdict: bool) -> None:
         """Say whether a confined fact holds in a context."""
         if (validity := self._grounding.validities.get(fact)) and context not in validity.verdicts:
@@ -216,6 +221,7 @@ class Grounder:
             return
         del self._grounding.optimistic[fact]
         self._grounding.validities.pop(fact, None)
+        self._grounding.conditions.pop(fact, None)
         self._wake(fact)
         for gone in self._type_facts.pop(fact[1]) if fact[0] == EXISTS else [fact]:
             self._new_facts.pop(gone, None)

@@ -69,6 +69,8 @@ class Instantiator:
         self.optimistic: dict[Fact, bool] = {}
         """The facts that are not settled yet, and whether each awaits a test rather than a sampler."""
         self.validities: dict[Fact, Validity] = {}
+        self.conditions: dict[Fact, tuple[int, ...]] = {}
+        """The atoms that some certified facts hold only together with."""
         self.values = {instance(atom, {}): float(value) for atom, value in problem.function_values.items()}
         self.assumed: dict[Fact, None] = {}
         self.consulted: list[Fact] = []
@@ -141,6 +143,12 @@ class Instantiator:
             elsewhere = (is_assumed or not self._is_unwanted) if validity.is_open else not value
             into.clauses += (clauses := validity.clauses(value, elsewhere, self.atoms))
             return () not in clauses
+        if (atoms := self.conditions.get(fact)) and (is_assumed or self.holds(fact)):
+            if value:
+                into.true.update(dict.fromkeys(atoms))
+            elif not is_assumed:
+                into.clauses.append(tuple(Condition(false=(atom,)) for atom in atoms))
+                return True
         if is_assumed and self._is_unwanted:
             return value and not self.optimistic[fact]
         return is_assumed or self.holds(fact) == value
@@ -228,8 +236,8 @@ class Instantiator:
             joined = [atom for atom in needed if atom.predicate not in self._unjoined] + types
             plan = self.relations.plan(joined, assignment.keys() - set(names))
             bound = {term for atom in joined[: -len(types)] for term in atom.terms}
-            growing = (atom for atom in joined if atom not in types or atom.terms[0] not in bound)
-            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in growing if self._grows]
+            growers = (atom for atom in joined if atom not in types or atom.terms[0] not in bound)
+            self._joins[id(formula)] = plan, [(atom.predicate,) for atom in growers if self._grows]
         plan, growing = self._joins[id(formula)]
         self.consulted += growing
         for objects in self.relations.join(plan, assignment, names, self._position):

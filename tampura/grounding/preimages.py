@@ -95,6 +95,8 @@ class Preimages:
                 return [(fact, value)]
             if not verdict:
                 return None if value else []
+        if not all(self._state >> atom & 1 for atom in grounding.conditions.get(fact, ())):
+            return None if value else []
         if fact in grounding.optimistic:
             return [(fact, value)]
         return [] if grounding.holds(fact) == value else None

@@ -91,7 +91,9 @@ def read_domain(
         names.object_type,
     )
     _check_streams(streams, domain, names)
-    return domain
+    conditions = (tuple(atom for atom in one.domain if atom.predicate in domain.changing) for one in streams)
+    pairs = zip(streams, conditions, strict=True)
+    return replace(domain, streams=tuple(replace(stream, conditions=own) for stream, own in pairs))
 
 
 def _action(section: Group, formulas: FormulaReader) -> ActionSchema:
@@ -165,7 +167,8 @@ def _check_streams(streams: list[Stream], domain: Domain, names: Vocabulary) -> 
             )
         seen.add(stream.name.lower())
         for atom in stream.domain:
-            if atom.predicate in domain.changing:
+            is_allowed = stream.yields_tuples and stream.kind == "stream" and not stream.fluents
+            if atom.predicate in domain.changing and not is_allowed:
                 names.note(
                     input_error(
                         f"a stream's :domain cannot use '{atom.predicate}', which actions change",

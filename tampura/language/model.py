@@ -201,6 +201,8 @@ class Stream(Signature):
     yields_tuples: bool = field(default=False, compare=False)
     fluents: tuple[str, ...] = field(default=(), repr=False)
     """The predicates whose true atoms it is given. Those atoms are the *context* of what it certifies."""
+    conditions: tuple[Atom, ...] = field(default=(), repr=False, compare=False)
+    """The atoms of its domain that actions change. What it certifies holds only while they do."""
 
     @property
     def is_predicate(self) -> bool:
@@ -209,10 +211,10 @@ class Stream(Signature):
 
     @cached_property
     def contextual(self) -> frozenset[str]:
-        """The predicates that it certifies only for one context: of the atoms that have all its inputs."""
+        """The predicates that it certifies only for some states: of the atoms that have all its inputs."""
         inputs = {parameter.name for parameter in self.parameters}
         atoms = [atom for atom in self.certified if inputs <= set(atom.terms)] or self.certified
-        return frozenset(atom.predicate for atom in atoms if self.fluents)
+        return frozenset(atom.predicate for atom in atoms if self.fluents or self.conditions)
 
 
 @dataclass(frozen=True)

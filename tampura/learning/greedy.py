@@ -67,7 +67,9 @@ class GreedyLearner(Learner):
             for _ in range(batch := max(_LEAST_BATCH, int(_BATCH_SHARE * first))):
                 if self._loop.spent < first + batch and not optimistic:
                     optimistic = yield from self._follow(solved)
-            if not (optimistic and self._learned.lazy.evaluate(optimistic)) and self._loop.spent == first:
+            if optimistic:
+                self._learned.lazy.evaluate(optimistic)
+            if self._loop.spent == first and self._learned.lazy.ground() is solved.envelope.task:
                 return
             streams.widen()
 

@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from tampura.base.budget import Budget, Replay
+from tampura.base.errors import input_error
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import AtomTable, State
 from tampura.grounding.task import Operator, Task
@@ -186,6 +187,9 @@ class Model:
 
     def sample_streams(self, results: int) -> Task:
         """Draw so many results of every stream. Returns the task that has them."""
+        if stream := next((stream for stream in self.problem.domain.streams if stream.fluents), None):
+            message = f"'{stream.name}' has :fluents, so its results cannot be drawn in advance"
+            raise input_error(message, stream.position, "Use the planner tampura or belief-mcts.")
         return sample_all(self.lazy, results)
 
     def spend(self) -> None:

@@ -12,6 +12,7 @@ from tampura.grounding.atoms import Fact
 from tampura.language.model import ActionSchema
 from tampura.simulation.binder import Binder, components
 from tampura.simulation.instances import Call
+from tampura.simulation.sharing import feeding_streams
 from tampura.simulation.skeletons import Query, Skeleton, Variable
 from tampura.simulation.streams import Streams
 
@@ -35,6 +36,7 @@ class SkeletonQueue:
         self._streams = streams
         self._kept: deque[_Attempt] = deque(maxlen=_MOST_KEPT)
         self._bound: list[tuple[ActionSchema, Fact]] | None = None
+        self._feeding = {stream.name for stream in feeding_streams(streams.grounder.problem.domain)}
         self._failures = 0
         self._refutations = Counter[str]()
         self._shortfalls = Counter[Call]()
@@ -56,7 +58,8 @@ class SkeletonQueue:
             self._learn_from(binder)
         if failed:
             self._failures += 1
-            if is_plan and not any(binder.is_refuted for binder in failed):
+            is_new = all(skeleton.outline != kept.skeleton.outline for kept in self._kept)
+            if is_plan and is_new and not any(binder.is_refuted for binder in failed):
                 self._kept.append(_Attempt(skeleton, binders))
             self._resume_kept()
             streams.catch_up()
@@ -72,10 +75,12 @@ class SkeletonQueue:
         self._bound, self._failures = None, 0
 
     def _resume_kept(self) -> None:
-        effort = min(_EFFORT * self._failures, _EFFORT + self._streams.grounder.size / 4)
-        for attempt in (kept := list(self._kept)):
+        """Those with more freedom get more effort, since the others are often special cases of them."""
+        effort = _EFFORT * (self._failures if self._feeding else 1)
+        weights = [attempt.skeleton.freedom**2 + 0.1 for attempt in self._kept]
+        for attempt, weight in zip(list(self._kept), weights, strict=True):
             for binder in attempt.binders:
-                self._resume(binder, effort / len(kept))
+                self._resume(binder, effort * weight / sum(weights))
                 if not binder.is_bound:
                     break
             if binder.is_bound or binder.is_refuted:
@@ -98,7 +103,11 @@ class SkeletonQueue:
             ]
 
     def _learn_from(self, binder: Binder) -> None:
-        """Hasten the stream that failed. If its inputs had no other values, hasten theirs too."""
+        """Hasten the stream that failed. If its inputs had no other values, hasten theirs too.
+
+        Values that do not suit this plan may suit others. So a sampler gives more results, unless each would
+        multiply the task by feeding other samplers.
+        """
         culprit = binder.culprit
         assert culprit is not None
         samplers = [query for query in (*culprit.ancestors, culprit) if query.call.stream.outputs]
@@ -111,5 +120,5 @@ class SkeletonQueue:
             self._streams.hasten(stream, _FIRST_EAGER * growth ** (earlier - 1) if earlier else 0)
         for call in (query.call for query in samplers if not (query.parents or binder.is_refuted)):
             self._shortfalls[call] += 1
-            if self._shortfalls[call] > 1:  # values that were not chosen for this plan may suit others
+            if self._shortfalls[call] > 1 and call.stream.name not in self._feeding:
                 self._streams.sample(call, int(_RESULT_GROWTH * call.results) + 1)

@@ -5,7 +5,7 @@ stay outside the task until they are released, so trying many does not make it g
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from typing import Any
 
 from tampura.grounding.atoms import Fact
@@ -94,7 +94,7 @@ class Binder:
             query, values, effort = order[place], None, 0.0
             if query.call.stream.outputs:
                 draws = self._draws(query, binding)
-                effort, values = self._sampled(query, draws, tried[place], width)
+                values = yield from self._sampled(query, draws, tried[place], width)
                 is_cut |= values is None and not (draws.is_over and len(self._fresh(query, draws)) <= width)
             elif not tried[place]:
                 effort, values = self._tested(query, binding)
@@ -112,16 +112,16 @@ class Binder:
                 yield effort + _NODE_EFFORT
         self.is_bound, self._best = True, binding
 
-    def _sampled(self, query: Query, draws: Draws, number: int, width: int) -> tuple[float, Values | None]:
-        """The effort, and the sampler's values with this number, if it has them within the width."""
-        attempts = 0
+    def _sampled(
+        self, query: Query, draws: Draws, number: int, width: int
+    ) -> Generator[float, None, Values | None]:
+        """The sampler's values with this number, if it has them within the width. Yields the effort."""
         while number == len(fresh := self._fresh(query, draws)) < width and not draws.is_over:
             if draws.failures >= query.call.failures + FIRST_TRIES * (width + len(draws.values) - len(fresh)):
                 break
             draws.attempt()
-            attempts += 1
-        effort = attempts * (1 + _DEPTH_EFFORT * query.depth)
-        return effort, fresh[number] if number < min(width, len(fresh)) else None
+            yield (width > 1) * (1 + _DEPTH_EFFORT * query.depth)
+        return fresh[number] if number < min(width, len(fresh)) else None
 
     def _fresh(self, query: Query, draws: Draws) -> list[Values]:
         """The values that were no results when the skeleton was found: its plan could have used those."""

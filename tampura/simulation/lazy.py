@@ -55,10 +55,10 @@ class LazyTask:
         )
         self.samplers = Samplers(self.functions.streams, found.stream_map, lambda: self._belief, budget)
         attempts = max(samples, _LEAST_STREAM_ATTEMPTS)
-        is_certain = not any(one.is_uncertain or one.states_probabilities for one in problem.domain.actions)
-        sharing = Sharing(
-            feeding_streams(problem.domain) if is_certain and not self.functions.controllers else ()
+        self.is_deterministic = not self.functions.controllers and not any(
+            one.is_uncertain or one.states_probabilities for one in problem.domain.actions
         )
+        sharing = Sharing(feeding_streams(problem.domain) if self.is_deterministic else ())
         self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts, sharing)
         self.skeletons = SkeletonQueue(self.streams)
         self.start_beliefs: list[tuple[Snapshot, float]] = []

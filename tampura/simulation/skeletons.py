@@ -71,6 +71,26 @@ class Skeleton:
         """Each after its ancestors."""
         return list(self._queries.values())
 
+    @cached_property
+    def freedom(self) -> int:
+        """The number of samplers at the roots of the chains that tests constrain."""
+        tests = (
+            query
+            for query in self.queries
+            if query.call.stream.kind == "stream" and not query.call.stream.outputs
+        )
+        return len(
+            {one for test in tests for one in test.ancestors if one.call.stream.outputs and not one.parents}
+        )
+
+    @cached_property
+    def outline(self) -> list[tuple[str, ...]]:
+        """The actions, with the name of its stream in place of each variable."""
+        return [
+            (action.name, *(term if isinstance(term, str) else term.query.call.stream.name for term in terms))
+            for action, terms in self.actions
+        ]
+
     def _query_for(self, fact: Fact, wanted: bool = True) -> Query | None:
         """A template is evaluated anew for the state of each step that needs its contextual fact."""
         is_ambiguous = fact[0] == EXISTS and fact[1] in self._streams.sharing.objects

@@ -39,7 +39,8 @@ class _Debugged:
             return 0.0 if stream.kind == "function" else not stream.is_predicate
         names = [output.name[1:] for output in stream.outputs]
         self.counts.update(() if self.is_shared else names)
-        return [[tuple(Placeholder(stream.name, name, self.counts[name]) for name in names)]]
+        outputs = tuple(Placeholder(stream.name, name, self.counts[name]) for name in names)
+        return [outputs if len(outputs) > 1 else outputs[0]]
 
 
 def with_stream_map(bindings: Bindings, stream_map: Mapping[str, Any] | str, domain: Domain) -> Bindings:

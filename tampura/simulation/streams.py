@@ -32,7 +32,7 @@ FIRST_TRIES = 5
 
 _WIDENING = Widening(3.0, 0.2)
 _QUICK_SECONDS = 0.001
-_MOST_CALLS = 200_000
+_CALLS_PER_ATTEMPT = 30  # the limit on instances, as a multiple of that on attempts
 _MOST_FRUITLESS_OFFERS = 24
 _FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
 _LEAST_SELF_FED = 16  # optimistic results of recursive streams, for one level
@@ -129,7 +129,7 @@ class Streams:
 
     @property
     def is_spent(self) -> bool:
-        too_many = self.attempts_made >= self.most_attempts or len(self.calls) >= _MOST_CALLS
+        too_many = max(self.attempts_made, len(self.calls) / _CALLS_PER_ATTEMPT) >= self.most_attempts
         return too_many or self._fruitless_offers >= _MOST_FRUITLESS_OFFERS
 
     @property
@@ -341,7 +341,7 @@ class Streams:
         for fact in call.optimistic_facts:
             if fact[0] in stream.contextual:
                 self._confine(call, fact)
-            if not (is_test and fact[0] in stream.contextual):
+            if not (is_test and stream.fluents and fact[0] in stream.contextual):
                 grounder.assume(fact, is_tested=is_test)
             self._optimistic_calls[fact].append(call)
         for fact in call.needs:
@@ -351,6 +351,10 @@ class Streams:
 
     def _confine(self, call: Call, fact: Fact) -> None:
         """A sampler's fact holds in its call's context. A test's is open in each, until it is run there."""
+        if not call.stream.fluents:
+            assignment = dict(zip((one.name for one in call.stream.parameters), call.inputs, strict=True))
+            self.grounder.condition_on(fact, [instance(atom, assignment) for atom in call.stream.conditions])
+            return
         is_test = not call.stream.outputs
         self.grounder.confine(fact, self.changing_fluents(call.stream), is_open=is_test or call.is_template)
         if is_test:
@@ -401,6 +405,9 @@ class Streams:
         stream, facts = call.stream, list(dict.fromkeys(call.facts(())))
         answer = 1.0 if stream.kind == "rule" else self._draws_of(call).answer
         call.dry = True
+        for fact in facts if stream.conditions and answer is not None else ():
+            if fact[0] in stream.contextual:
+                self._confine(call, fact)
         for fact in facts if call.context is not None else ():
             self.grounder.settle(fact, call.context or frozenset(), answer is not None)
         if answer is not None:

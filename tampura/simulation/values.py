@@ -3,6 +3,7 @@
 import base64
 import dataclasses
 import enum
+import json
 import math
 import sys
 from functools import cached_property, reduce
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from tampura.simulation.fingerprints import of_code
+from tampura.simulation.modules import digest_of
 
 _COLLECTIONS = {"tuple": tuple, "set": set, "frozenset": frozenset}
 _OWN_MODULE = "(bindings)"
@@ -56,6 +58,13 @@ class Codec:
 
     def __init__(self, own_module: str) -> None:
         self._own_module = own_module
+
+    def digest(self, value: Any) -> str:
+        """A short text that is the same only for equal values. Empty if the value cannot be written."""
+        try:
+            return digest_of(json.dumps(self.write(value)))
+        except (Unfit, RecursionError):
+            return ""
 
     def write(self, value: Any) -> Any:
         """The value as plain JSON data. Raises `Unfit` if it has no such form."""

@@ -156,7 +156,7 @@ def test_the_papers_pick_schema_parses_as_printed():
             "numeric fluents ('>')",
             "predicates",
         ),
-        (":outputs", ":fluents (Holding) :outputs", "(Holding)", "':fluents'", "inputs"),
+        (":outputs", ":fluents (Holdng) :outputs", "Holdng", "undeclared predicate", "'holding'"),
         (
             ":effect (material-known ?c)",
             ":effect (probabilistic 1.5 (glass ?c))",

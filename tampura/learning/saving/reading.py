@@ -46,6 +46,11 @@ class Loader:
             if edited := files.changed_files(sources):
                 self._edit = f"{_listed(edited)} {'has' if len(edited) == 1 else 'have'} changed"
             self._edited_controllers = files.changed_controllers(sources)
+        if (values := lazy.objects.valued(lazy.problem.objects)) or "values" in content:
+            if not (digest := Codec(lazy.functions.module).digest(values)):
+                self._edit = "the objects have values that cannot be compared"
+            elif digest != content.get("values"):
+                self._edit = "the objects' values have changed"
         self._samples = self._samples_used_in_reality() if self._edit else content["samples"]
         lazy.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
         self.warnings: list[str] = []
@@ -208,19 +213,28 @@ class Loader:
         content = self._content
         if not content["policy"]:
             return None
-        used = (
-            operator for rule in content["policy"] for operator in self._operators[rule["action"].lower()]
-        )
-        if optimistic := self._lazy.ground().assumptions(used):  # tests are not saved, but run again
-            self._lazy.streams.evaluate(optimistic)
+        lazy, is_plan = self._lazy, self._lazy.is_deterministic
+        used = [
+            (self._mask(rule["state"]), operator)
+            for rule in content["policy"]
+            for operator in self._operators[rule["action"].lower()]
+            if lazy.problem.domain.streams and all(name in lazy.objects.values for name in operator.arguments)
+        ]
+        if lazy.is_optimistic(used, is_sequence=is_plan):  # tests are not saved, but run again
+            lazy.evaluate(used, is_sequence=is_plan)
             self._index()
-        task = self._lazy.ground()
+        task = lazy.ground()
         rules = []
         if not (self._dropped or self._edit) and content["fingerprint"] == self._fingerprint:
             for rule in content["policy"]:
                 state = self._mask(rule["state"])
                 operators = self._operators[rule["action"].lower()]
-                fitting = [op for op in operators if op.precondition.holds(state) and not op.assumes]
+                fitting = [op for op in operators if op.precondition.holds(state)]
+                fitting = [
+                    op
+                    for op in fitting
+                    if not (op.assumes and lazy.is_optimistic([(state, op)], is_sequence=is_plan))
+                ]
                 branches = [
                     Branch(self._change(one), one["chance"], _target(one), one["count"])
                     for one in rule["outcomes"]

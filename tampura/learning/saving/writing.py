@@ -48,6 +48,8 @@ class Work:
     is_resumed: bool
     superseded: str | None
     """The checksum of the loaded model, if some of its counts were dropped."""
+    values: dict[str, Any]
+    """Of the declared objects that have any."""
     is_partial: bool = False
     """Whether a limit cut the loading of earlier work short."""
 
@@ -80,6 +82,7 @@ class Work:
             sources.data(),
             loaded is not None,
             loaded.checksum if loaded and loaded.has_dropped_counts else None,
+            lazy.objects.valued(lazy.problem.objects),
         )
 
     def save(self, path: Path, *, force: bool = False) -> list[str]:
@@ -107,6 +110,8 @@ class Work:
             ],
             "policy": self._rules(policy),
         }
+        if self.values:
+            content["values"] = Codec(self.module).digest(self.values)
         if self.rollouts and policy.rules:
             content["rollouts"] = self.rollouts
         keep_earlier(path, content, is_resumed=self.is_resumed, superseded=self.superseded)

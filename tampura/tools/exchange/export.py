@@ -5,6 +5,7 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
 
+from tampura.base.errors import input_error
 from tampura.grounding.atoms import atoms_of
 from tampura.grounding.instantiation import EXISTS
 from tampura.grounding.task import Operator
@@ -57,6 +58,10 @@ def texts(problem: Problem, target: Format) -> tuple[str, str]:
 def as_sampled(lazy: LazyTask) -> Problem:
     """The problem without its bindings: with the objects sampled so far, and the initial belief's atoms."""
     problem, streams = lazy.problem, lazy.streams
+    if stream := next((stream for stream in problem.domain.streams if stream.contextual), None):
+        raise input_error(
+            f"what '{stream.name}' certifies depends on the state, so it cannot be exported", stream.position
+        )
     task = lazy.ground()
     while streams.run_tests():
         task = lazy.ground()

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from tampura.language.model import Domain, Signature, atoms_in
+from tampura.language.model import Domain, Signature, Stream, atoms_in
 from tampura.simulation.matching import python_name
 
 _OPENING = '''"""The bindings of a domain. Write each function that raises NotImplementedError."""
@@ -72,6 +72,7 @@ def _function(need: _Need, taken: set[str], spellings: Counter[str]) -> str:
     kind, target, job, has_rng = need
     name, used = _free(target.name, taken), set(_RESERVED)
     parameters = ["belief"] * (kind != "stream") + [_free(p.name[1:], used) for p in target.parameters]
+    parameters += ["fluents"] if isinstance(target, Stream) and target.fluents else []
     naming = "" if name == python_name(target.name) and spellings[name] == 1 else f"({target.name!r})"
     head = f"@bindings.{kind}{naming}\ndef {name}({', '.join(parameters + ['rng'] * has_rng)}):"
     return f"{head}\n    # {job}\n    raise NotImplementedError\n"
