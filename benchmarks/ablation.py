@@ -31,8 +31,8 @@ sys.path[:0] = str(HERE / "regret"), str(HERE / "lab")
 regret, lab = (SimpleNamespace(**runpy.run_path(str(HERE / name / "score.py"))) for name in ("regret", "lab"))
 
 VARIANTS = {
-    "shared-evidence": ({"shares_evidence": False}, ["throw:3", "line:30"], 8),
-    "candidates": ({"candidates": 0}, ["throw:3"], 8),
+    "shared-evidence": ({"shares_evidence": False}, ["throw:3", "line:30"], 24),
+    "candidates": ({"candidates": 0}, ["throw:3"], 24),
     "retirement": ({"arms": 10**6}, ["lab:alone"], 8),
     "retries": ({"retries": 0}, ["pegs:6"], 8),
     "optimism": ({"optimistic_share": 0.0}, ["cups:4"], 60),

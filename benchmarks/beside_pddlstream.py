@@ -27,7 +27,7 @@ from measuring import remembered, table
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from plan_checker import Checker, parsed, steps_of
 
-MOST_SECONDS = int(os.environ.get("T", 30))
+MOST_SECONDS = 30
 
 
 def example(name):

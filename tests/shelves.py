@@ -17,17 +17,17 @@ class PDDLProblem(NamedTuple):
 
 DOMAIN = """(define (domain line)
   (:predicates (Block ?b) (Region ?r) (Pose ?b ?p) (Within ?b ?p ?r) (Kin ?b ?p ?q) (Conf ?q) (Path ?q ?t ?r)
-    (Apart ?b ?p ?c ?o) (Overlap ?b ?p ?c ?o) (Free ?b ?p) (At ?b ?p) (Robot ?q) (Held ?b) (Empty)
+    (Apart ?b ?p ?c ?o) (Overlap ?b ?p ?c ?o) (Free ?b ?p) (At ?b ?p) (Robot ?q) (Held ?b) (Empty) (Moved)
     (In ?b ?r) (Unsafe ?b ?p))
   (:functions (Length ?q ?r))
   (:derived (In ?b ?r) (exists (?p) (and (Within ?b ?p ?r) (At ?b ?p))))
   (:derived (Unsafe ?b ?p) (exists (?c ?o) (and (Pose ?b ?p) (At ?c ?o) {collision})))
-  (:action move :parameters (?q ?t ?r) :precondition (and (Path ?q ?t ?r) (Robot ?q))
-    :effect (and (not (Robot ?q)) (Robot ?r) (increase (total-cost) (Length ?q ?r))))
+  (:action move :parameters (?q ?t ?r) :precondition (and (Path ?q ?t ?r) (Robot ?q) (not (Moved)))
+    :effect (and (Moved) (not (Robot ?q)) (Robot ?r) (increase (total-cost) (Length ?q ?r))))
   (:action pick :parameters (?b ?p ?q) :precondition (and (Kin ?b ?p ?q) (Robot ?q) (At ?b ?p) (Empty))
-    :effect (and (Held ?b) (not (Empty)) (not (At ?b ?p)) (increase (total-cost) 1)))
+    :effect (and (Held ?b) (not (Moved)) (not (Empty)) (not (At ?b ?p)) (increase (total-cost) 1)))
   (:action place :parameters (?b ?p ?q) :precondition (and (Kin ?b ?p ?q) (Robot ?q) (Held ?b) {safety})
-    :effect (and (At ?b ?p) (Empty) (not (Held ?b)) (increase (total-cost) 1))))"""
+    :effect (and (At ?b ?p) (Empty) (not (Moved)) (not (Held ?b)) (increase (total-cost) 1))))"""
 STREAMS = """(define (stream line)
   (:stream place :inputs (?b ?r) :domain (and (Block ?b) (Region ?r)) :outputs (?p)
     :certified (and (Pose ?b ?p) (Within ?b ?p ?r)))

@@ -17,8 +17,9 @@ from tampura.simulation.skeletons import Query, Skeleton, Variable
 from tampura.simulation.streams import Streams
 
 _EFFORT = 100  # for a new skeleton, in tests. The kept ones share as much for each round that has failed.
-_EFFORT_PER_ATTEMPT = 20  # as it counts against the limit on attempts
+_EFFORT_PER_ATTEMPT = 30  # as it counts against the limit on attempts
 _MOST_KEPT = 8
+_PATIENCE = 5  # failed plans, after which the samplers give new optimistic objects though other plans remain
 _FIRST_EAGER = 8  # instances that are hastened after a stream's second refutation
 _SAMPLER_GROWTH, _TEST_GROWTH = 2, 4  # of that number, from one refutation to the next
 _RESULT_GROWTH = 1.5
@@ -63,6 +64,8 @@ class SkeletonQueue:
                 self._kept.append(_Attempt(skeleton, binders))
             self._resume_kept()
             streams.catch_up()
+            if is_plan and self._failures % _PATIENCE == 0:
+                streams.offer_again()
 
     def take_bound(self) -> list[tuple[ActionSchema, Fact]] | None:
         """The actions and arguments of a skeleton that has just been bound, if one has."""

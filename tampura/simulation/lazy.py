@@ -1,5 +1,6 @@
 """The ground task under lazy stream evaluation, as in PDDLStream: plan, evaluate the streams, plan again."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -54,11 +55,12 @@ class LazyTask:
             lambda stream, inputs: self.streams.discover(stream, inputs),
         )
         self.samplers = Samplers(self.functions.streams, found.stream_map, lambda: self._belief, budget)
-        attempts = max(samples, _LEAST_STREAM_ATTEMPTS)
         self.is_deterministic = not self.functions.controllers and not any(
             one.is_uncertain or one.states_probabilities for one in problem.domain.actions
         )
         sharing = Sharing(feeding_streams(problem.domain) if self.is_deterministic else ())
+        is_timed = self.is_deterministic and budget.has_time_limit
+        attempts = math.inf if is_timed else max(samples, _LEAST_STREAM_ATTEMPTS)
         self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts, sharing)
         self.skeletons = SkeletonQueue(self.streams)
         self.start_beliefs: list[tuple[Snapshot, float]] = []

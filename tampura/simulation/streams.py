@@ -47,7 +47,7 @@ class Streams:
     objects: Objects
     samplers: Samplers
     seed: int
-    most_attempts: int
+    most_attempts: float
     sharing: Sharing
     calls: dict[tuple[int, Fact, Context | None], Call] = field(default_factory=dict)
     delivered: list[Fact] = field(default_factory=list)
@@ -220,7 +220,7 @@ class Streams:
         self._fruitless_offers += 1
         calls = list(self.calls.values())
         optimistic = [call for call in calls if call.optimistic_names is not None and not call.is_deferred]
-        offers = sum(self._offer(call) for call in calls if not call.feeds_itself)
+        offers = self.offer_again()
         most = offers + max(_LEAST_SELF_FED, len(self.samples))
         for call in (call for call in calls if call.feeds_itself and offers < most):
             offers += self._offer(call)
@@ -229,6 +229,10 @@ class Streams:
         for call in optimistic:
             self.sample(call, call.results * 3 // 2 + 1)
         return bool(optimistic)
+
+    def offer_again(self) -> int:
+        """Give an optimistic result to each call that has used up its last one. Returns their number."""
+        return sum(self._offer(call) for call in list(self.calls.values()) if not call.feeds_itself)
 
     def sample(self, call: Call, results: int) -> bool:
         """Sample until the call has so many results, or an attempt fails. Says whether any was made."""
