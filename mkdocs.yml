@@ -19,6 +19,7 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - acting.md
+      - pddlstream.md
       - trust.md
       - audit.md
       - reports.md
