@@ -19,6 +19,7 @@ from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.draws import Samplers
 from tampura.simulation.matching import match
 from tampura.simulation.objects import Objects
+from tampura.simulation.optimism import OptimisticResults
 from tampura.simulation.sharing import Sharing, feeding_streams
 from tampura.simulation.skeletons import Skeleton, Step
 from tampura.simulation.streams import Streams
@@ -61,7 +62,10 @@ class LazyTask:
         sharing = Sharing(feeding_streams(problem.domain) if self.is_deterministic else ())
         is_timed = self.is_deterministic and budget.has_time_limit
         attempts = math.inf if is_timed else max(samples, _LEAST_STREAM_ATTEMPTS)
-        self.streams: Streams = Streams(self.grounder, self.objects, self.samplers, seed, attempts, sharing)
+        optimistic = OptimisticResults(self.grounder, self.objects, sharing)
+        self.streams: Streams = Streams(
+            self.grounder, self.objects, self.samplers, seed, attempts, optimistic
+        )
         self.skeletons = SkeletonQueue(self.streams)
         self.start_beliefs: list[tuple[Snapshot, float]] = []
         self._task: Task | None = None

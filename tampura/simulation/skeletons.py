@@ -93,8 +93,8 @@ class Skeleton:
 
     def _query_for(self, fact: Fact, wanted: bool = True) -> Query | None:
         """A template is evaluated anew for the state of each step that needs its contextual fact."""
-        is_ambiguous = fact[0] == EXISTS and fact[1] in self._streams.sharing.objects
-        if is_ambiguous or (call := self._streams.promiser(fact)) is None:
+        is_ambiguous = fact[0] == EXISTS and fact[1] in self._streams.optimistic.sharing.objects
+        if is_ambiguous or (call := self._streams.optimistic.promiser(fact)) is None:
             return None
         stream = call.stream
         if call in self._latest and not (
@@ -106,7 +106,7 @@ class Skeleton:
         premises = [self._premise(need) for need in call.needs if is_optimistic(need)]
         query.inputs = self._terms(call.inputs)
         if stream.fluents:
-            atoms = context_in(self._state, self._streams.changing_fluents(stream), self._atoms)
+            atoms = context_in(self._state, self._streams.optimistic.changing_fluents(stream), self._atoms)
             atoms = atoms if call.context is None else call.context
             query.context = tuple((atom[0], *self._terms(atom[1:])) for atom in sorted(atoms))
         terms = (*query.inputs, *(term for atom in query.context or () for term in atom))
@@ -117,14 +117,14 @@ class Skeleton:
         return self._latest[call]
 
     def _premise(self, fact: Fact) -> Query | None:
-        call = self._streams.promiser(fact)
+        call = self._streams.optimistic.promiser(fact)
         return self._latest[call] if call in self._latest else self._query_for(fact)
 
     def _terms(self, names: Sequence[str]) -> tuple[Term, ...]:
         return tuple(map(self._term, names))
 
     def _term(self, name: str) -> Term:
-        if name in self._streams.sharing.objects:  # the facts about it say which calls are meant
+        if name in self._streams.optimistic.sharing.objects:  # the facts about it say which calls are meant
             return name
         if name in self._streams.objects.values or (query := self._premise((EXISTS, name))) is None:
             return name

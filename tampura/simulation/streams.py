@@ -4,7 +4,7 @@ A stream whose inputs exist first gives an optimistic result, as in PDDLStream: 
 object and its certified facts, and plans may count on them. The sampler runs when a plan does.
 """
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -23,7 +23,7 @@ from tampura.language.model import Stream
 from tampura.simulation.draws import Draws, Samplers, Values
 from tampura.simulation.instances import Call, Sample
 from tampura.simulation.objects import Objects, described, numbers_of
-from tampura.simulation.sharing import Sharing
+from tampura.simulation.optimism import OptimisticResults
 from tampura.simulation.slots import slot_samplers
 from tampura.simulation.widening import Widening
 
@@ -48,18 +48,15 @@ class Streams:
     samplers: Samplers
     seed: int
     most_attempts: float
-    sharing: Sharing
+    optimistic: OptimisticResults
     calls: dict[tuple[int, Fact, Context | None], Call] = field(default_factory=dict)
     delivered: list[Fact] = field(default_factory=list)
     values: dict[Fact, float] = field(default_factory=dict)
     samples: list[Sample] = field(default_factory=list)
     attempts_made: float = 0
     _fruitless_offers: int = 0
-    _optimistic_calls: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
-    _needers: defaultdict[Fact, list[Call]] = field(default_factory=lambda: defaultdict(list))
     _producers: dict[str, Call] = field(default_factory=dict)
     _with_choice: set[str] = field(default_factory=set)
-    _origins: dict[str, Call] = field(default_factory=dict)
     _eager: Counter[str] = field(default_factory=Counter)
     _size_with_plan: int = 0
     _last_belief: Any = None
@@ -68,13 +65,15 @@ class Streams:
         """The instance, which is made if it is new."""
         if (call := self.calls.get(key := (id(stream), inputs, context))) is None:
             assignment = dict(zip([p.name for p in stream.parameters], inputs, strict=True))
-            origins = [(name, self._origins[name]) for name in inputs if name in self._origins]
+            origins = [
+                (name, self.optimistic.origins[name]) for name in inputs if name in self.optimistic.origins
+            ]
             needs: list[Fact] = [(EXISTS, name) for name, _ in origins]
             needs += [instance(atom, assignment) for atom in stream.domain]
             call = self.calls[key] = Call(stream, inputs, len(self.calls), needs, context)
             call.lineage = frozenset().union(*[one.lineage | {one.stream.name} for _, one in origins])
             call.is_deferred = call.is_template or any(one.is_deferred for _, one in origins)
-            call.is_deferred |= not self.sharing.objects.isdisjoint(inputs)
+            call.is_deferred |= not self.optimistic.sharing.objects.isdisjoint(inputs)
         return call
 
     def discover(self, stream: Stream, inputs: Fact) -> None:
@@ -83,15 +82,11 @@ class Streams:
         if call.results or call.failures or self._evaluate_eagerly(call) or call.feeds_itself:
             return
         if (
-            self._offer(call)
+            self.optimistic.offer(call)
             and stream.kind == "rule"
             and not any(map(self.grounder.is_optimistic, call.needs))
         ):
             self._evaluate_call(call)
-
-    def promiser(self, fact: Fact) -> Call | None:
-        """The call that an optimistic fact comes from, or the template of a test that decides a fact."""
-        return next(iter(self._optimistic_calls.get(fact, ())), None)
 
     def evaluate(self, optimistic: Iterable[Fact]) -> bool:
         """Evaluate the streams behind these optimistic facts. False if the streams' budget is spent."""
@@ -106,12 +101,12 @@ class Streams:
         """Give results of their own to those of the calls that share one. Says whether there were any."""
         if not (sharing := [call for call in calls if call.shares and call.optimistic_names]):
             return False
-        self.sharing.split(sharing)
+        self.optimistic.sharing.split(sharing)
         for call in [call for call in self.calls.values() if call.shares and call.optimistic_names]:
-            if not self.sharing.applies_to(call):
-                self._withdraw(call)
-                if self.sharing.objects.isdisjoint(call.inputs):
-                    self._assume(call)
+            if not self.optimistic.sharing.applies_to(call):
+                self.optimistic.withdraw(call)
+                if self.optimistic.sharing.objects.isdisjoint(call.inputs):
+                    self.optimistic.assume(call)
         return True
 
     def is_result(self, call: Call, values: Values) -> bool:
@@ -203,7 +198,7 @@ class Streams:
             call.reserve = [values, *(own for own, _ in kept)]
             call.reserve_numbers = [list(map(numbers_of, values)), *(numbers for _, numbers in kept)]
             call.dry = False
-        if self._has_own(call):
+        if self.optimistic.make_own(call):
             self._evaluate_call(call, once=values is not None)
         if call.context is not None:
             self._close_template(call)
@@ -223,7 +218,7 @@ class Streams:
         offers = self.offer_again()
         most = offers + max(_LEAST_SELF_FED, len(self.samples))
         for call in (call for call in calls if call.feeds_itself and offers < most):
-            offers += self._offer(call)
+            offers += self.optimistic.offer(call)
         if offers:
             return True
         for call in optimistic:
@@ -232,20 +227,20 @@ class Streams:
 
     def offer_again(self) -> int:
         """Give an optimistic result to each call that has used up its last one. Returns their number."""
-        return sum(self._offer(call) for call in list(self.calls.values()) if not call.feeds_itself)
+        return sum(self.optimistic.offer(call) for call in list(self.calls.values()) if not call.feeds_itself)
 
     def sample(self, call: Call, results: int) -> bool:
         """Sample until the call has so many results, or an attempt fails. Says whether any was made."""
         before = call.results, call.failures, call.dry
         while call.results < results and not (self.is_spent or call.is_deferred):
-            if not (self._has_own(call) and self._evaluate_call(call)):
+            if not (self.optimistic.make_own(call) and self._evaluate_call(call)):
                 break
         return before != (call.results, call.failures, call.dry)
 
     def retry_failed(self) -> bool:
         """Renew the optimistic result of each sampler that has only failed. Says whether there was any."""
         failed = [call for call in self.calls.values() if call.failures and not call.results]
-        return not self.is_spent and sum(map(self._assume, failed)) > 0
+        return not self.is_spent and sum(map(self.optimistic.assume, failed)) > 0
 
     def renew(self) -> None:
         """Give sampling a fresh budget. A sampler that saw an earlier belief starts over."""
@@ -264,10 +259,12 @@ class Streams:
 
     def restore(self, call: Call, names: Fact, values: Values, run: int) -> None:
         """Take a saved result as the call's next. The sampler itself will start with other random numbers."""
-        self._withdraw(call)
+        self.optimistic.withdraw(call)
         taken = (name in self.objects.values for name in names)
         outputs = zip(names, taken, call.stream.outputs, strict=True)
-        if self._assume(call, tuple(self.objects.fresh_name(out) if old else n for n, old, out in outputs)):
+        if self.optimistic.assume(
+            call, tuple(self.objects.fresh_name(out) if old else n for n, old, out in outputs)
+        ):
             call.reserve, call.starts, attempts = [values], run, self.attempts_made
             self._evaluate_call(call, once=True)
             call.reserve, call.dry, self.attempts_made = [], False, attempts
@@ -293,10 +290,6 @@ class Streams:
         describe = partial(described, (stream.name, *call.inputs), inputs)
         return self.samplers.draws(stream, inputs, fluents, describe, partial(self._seeds, call))
 
-    def changing_fluents(self, stream: Stream) -> tuple[str, ...]:
-        """Those of a stream's `:fluents` that make up a context."""
-        return tuple(name for name in stream.fluents if name in self.grounder.fluent)
-
     def _draws_of(self, call: Call) -> Draws:
         if call.draws is None:
             context = map(self._with_values, sorted(call.context or ()))
@@ -311,61 +304,6 @@ class Streams:
         call.starts += 1
         return partial(generator, self.seed, Use.STREAMS, *path)
 
-    def _offer(self, call: Call) -> bool:
-        """Give the call an optimistic result if it can have one: the shared one, if it is to share."""
-        return self._assume(call, shares=self.sharing.applies_to(call))
-
-    def _has_own(self, call: Call) -> bool:
-        """Give the call an optimistic result of its own, unless it has one. Says whether it has one then."""
-        if call.shares:
-            self._withdraw(call)
-        return call.optimistic_names is not None or self._assume(call)
-
-    def _assume(self, call: Call, names: Fact | None = None, *, shares: bool = False) -> bool:
-        grounder, stream = self.grounder, call.stream
-        if call.dry or call.optimistic_names is not None or not all(map(grounder.is_possible, call.needs)):
-            return False
-        if call.feeds_itself and any(map(grounder.is_optimistic, call.needs)):
-            return False
-        if (
-            shares
-            and (shared := self.sharing.names.get(stream.name))
-            and grounder.is_optimistic((EXISTS, shared[0]))
-        ):
-            names = shared
-        names = names or tuple([self.objects.fresh_name(output, shares) for output in stream.outputs])
-        call.optimistic_names, call.shares = names, shares
-        self.sharing.note(stream, names, shares)
-        for name, output in zip(names, stream.outputs, strict=True):
-            if not grounder.is_optimistic((EXISTS, name)):
-                grounder.add_object(name, output.types, optimistic=True)
-                self._origins.setdefault(name, call)
-        call.optimistic_facts = list(dict.fromkeys(call.facts(call.optimistic_names)))
-        is_test = stream.kind == "stream" and not stream.outputs
-        for fact in call.optimistic_facts:
-            if fact[0] in stream.contextual:
-                self._confine(call, fact)
-            if not (is_test and stream.fluents and fact[0] in stream.contextual):
-                grounder.assume(fact, is_tested=is_test)
-            self._optimistic_calls[fact].append(call)
-        for fact in call.needs:
-            if grounder.is_optimistic(fact):
-                self._needers[fact].append(call)
-        return True
-
-    def _confine(self, call: Call, fact: Fact) -> None:
-        """A sampler's fact holds in its call's context. A test's is open in each, until it is run there."""
-        if not call.stream.fluents:
-            assignment = dict(zip((one.name for one in call.stream.parameters), call.inputs, strict=True))
-            self.grounder.condition_on(fact, [instance(atom, assignment) for atom in call.stream.conditions])
-            return
-        is_test = not call.stream.outputs
-        self.grounder.confine(fact, self.changing_fluents(call.stream), is_open=is_test or call.is_template)
-        if is_test:
-            self.grounder.deliver(fact)
-        elif call.context is not None:
-            self.grounder.settle(fact, call.context, True)
-
     def _close_template(self, call: Call) -> None:
         """In a context that has been tried, the template promises nothing."""
         assert call.context is not None
@@ -373,8 +311,12 @@ class Streams:
             self.grounder.settle(fact, call.context, False)
 
     def _settle(self, fact: Fact) -> None:
-        while self.grounder.is_optimistic(fact) and (call := self.promiser(fact)) and not call.is_deferred:
-            if self._has_own(call):
+        while (
+            self.grounder.is_optimistic(fact)
+            and (call := self.optimistic.promiser(fact))
+            and not call.is_deferred
+        ):
+            if self.optimistic.make_own(call):
                 self._evaluate_call(call)
 
     def _evaluate_eagerly(self, call: Call) -> bool:
@@ -385,7 +327,7 @@ class Streams:
         self._eager[call.stream.name] -= 1
         if call.optimistic_names is None and not call.stream.outputs:
             self._evaluate(call)
-        elif self._has_own(call):
+        elif self.optimistic.make_own(call):
             attempts = self.attempts_made
             self._evaluate_call(call)
             self.attempts_made = attempts + _EAGER_ATTEMPT * (self.attempts_made - attempts)
@@ -393,8 +335,7 @@ class Streams:
 
     def _evaluate_call(self, call: Call, *, once: bool = False) -> bool:
         """Make the call's optimistic result real, or withdraw it. Says whether it became real."""
-        for fact in call.optimistic_facts:
-            self._optimistic_calls[fact].remove(call)  # so that it cannot serve as its own premise
+        self.optimistic.suspend(call)
         results = call.results
         try:
             for fact in call.needs:
@@ -402,7 +343,7 @@ class Streams:
             if call.optimistic_names is not None and all(map(self.grounder.is_certain, call.needs)):
                 self._sample(call, once) if call.stream.outputs else self._evaluate(call)
         finally:
-            self._withdraw(call)
+            self.optimistic.withdraw(call)
         return call.results > results
 
     def _evaluate(self, call: Call) -> None:
@@ -411,7 +352,7 @@ class Streams:
         call.dry = True
         for fact in facts if stream.conditions and answer is not None else ():
             if fact[0] in stream.contextual:
-                self._confine(call, fact)
+                self.optimistic.confine(call, fact)
         for fact in facts if call.context is not None else ():
             self.grounder.settle(fact, call.context or frozenset(), answer is not None)
         if answer is not None:
@@ -455,7 +396,7 @@ class Streams:
             if (name := self.objects.name_of(value, output.types)) is None:
                 self.objects.add(name := optimistic, output.types, value)
                 self._producers[name] = call
-                self.sharing.forget(name)
+                self.optimistic.sharing.forget(name)
             names.append(name)
         is_first_here = call.context is not None and tuple(names) not in call.outputs
         call.outputs.append(outputs := tuple(names))
@@ -464,7 +405,7 @@ class Streams:
         declared = self.grounder.problem.objects
         facts = [fact for fact in call.facts(outputs) if fact[0] != EXISTS or fact[1] not in declared]
         for fact in (fact for fact in facts if fact[0] in call.stream.contextual):
-            self._confine(call, fact)
+            self.optimistic.confine(call, fact)
         if (fresh := [fact for fact in facts if not self.grounder.is_certain(fact)]) or is_first_here:
             self._deliver(call, fresh)
             self.grounder.read_again(set(names))
@@ -481,17 +422,3 @@ class Streams:
             self.grounder.deliver(fact, value)
             if value is not None:
                 self.values[fact] = value
-
-    def _withdraw(self, call: Call) -> None:
-        """Withdraw what is still optimistic of the call's result, and all that rests on it."""
-        waiting = [call]
-        while waiting:
-            call = waiting.pop()
-            facts, call.optimistic_facts, call.optimistic_names = call.optimistic_facts, [], None
-            call.shares = False
-            for fact in facts:
-                if call in self._optimistic_calls[fact]:
-                    self._optimistic_calls[fact].remove(call)
-                if self.grounder.is_optimistic(fact) and not self._optimistic_calls[fact]:
-                    self.grounder.withdraw(fact)
-                    waiting += self._needers.pop(fact, ())

@@ -71,7 +71,7 @@ class _SequenceSearch:
         return None if plan is None else _steps(task, start, [task.operators[number] for number in plan])
 
     def _doubt(self, operator: Operator) -> float:
-        is_sketch = not self._lazy.streams.sharing.objects.isdisjoint(operator.arguments)
+        is_sketch = not self._lazy.streams.optimistic.sharing.objects.isdisjoint(operator.arguments)
         return _SKETCH_COST if is_sketch else _OPTIMISM_COST * bool(operator.assumes)
 
     def _costs_in(self, task: Task) -> list[float]:
