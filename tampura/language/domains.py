@@ -20,7 +20,6 @@ _REFUSED = {
     ":axiom": "PDDL 1.2 axioms",
     ":task": "hierarchical tasks",
     ":method": "hierarchical methods",
-    ":optimizer": "optimizers",
 }
 _ACTION_FIELDS = {
     ":parameters": "parameters",
@@ -66,7 +65,7 @@ def read_domain(
             check_sections(holder, STREAM_SECTIONS, _REFUSED, names)
         for section in holder.sections(*STREAM_SECTIONS):
             with names.noting():
-                streams.append(StreamReader(formulas, pddlstream=holder is not definition).read(section))
+                streams += StreamReader(formulas, pddlstream=holder is not definition).read(section)
     for section in definition.sections(":derived"):
         with names.noting():
             axioms.append(_axiom(section, formulas))

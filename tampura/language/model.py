@@ -203,6 +203,8 @@ class Stream(Signature):
     """The predicates whose true atoms it is given. Those atoms are the *context* of what it certifies."""
     conditions: tuple[Atom, ...] = field(default=(), repr=False, compare=False)
     """The atoms of its domain that actions change. What it certifies holds only while they do."""
+    optimizer: str = field(default="", repr=False, compare=False)
+    """The PDDLStream `:optimizer` that it is a part of."""
 
     @property
     def is_predicate(self) -> bool:

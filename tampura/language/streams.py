@@ -1,5 +1,6 @@
 """Read stream declarations, from a domain or from a PDDLStream file."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from tampura.base.errors import did_you_mean
@@ -9,7 +10,7 @@ from tampura.language.model import Atom, Parameter, Signature, Stream
 from tampura.language.sexpressions import Group, Node, Word, as_group, as_word
 from tampura.language.vocabulary import Scope, name_and_rest, scope_of
 
-STREAM_SECTIONS = (":stream", ":rule", ":function", ":predicate")
+STREAM_SECTIONS = (":stream", ":rule", ":function", ":predicate", ":optimizer")
 
 _FIELDS = {
     **dict.fromkeys((":inputs", ":inp"), "inputs"),
@@ -17,6 +18,10 @@ _FIELDS = {
     **dict.fromkeys((":outputs", ":out"), "outputs"),
     **dict.fromkeys((":certified", ":cert"), "certified"),
     ":fluents": "fluents",
+}
+_OPTIMIZER_PARTS = {
+    ":variables": {":variables": "outputs", ":inputs": "inputs", ":domain": "domain", ":graph": "certified"},
+    ":constraint": {":constraint": "certified", ":necessary": "domain"},
 }
 
 
@@ -28,17 +33,39 @@ class StreamReader:
         self.names = formulas.names
         self.pddlstream = pddlstream
 
-    def read(self, section: Group) -> Stream:
-        """Read a `:stream`, `:rule`, `:function` or `:predicate` section."""
-        plain = section.head in (":stream", ":rule")
-        stream = self._stream(section) if plain else self._external(section)
-        return replace(stream, yields_tuples=self.pddlstream)
+    def read(self, section: Group) -> list[Stream]:
+        """The streams that one of the STREAM_SECTIONS declares."""
+        if section.head == ":optimizer":
+            parts = (as_group(node, "a part of an optimizer") for node in section.items[2:])
+            name = section_name(section)
+            streams = [self._optimizer_part(name, part) for part in parts if part.head != ":objective"]
+        elif section.head == ":rule":
+            given = fields(section.rest, _FIELDS, self.names)
+            streams = [self._stream(Word("rule", section.position), given, is_rule=True)]
+        elif section.head == ":stream":
+            streams = [self._stream(section_name(section), fields(section.items[2:], _FIELDS, self.names))]
+        else:
+            streams = [self._external(section)]
+        return [replace(stream, yields_tuples=self.pddlstream) for stream in streams]
 
-    def _stream(self, section: Group) -> Stream:
-        is_rule = section.head == ":rule"
-        name = Word("rule", section.position) if is_rule else section_name(section)
-        given = fields(section.items[1 if is_rule else 2 :], _FIELDS, self.names)
-        nothing = Group([], section.position)
+    def _optimizer_part(self, optimizer: Word, part: Group) -> Stream:
+        """A sampler for `:variables`, or a test for a `:constraint`, named as in PDDLStream."""
+        if part.head not in _OPTIMIZER_PARTS:
+            raise part.error("expected :variables, :constraint or :objective")
+        given = fields(part.items, _OPTIMIZER_PARTS[part.head], self.names)
+        if part.head == ":constraint":
+            predicate, terms = name_and_rest(given["certified"], "an atom")
+            given["inputs"] = Group(list(terms), part.position)
+        stream = self._stream(Word(optimizer.text, part.position), given)
+        if not all(term.startswith("?") for atom in stream.certified for term in atom.terms):
+            raise part.error("an optimizer's atoms may have only variables", "Make the constant an input.")
+        suffixes = (
+            [predicate.text] if part.head == ":constraint" else [one.name[1:] for one in stream.outputs]
+        )
+        return replace(stream, name="-".join([optimizer.text, *suffixes]), optimizer=optimizer.text)
+
+    def _stream(self, name: Word, given: Mapping[str, Node], *, is_rule: bool = False) -> Stream:
+        nothing = Group([], name.position)
         inputs, outputs, fluents = (
             as_group(given.get(key, nothing), "a list") for key in ("inputs", "outputs", "fluents")
         )

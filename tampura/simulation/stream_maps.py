@@ -51,11 +51,13 @@ def with_stream_map(bindings: Bindings, stream_map: Mapping[str, Any] | str, dom
     functions = {} if isinstance(stream_map, str) else {str(k).lower(): one for k, one in stream_map.items()}
     counts = Counter[str]()
     for stream in domain.streams:
-        function = stream_map if isinstance(stream_map, str) else functions.get(stream.name.lower())
+        key = (stream.optimizer or stream.name).lower()
+        function = stream_map if isinstance(stream_map, str) else functions.get(key)
         if stream.kind == "rule" or function is None or stream.name.lower().replace("_", "-") in bound:
             continue
         if callable(function):
-            merged.stream(stream.name)(partial(_call, stream, function))
+            own = partial(_optimize, stream, function) if stream.optimizer else function
+            merged.stream(stream.name)(partial(_call, stream, own))
         elif function in DEBUG_MODES:
             merged.stream(stream.name)(_Debugged(stream, function == "shared_debug", counts))
         else:
@@ -73,7 +75,17 @@ def _call(stream: Stream, function: Callable[..., Any], *inputs: Any, **fluents:
     return list(batches) if stream.outputs and getattr(returned, "max_calls", None) == 1 else batches
 
 
+def _optimize(stream: Stream, optimizer: Callable[..., Any], *inputs: Any) -> Any:
+    """Ask an optimizer for one of its parts: values for the outputs, with which the certified facts hold."""
+    known = {parameter.name: value for parameter, value in zip(stream.parameters, inputs, strict=True)}
+    facts = [
+        (atom.predicate.lower(), *(known.get(term, term) for term in atom.terms)) for atom in stream.certified
+    ]
+    return optimizer(tuple(output.name for output in stream.outputs), facts, hint={})
+
+
 def _batch(item: Any) -> Any:
+    item = getattr(item, "assignments", item)  # an OptimizerOutput
     if hasattr(item, "values") and hasattr(item, "facts"):  # a WildOutput
         if item.facts:
             raise input_error("streams that give facts beyond their :certified ones are not supported")

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -127,3 +129,31 @@ def test_a_saved_model_is_not_trusted_for_other_values(tmp_path):
     moved = tampura.solve(line({"a": 3}, "a"), first=True, load=path)
     assert "the objects' values have changed" in " ".join(moved.warnings)
     assert [arguments[2][0] for name, arguments in steps_of(moved) if name == "pick"] == [3]
+
+
+SLOTS = """(define (domain slots) (:predicates (Item ?i) (Slot ?i ?x) (Even ?x) (Stored ?i))
+  (:action store :parameters (?i ?x) :precondition (and (Slot ?i ?x) (Even ?x)) :effect (Stored ?i)))"""
+OPTIMIZER = """(define (stream slots) (:optimizer solver
+  (:variables (?x) :inputs (?i) :domain (Item ?i) :graph (and (Slot ?i ?x) (Number ?x)))
+  (:constraint (Even ?x) :necessary (Number ?x)) (:objective Cost)))"""
+
+
+def slots(solver, text=OPTIMIZER):
+    return SLOTS, {}, text, {"solver": solver}, [("Item", "cup")], ("Stored", "cup")
+
+
+def test_an_optimizer_is_asked_for_each_of_its_parts():
+    def solver(outputs, facts, hint):
+        if outputs:
+            assert (outputs, facts) == (("?x",), [("slot", "cup", "?x"), ("number", "?x")])
+            yield from (SimpleNamespace(assignments=[(number,)]) for number in (1, 3, 4))
+        else:
+            ((predicate, number),) = facts
+            yield SimpleNamespace(assignments=[()] if (predicate, number % 2) == ("even", 0) else [])
+
+    assert steps_of(tampura.solve(slots(solver))) == [("store", ["cup", 4])]
+
+
+def test_an_unknown_part_of_an_optimizer_is_named():
+    with pytest.raises(tampura.InputError, match="expected :variables, :constraint or :objective"):
+        tampura.load(slots("debug", OPTIMIZER.replace(":objective", ":aim")))
