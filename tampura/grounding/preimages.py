@@ -12,7 +12,20 @@ from tampura.grounding.contexts import context_in
 from tampura.grounding.instantiation import EXISTS, Instantiator, Undefined
 from tampura.grounding.relations import Assignment, instance
 from tampura.grounding.task import Operator, Task
-from tampura.language.model import And, Atom, Axiom, Exists, ForAll, Formula, Not, Or, Problem, atoms_in
+from tampura.language.model import (
+    And,
+    Atom,
+    Axiom,
+    Exists,
+    ForAll,
+    Formula,
+    Not,
+    Or,
+    Probabilistic,
+    Problem,
+    When,
+    atoms_in,
+)
 
 Literal = tuple[Fact, bool]
 Parts = list[tuple[Formula, Assignment]]
@@ -46,7 +59,26 @@ class Preimages:
             with suppress(Undefined):
                 self._grounding.effect(action.effect, assignment)
             needs += [(fact, True) for fact in self._grounding.assumed]
-        return needs
+        return needs + self.of_effects(task, state, operator) if self._problem.domain.fluents else needs
+
+    def of_effects(self, task: Task, state: State, operator: Operator) -> list[Literal]:
+        """The unsettled facts that decide which of the operator's conditional effects it has there."""
+        self._task, self._state = task, state
+        self._grounding.relations.rows_visited = 0
+        names = (one.name for one in operator.action.parameters)
+        return self._deciding(operator.action.effect, dict(zip(names, operator.arguments, strict=True)))
+
+    def _deciding(self, effect: Formula, assignment: Assignment) -> list[Literal]:
+        if isinstance(effect, When):
+            if (support := self._support(effect.condition, assignment, True)) is None:
+                return self._support(effect.condition, assignment, False) or []
+            return support + self._deciding(effect.part, assignment)
+        parts: Parts = []
+        if isinstance(effect, Probabilistic):
+            parts = [(part, assignment) for part in effect.parts]
+        elif isinstance(effect, And | ForAll):
+            parts = list(self._grounding.parts(effect, assignment))
+        return [literal for part, inner in parts for literal in self._deciding(part, inner)]
 
     def _support(self, formula: Formula, assignment: Assignment, value: bool) -> Support:
         if isinstance(formula, Atom):

@@ -165,6 +165,14 @@ def _check_streams(streams: list[Stream], domain: Domain, names: Vocabulary) -> 
                 input_error(f"stream '{stream.name}' is declared twice", stream.position, "Rename one.")
             )
         seen.add(stream.name.lower())
+        for other in streams if stream.fluents and not stream.outputs else ():
+            for atom in other.domain + (other.certified if other is not stream else ()):
+                if atom.predicate in stream.contextual:
+                    message = (
+                        f"'{atom.predicate}' comes from a test with :fluents, so no other stream can use it"
+                    )
+                    hint = "Give it a predicate of its own, and combine the two in a :derived rule."
+                    names.note(input_error(message, atom.position, hint))
         for atom in stream.domain:
             is_allowed = stream.yields_tuples and stream.kind == "stream" and not stream.fluents
             if atom.predicate in domain.changing and not is_allowed:

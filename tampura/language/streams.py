@@ -6,7 +6,7 @@ from dataclasses import replace
 from tampura.base.errors import did_you_mean
 from tampura.language.definitions import fields, section_name
 from tampura.language.formulas import FormulaReader
-from tampura.language.model import Atom, Parameter, Signature, Stream
+from tampura.language.model import ROOT_TYPE, Atom, Parameter, Signature, Stream
 from tampura.language.sexpressions import Group, Node, Word, as_group, as_word
 from tampura.language.vocabulary import Scope, name_and_rest, scope_of
 
@@ -74,16 +74,30 @@ class StreamReader:
             raise outputs.error("a rule has no outputs", "Make it a :stream.")
         if shared := [output.name for output in made if output.name in scope_of(taken)]:
             raise outputs.error(f"{shared[0]} is both an input and an output", "Rename one.")
+        domain = self._atoms(given.get("domain", nothing), scope_of(taken))
+        certified = self._atoms(given.get("certified", nothing), scope_of(taken + made))
         return Stream(
             name.text,
             taken,
-            self._atoms(given.get("domain", nothing), scope_of(taken)),
-            made,
-            self._atoms(given.get("certified", nothing), scope_of(taken + made)),
+            domain,
+            tuple(self._typed(output, certified) for output in made),
+            certified,
             "rule" if is_rule else "stream",
             fluents=tuple(dict.fromkeys(map(self._predicate, fluents.items))),
             position=name.position,
         )
+
+    def _typed(self, output: Parameter, certified: tuple[Atom, ...]) -> Parameter:
+        """An untyped output has the types of the places where it is certified."""
+        types = dict.fromkeys(
+            slot.types[0]
+            for atom in certified
+            for term, slot in zip(
+                atom.terms, self.names.predicates[atom.predicate.lower()].parameters, strict=False
+            )
+            if term == output.name and len(slot.types) == 1 and slot.types != (ROOT_TYPE,)
+        )
+        return replace(output, types=tuple(types)) if types and output.types == (ROOT_TYPE,) else output
 
     def _predicate(self, node: Node) -> str:
         word, known = as_word(node, "a predicate's name"), self.names.predicates

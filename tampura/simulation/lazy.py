@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from numpy.random import Generator
 
-from tampura.base.budget import Budget
+from tampura.base.budget import Budget, Stopped
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import Fact, State
 from tampura.grounding.grounder import Grounder
 from tampura.grounding.task import Task
-from tampura.language.model import Problem
+from tampura.language.model import Problem, When, atoms_in, walk
 from tampura.simulation.abstraction import Abstraction, Snapshot
 from tampura.simulation.adaptive import SkeletonQueue
 from tampura.simulation.calls import brief
@@ -26,6 +27,9 @@ from tampura.simulation.streams import Streams
 from tampura.solvers.mdp.policy import REACHED, PartialPolicy
 
 _LEAST_STREAM_ATTEMPTS = 1000
+_MOST_STATES_PROBED = 2000
+_GAIN = 1e-6  # the least in goal probability that is worth a sample
+_PATIENCE = 30  # rounds of samples that gain nothing
 
 Plan = TypeVar("Plan")
 
@@ -148,6 +152,37 @@ class LazyTask:
             self.streams.evaluate(assumptions)
         return self.grounder.has_changed
 
+    def settle_effects(self) -> bool:
+        """Run the tests with `:fluents` that conditional effects depend on, in the nearest states first.
+
+        Such an effect is assumed to happen until then, and may be what bars every plan. Says whether any ran.
+        """
+        domain, task, starts = self.problem.domain, self.ground(), self.start_states()
+        tested = {
+            name for one in domain.streams if one.fluents and not one.outputs for name in one.contextual
+        }
+        effects = (node for action in domain.actions for node in walk(action.effect))
+        read = {
+            one.predicate for node in effects if isinstance(node, When) for one in atoms_in(node.condition)
+        }
+        if not tested or read.isdisjoint(tested | {axiom.name for axiom in domain.axioms}):
+            return False
+        states, seen, steps = list(starts), set(starts), list[Step]()
+        for state in states:
+            self.budget.check()
+            for operator in task.applicable(state):
+                if self.grounder.preimages.of_effects(task, state, operator):
+                    steps.append((state, operator))
+                    continue
+                fresh = {
+                    task.apply(state, change) for change in operator.effect.distribution(state).probabilities
+                }
+                states += sorted(fresh - seen)
+                seen |= fresh
+            if steps or len(states) > _MOST_STATES_PROBED:
+                break
+        return any(self.evaluate([step], is_sequence=True) for step in steps)
+
     def confirm(self, steps: Sequence[Step]) -> bool:
         """Evaluate the steps' streams, if they count on any. Says whether that was so, and was possible."""
         return self.is_optimistic(steps) and self.evaluate(steps)
@@ -184,12 +219,35 @@ def plan_lazily(
     while True:
         steps = steps_of(planned := plan())
         if steps is None:
-            if not raises_level or lazy.budget.exhausted() or not lazy.streams.raise_level():
+            if not raises_level or lazy.budget.exhausted():
+                return planned, True
+            if not (lazy.settle_effects() or lazy.streams.raise_level()):
                 return planned, True
         elif not lazy.is_optimistic(steps, is_sequence=is_sequence):
             return planned, True
         elif not lazy.evaluate(steps, is_sequence=is_sequence):
             return planned, False
+
+
+def sample_past_dead_ends(
+    lazy: LazyTask, plan: Callable[[], Plan], policy_of: Callable[[Plan], PartialPolicy], best: Plan
+) -> Plan:
+    """Draw further samples while they promise a way out of the dead ends of the best plan's policy."""
+
+    def chance(planned: Plan) -> float:
+        return policy_of(planned).worth(1.0)[0]
+
+    fruitless = 0
+    with suppress(Stopped):
+        while 0 < chance(best) < 1 - _GAIN and fruitless < _PATIENCE and lazy.streams.offer_again():
+            if chance(plan()) < chance(best) + _GAIN:
+                break
+            planned, is_real = plan_lazily(
+                lazy, plan, lambda one: steps_of(policy_of(one)), raises_level=False
+            )
+            is_better = is_real and not lazy.budget.reached and chance(planned) >= chance(best) + _GAIN
+            best, fruitless = (planned, 0) if is_better else (best, fruitless + 1)
+    return best
 
 
 def steps_of(policy: PartialPolicy) -> list[Step] | None:

@@ -71,7 +71,7 @@ def _call(stream: Stream, function: Callable[..., Any], *inputs: Any, **fluents:
     returned = function(*inputs, **fluents)
     if not isinstance(returned, Iterator):
         return returned
-    batches = map(_batch, returned)
+    batches = (_batch(stream, item) for item in returned)
     return list(batches) if stream.outputs and getattr(returned, "max_calls", None) == 1 else batches
 
 
@@ -84,10 +84,12 @@ def _optimize(stream: Stream, optimizer: Callable[..., Any], *inputs: Any) -> An
     return optimizer(tuple(output.name for output in stream.outputs), facts, hint={})
 
 
-def _batch(item: Any) -> Any:
+def _batch(stream: Stream, item: Any) -> Any:
     item = getattr(item, "assignments", item)  # an OptimizerOutput
     if hasattr(item, "values") and hasattr(item, "facts"):  # a WildOutput
         if item.facts:
-            raise input_error("streams that give facts beyond their :certified ones are not supported")
+            raise input_error(
+                f"'{stream.name}' gives facts beyond its :certified ones, which is not supported"
+            )
         item = item.values
     return [tuple(one) if isinstance(one, list) else one for one in item] if isinstance(item, list) else item

@@ -4,6 +4,7 @@ A stream whose inputs exist first gives an optimistic result, as in PDDLStream: 
 object and its certified facts, and plans may count on them. The sampler runs when a plan does.
 """
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -125,7 +126,9 @@ class Streams:
     @property
     def is_spent(self) -> bool:
         too_many = max(self.attempts_made, len(self.calls) / _CALLS_PER_ATTEMPT) >= self.most_attempts
-        return too_many or self._fruitless_offers >= _MOST_FRUITLESS_OFFERS
+        return too_many or (
+            self._fruitless_offers >= _MOST_FRUITLESS_OFFERS and self.most_attempts < math.inf
+        )
 
     @property
     def is_exhausted(self) -> bool:
@@ -191,6 +194,7 @@ class Streams:
             places = (place for place, own in enumerate(self._draws_of(call).values) if own is values)
             call.taken.update(places)
             if (names := self._names_of(call, values)) in call.outputs:
+                self._close_template(call)
                 return names
             kept = [
                 pair for pair in zip(call.reserve, call.reserve_numbers, strict=True) if pair[0] is not values
@@ -200,8 +204,7 @@ class Streams:
             call.dry = False
         if self.optimistic.make_own(call):
             self._evaluate_call(call, once=values is not None)
-        if call.context is not None:
-            self._close_template(call)
+        self._close_template(call)
         return (
             names if values is not None and (names := self._names_of(call, values)) in call.outputs else None
         )
@@ -268,8 +271,7 @@ class Streams:
             call.reserve, call.starts, attempts = [values], run, self.attempts_made
             self._evaluate_call(call, once=True)
             call.reserve, call.dry, self.attempts_made = [], False, attempts
-            if call.context is not None:
-                self._close_template(call)
+            self._close_template(call)
 
     def run_tests(self) -> bool:
         """Settle every test and function whose inputs exist. Says whether there was any."""
@@ -306,9 +308,9 @@ class Streams:
 
     def _close_template(self, call: Call) -> None:
         """In a context that has been tried, the template promises nothing."""
-        assert call.context is not None
-        for fact in self.call(call.stream, call.inputs).optimistic_facts if call.stream.outputs else ():
-            self.grounder.settle(fact, call.context, False)
+        if call.context is not None and call.stream.outputs:
+            for fact in self.call(call.stream, call.inputs).optimistic_facts:
+                self.grounder.settle(fact, call.context, False)
 
     def _settle(self, fact: Fact) -> None:
         while (

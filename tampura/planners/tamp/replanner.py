@@ -54,7 +54,9 @@ class Replanner(PolicyPlanner):
         if self._rule:
             return self.model.action_of(self._rule.operator)
         step = self._learner.first_step if isinstance(self._learner, DefaultLearner) else None
-        return self.model.action_of(step) if step and self._lazy.budget.reached else None
+        if step and self._lazy.budget.reached and self.model.allows(situation, step):
+            return self.model.action_of(step)
+        return None
 
     def _would_reconsider(self, situation: Situation) -> bool:
         """The default learner looks at each decision again, unless a loaded policy makes it."""

@@ -26,11 +26,16 @@ def plan_with_streams(lazy: LazyTask, objective: ObjectiveName, settings: Settin
     """A first plan, and unless that is all that is asked for, the cheapest that a short search finds."""
     search, policy = _SequenceSearch(lazy, objective, settings), PartialPolicy()
     with suppress(Stopped, TooLarge), without_collection():
-        for find in (search.any_plan,) if settings.first else (search.any_plan, search.cheapest_plan):
+        costs = list[float]()
+        while len(costs) < 3 or costs[-1] < costs[-2]:  # new samples are drawn for as long as they pay
+            if (costs and settings.first) or (len(costs) >= 2 and not lazy.streams.offer_again()):
+                break
+            find = search.cheapest_plan if costs else search.any_plan
             steps, is_real = plan_lazily(lazy, find, lambda steps: steps, is_sequence=True)
             if not (steps and is_real):
                 return Answer(policy, 0.0, is_optimal=is_real and not lazy.budget.reached)
             policy = _policy(lazy.ground(), steps, settings.gamma)
+            costs.append(sum(search.cost_of(operator) for _, operator in steps if operator))
         return Answer(policy, 0.0, is_optimal=not settings.first)
     return Answer(policy, 0.0, is_optimal=False)
 
@@ -70,12 +75,15 @@ class _SequenceSearch:
         plan = Searcher(task, self._search, self._lazy.budget).small_plan(start, costs, edges)
         return None if plan is None else _steps(task, start, [task.operators[number] for number in plan])
 
+    def cost_of(self, operator: Operator) -> float:
+        return self._costs.least(operator) if self._counts_costs else 1.0
+
     def _doubt(self, operator: Operator) -> float:
         is_sketch = not self._lazy.streams.optimistic.sharing.objects.isdisjoint(operator.arguments)
         return _SKETCH_COST if is_sketch else _OPTIMISM_COST * bool(operator.assumes)
 
     def _costs_in(self, task: Task) -> list[float]:
-        return [self._costs.least(operator) if self._counts_costs else 1.0 for operator in task.operators]
+        return list(map(self.cost_of, task.operators))
 
 
 def _steps(task: Task, state: State, plan: list[Operator | None] | list[Operator]) -> list[Step] | None:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from tampura.base.budget import Limit, Stopped
 from tampura.planners.settings import Settings
 from tampura.planners.tamp.sequential import plan_with_streams
-from tampura.simulation.lazy import LazyTask, plan_lazily, steps_of
+from tampura.simulation.lazy import LazyTask, plan_lazily, sample_past_dead_ends, steps_of
 from tampura.solvers.goal_solver import Answer, Solver
 from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import REACHED, PartialPolicy, follow
@@ -33,6 +33,8 @@ def plan_exactly(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -
         return _for_goal(lazy, objective, settings)
 
     answer, is_real = plan_lazily(lazy, plan, lambda answer: steps_of(answer.policy))
+    if is_real and lazy.problem.domain.streams and not settings.first:
+        return sample_past_dead_ends(lazy, plan, lambda answer: answer.policy, answer)
     return answer if is_real else Answer(PartialPolicy(), answer.bound, is_optimal=False)
 
 
