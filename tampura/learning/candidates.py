@@ -105,6 +105,15 @@ class Candidates:
 
     def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str], tries: int) -> None:
         """Try each fresh object where the policy uses its like, and evaluate the streams that it feeds."""
+        trials, lazy = list(self._trials_of(solved, set(fresh), tries)), self._learned.lazy
+        if lazy.problem.domain.fluents and lazy.confirm([(wish.state, op) for op, wish in trials]):
+            trials = list(self._trials_of(solved, fresh, tries))  # with the results for those very states
+        self._trials += trials
+        self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
+
+    def _trials_of(
+        self, solved: SolvedEnvelope, fresh: set[str], tries: int
+    ) -> Iterator[tuple[Operator, Wish]]:
         task, declared = self._learned.reindex(), self._learned.lazy.problem.objects
         for table, choice in {solved.table(c): c for c in reversed(solved.policy_choices())}.items():
             if all(name in declared for name in table.operator.arguments) or not self._learned.is_simulated(
@@ -115,8 +124,7 @@ class Candidates:
             for operator in variants(task, table.operator, wish.state):
                 if own := fresh.intersection(operator.arguments):
                     fresh -= own
-                    self._trials.append((operator, wish))
-        self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
+                    yield operator, wish
 
     def _users(self, solved: SolvedEnvelope, first_only: bool) -> _Users:
         users: _Users = defaultdict(list)

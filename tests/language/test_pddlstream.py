@@ -157,3 +157,34 @@ def test_an_optimizer_is_asked_for_each_of_its_parts():
 def test_an_unknown_part_of_an_optimizer_is_named():
     with pytest.raises(tampura.InputError, match="expected :variables, :constraint or :objective"):
         tampura.load(slots("debug", OPTIMIZER.replace(":objective", ":aim")))
+
+
+def choosing(domain, streams, **functions):
+    texts = f"(define (domain d) {domain})", {}, f"(define (stream d) {streams})"
+    return *texts, functions, [], ("Done",)
+
+
+VALUES = "(:stream draw :outputs (?x) :certified (Value ?x))"
+
+
+def test_an_untyped_output_has_the_type_of_its_place():
+    domain = """(:types size) (:predicates (Value ?x - size) (Done))
+      (:action use :parameters (?x - size) :precondition (Value ?x) :effect (Done))"""
+    assert steps_of(tampura.solve(choosing(domain, VALUES, draw=lambda: [(2,)]))) == [("use", [2])]
+
+
+def test_sampling_goes_on_while_plans_get_cheaper():
+    domain = """(:predicates (Value ?x) (Done)) (:action use :parameters (?x) :precondition (Value ?x)
+      :effect (and (Done) (increase (total-cost) (Price ?x))))"""
+    streams = f"{VALUES} (:function (Price ?x) (Value ?x))"
+    problem = choosing(domain, streams, draw=lambda: ([(x,)] for x in (9, 7, 5, 8)), price=float)
+    assert [tampura.solve(problem, first=first).expected_cost for first in (True, False)] == [9, 5]
+
+
+def test_sampling_goes_on_while_it_may_open_a_dead_end():
+    domain = """(:predicates (Value ?x) (Fits ?x) (Tossed) (Done))
+      (:action toss :precondition (not (Tossed)) :effect (and (Tossed) (probabilistic 0.1 (Done))))
+      (:action use :parameters (?x) :precondition (and (Tossed) (Fits ?x)) :effect (Done))"""
+    streams = f"{VALUES} (:stream fits :inputs (?x) :domain (Value ?x) :certified (Fits ?x))"
+    problem = choosing(domain, streams, draw=lambda: ([(x,)] for x in range(99)), fits=lambda x: x >= 5)
+    assert tampura.solve(problem).goal_probability == pytest.approx(1)

@@ -92,3 +92,25 @@ def test_a_function_that_takes_no_fluents_is_told_to():
     bindings.stream("plan")(lambda: [1])
     with pytest.raises(tampura.InputError, match=r"def plan\(fluents\)"):
         tampura.solve(problem, bindings=bindings)
+
+
+HIT = "(:stream hit :fluents (open) :certified (hit))"
+
+
+@pytest.mark.parametrize("condition", ["(hit)", "(not (hit))"])
+@pytest.mark.parametrize("goal", ["(broke)", "(and (done) (not (broke)))"])
+@pytest.mark.parametrize("answer", [True, False])
+def test_a_test_decides_a_conditional_effect(condition, goal, answer):
+    domain = f"""(:predicates (hit) (broke) (done) (open)) {HIT}
+      (:action pull :effect (open)) (:action go :effect (and (done) (when {condition} (broke))))"""
+    bindings = tampura.Bindings()
+    bindings.stream("hit")(lambda fluents: answer)
+    breaks = answer == (condition == "(hit)")
+    plan = tampura.solve(problem_of(domain, "", goal), bindings=bindings).plan
+    assert plan == (["(go)"] if breaks == (goal == "(broke)") else None)
+
+
+@pytest.mark.parametrize("fields", [":domain (hit) :certified (sure)", ":certified (hit)"])
+def test_no_other_stream_may_use_what_such_a_test_certifies(fields):
+    with pytest.raises(tampura.InputError, match="'hit' comes from a test with :fluents"):
+        problem_of(f"(:predicates (hit) (sure) (open)) {HIT} (:stream other {fields})", "", "(sure)")
