@@ -147,3 +147,22 @@ def test_a_change_deep_in_a_belief_is_seen(value, change):
     assert not before.difference(value)
     change(value)
     assert "went from" in before.difference(value)
+
+
+def test_a_stream_with_fluents_is_run_in_the_states_of_the_walk(command, write):
+    domain = """(:predicates (open) (done) (path ?t))
+      (:stream plan :fluents (open) :outputs (?t) :certified (path ?t))
+      (:action pull :effect (open)) (:action go :parameters (?t) :precondition (path ?t) :effect (done))"""
+    write("d.pddl", text_of(domain))
+    write(
+        "d.py",
+        """import tampura
+bindings = tampura.Bindings()
+bindings.initial_belief(lambda problem: "here")
+bindings.stream("plan")(lambda fluents: ["path"] if fluents else [])
+bindings.controller("go")(lambda belief, path: belief)
+bindings.predicate("done")(lambda belief: belief == "there")
+""",
+    )
+    done = command("check", "--simulate", "d.pddl", "--samples", 50, "--json")
+    assert [(one["kind"], one["action"]) for one in done.document["findings"]] == [("unmet-effect", "go")]

@@ -122,15 +122,28 @@ class _Walks:
         by_action: defaultdict[int, list[Operator]] = defaultdict(list)
         is_start = any(snapshot is start for start, _ in self.lazy.start_beliefs)
         is_over = self._task.goal.holds(snapshot.state) and not is_start
-        for operator in () if is_over or self._has_ended(snapshot) else self._task.applicable(snapshot.state):
-            if not operator.assumes:
-                by_action[id(operator.action)].append(operator)
+        for operator in () if is_over or self._has_ended(snapshot) else self._confirmed(snapshot):
+            by_action[id(operator.action)].append(operator)
         if not by_action:
             return None
         usual = 1 + self.runs.total() / len(self.lazy.problem.domain.actions)
         weights = [(1 + self.runs[action] / usual) ** -2 for action in by_action]
         alike = list(by_action.values())[self._draw(weights)]
         return alike[self._draw([_PROGRESS if operator in self._has_led_on else 1 for operator in alike])]
+
+    def _confirmed(self, snapshot: Snapshot) -> list[Operator]:
+        """The operators that apply and wait for no stream. A few with `:fluents` are run first."""
+        lazy = self.lazy
+        if not lazy.problem.domain.fluents:
+            return [operator for operator in self._task.applicable(snapshot.state) if not operator.assumes]
+        for tries in range(_STREAM_RESULTS + 1):
+            state, self._task = lazy.refresh(snapshot), lazy.ground()
+            operators = self._task.applicable(state)
+            waiting = [one for one in operators if lazy.is_optimistic([(state, one)], is_sequence=True)]
+            if not waiting or tries == _STREAM_RESULTS:
+                break
+            lazy.evaluate([(state, waiting[self._rng.integers(len(waiting))])], is_sequence=True)
+        return [operator for operator in operators if operator not in waiting]
 
     def _has_ended(self, snapshot: Snapshot) -> bool:
         """Whether all its particles are terminal. No episode acts from there, whatever the atoms allow."""
