@@ -7,7 +7,7 @@ from typing import Any
 from tampura.grounding.atoms import mask_of, written
 from tampura.solvers.drawing.dot import dot_of
 from tampura.solvers.drawing.tree import tree_lines
-from tampura.solvers.mdp.policy import PartialPolicy
+from tampura.solvers.mdp.policy import PartialPolicy, Rule
 
 
 class Policy:
@@ -35,7 +35,7 @@ class Policy:
         if policy.task is None or not policy.rules:
             return None
         if state is None:
-            return str(policy.rules[0].operator)
+            return str((self._first_rule() or policy.rules[0]).operator)
         numbers = (self._numbers.get(_key(atom)) for atom in ([state] if isinstance(state, str) else state))
         rule = policy.rule_for(
             policy.task.derive(mask_of(number for number in numbers if number is not None))
@@ -46,21 +46,26 @@ class Policy:
         """`{"state": [...], "action": ...}` for each state that it can reach, the initial one first.
 
         Past 50,000 states, an entry stands for all states that have the atoms in `state` and lack
-        those in `absent`.
+        those in `absent`. A state takes the first entry that it matches.
         """
-        if self._policy.task is None:
+        policy = self._policy
+        if policy.task is None:
             return []
-        names, states = self._policy.task.atoms.names, self._policy.states
+        names, states = policy.task.atoms.names, policy.states
         if states is not None:
             return [{"state": names(state), "action": str(rule.operator)} for state, rule in states.items()]
+        entries = [(rule.state, rule.reads, rule.operator) for rule in policy.ranking or policy.rules]
+        if first := self._first_rule():
+            entries.insert(0, (policy.rules[0].state, (1 << len(policy.task.atoms)) - 1, first.operator))
         return [
-            {
-                "state": names(r.state & r.reads),
-                "absent": names(r.reads & ~r.state),
-                "action": str(r.operator),
-            }
-            for r in self._policy.rules
+            {"state": names(state & reads), "absent": names(reads & ~state), "action": str(operator)}
+            for state, reads, operator in entries
         ]
+
+    def _first_rule(self) -> Rule | None:
+        """Of a ranked policy, the rule for the start."""
+        policy = self._policy
+        return policy.rule_for(policy.rules[0].state) if policy.ranking else None
 
     @cached_property
     def _numbers(self) -> dict[str, int]:

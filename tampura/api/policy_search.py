@@ -1,7 +1,7 @@
 """Plan from a problem's start, make as sure of the policy as was asked, and report what came of it."""
 
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 
 from tampura.api.policy import Policy
@@ -59,9 +59,11 @@ class PolicySearch:
         self._assessment: Assessment | None = None
         self._before_rollouts: tuple[int, float] | None = None
 
-    def run(self, progress: Progress | None = None) -> Result:
-        """The result. After a limit or Ctrl-C, it has the best policy so far."""
+    def run(self, progress: Progress | None = None, show: Callable[[str], None] | None = None) -> Result:
+        """The result. After a limit or Ctrl-C, it has the best policy so far, which `show` is told of."""
         lazy, settings, options = self._lazy, self.model.settings, self._risk_options
+        if show and options.max_risk is None and not lazy.problem.domain.streams:
+            self.planner.watch = lambda answer: show(self._summary(answer))
         with ExitStack() as cleanup, lazy.budget.catching_signals():
             if self._simulator.is_needed and (
                 workers := settings.start_workers([(lazy.problem, self._found)])
@@ -84,6 +86,17 @@ class PolicySearch:
                         assessment.narrow_to(options.precision)
             return self._result()
 
+    def _summary(self, answer: Answer) -> str:
+        """The figures of a policy that is the best so far."""
+        means, figure = (
+            Chain.of(answer.policy).means(self.planner.measures(answer)),
+            _FIGURES[self.model.objective],
+        )
+        parts = [f"{name.replace('_', ' ')} {means[name]:.6g}" for name in {figure: 0, "goal_probability": 0}]
+        if (bounds := self._bounds(answer, means[figure])) and bounds[0] != bounds[1]:
+            parts.append(f"optimum between {bounds[0]:.6g} and {bounds[1]:.6g}")
+        return ", ".join(parts)
+
     def _result(self) -> Result:
         lazy, answer = self._lazy, self._answer
         status, reasons = self._verdict()
@@ -105,7 +118,7 @@ class PolicySearch:
             expected_cost=means.get("expected_cost") if has_policy else None,
             expected_reward=means.get("expected_reward") if has_policy else None,
             reward_discount=answer.discount.factor if answer.discount else None,
-            bounds=self._bounds(means[_FIGURES[self.model.objective]]) if is_defined else None,
+            bounds=self._bounds(answer, means[_FIGURES[self.model.objective]]) if is_defined else None,
             intervals=estimates.intervals_to_json(),
             max_risk=self._risk_options.max_risk,
             lowest_risk=self._risk.lowest if self._risk and not has_policy else None,
@@ -120,6 +133,7 @@ class PolicySearch:
             warnings=warnings,
             bindings_file=self._found.file,
             _policy=policy,
+            _is_first=self.model.settings.first and not (answer.is_optimal or self.planner.has_learned),
             _work=self._knowledge.to_save(policy, estimates if estimates.method == "rollouts" else None),
             _curve=list(self._knowledge.log.curve.items()),
             _times={
@@ -234,8 +248,7 @@ class PolicySearch:
             f"No policy was shown to have {bound}, with {risk.confidence:.4g} confidence. {lowest}{evidence}."
         ]
 
-    def _bounds(self, achieved: float) -> tuple[float, float] | None:
-        answer = self._answer
+    def _bounds(self, answer: Answer, achieved: float) -> tuple[float, float] | None:
         if self.planner.has_learned or self._lazy.problem.domain.streams or self._risk:
             return None
         if self._assessment and (self._simulator.has_unknown_probabilities or self._simulator.warnings()):

@@ -85,6 +85,7 @@ class Result:
     """The actions in order, if nothing is probabilistic."""
     policy: Policy
     _policy: PartialPolicy = field(repr=False, compare=False)
+    _is_first: bool = field(default=False, repr=False, compare=False)
     _work: Work = field(repr=False, compare=False)
     _curve: list[tuple[int, float]] = field(repr=False, compare=False)
     _times: Mapping[str, float] = field(repr=False, compare=False)
@@ -143,6 +144,8 @@ class Result:
         headline = _HEADLINES[self.status]
         if self.policy and self.status is not Status.SOLVED:
             headline += ", with the best policy so far"
+        elif self.policy and self._is_first:
+            headline += ", with the first policy found, which may not be optimal"
         if self.lowest_risk is not None and self.lowest_risk < 1:
             headline = "no policy within the risk bound"
         return f"{self.problem}: {headline}"

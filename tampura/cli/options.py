@@ -65,6 +65,7 @@ planning_options = _together(
         metavar="MB",
         help="The same for memory.  [default: 80% of what is free]",
     ),
+    click.option("--first", is_flag=True, help="Stop at the first policy, which may not be optimal."),
     click.option(
         "--gamma",
         type=float,

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from tampura.base.errors import BindingError, InputError, input_error
+from tampura.cli.bulletins import bulletins
 from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar, reporting_errors, say
 from tampura.cli.options import (
     force_option,
@@ -70,8 +71,8 @@ def solve(
         )
         search = PolicySearch(problem, found, settings, risk_options, replay)
         try:
-            with progress_bar("Planning", settings.samples) as progress:
-                result = search.run(progress)
+            with progress_bar("Planning", settings.samples) as progress, bulletins() as show:
+                result = search.run(progress, show)
         except BaseException as error:
             if save and (search.model.simulator.count or isinstance(error, BindingError)):
                 _save_unfinished(search.model, save, force)

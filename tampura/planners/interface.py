@@ -29,7 +29,7 @@ from tampura.simulation.slots import Slots
 from tampura.simulation.sources import Sources
 from tampura.simulation.states import StateSimulator
 from tampura.solvers.figures import Measures, measures_for
-from tampura.solvers.goal_solver import Answer
+from tampura.solvers.goal_solver import Answer, Watch
 from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import PartialPolicy
 from tampura.solvers.mdp.space import Dynamics
@@ -233,6 +233,9 @@ class Planner(ABC):
 
 class MakesPolicy(Planner):
     """A planner that `solve` can use: it learns what it must, and then decides on a whole policy."""
+
+    watch: Watch | None = None
+    """If set, a long `decide` may show it the best answer so far."""
 
     @abstractmethod
     def learn(self, objective: ObjectiveName, samples: int, progress: Progress | None) -> None:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,10 @@ class Answer:
     discount: Discount | None = None
 
 
+Watch = Callable[[Answer], None]
+"""Is shown the best answer so far, while a search goes on."""
+
+
 class Solver:
     """LAO* for the objectives that are about the goal. It treats `reward` as the goal's probability."""
 
@@ -46,11 +51,16 @@ class Solver:
     ) -> None:
         self.task, self.starts, self.costs = task, starts, Costs(task.problem)
         self.objective: Objective = self.costs.objective(name, task, gamma)
-        self._gamma, self._budget = gamma, budget
+        self.gamma, self._budget = gamma, budget
         # Undiscounted, dawdling is free. So a discounted pass comes first, and its choices win all ties.
         self.first_objective = self.objective
         if self.objective.discount == 1 and name != "cost":
             self.first_objective = discounted(gamma if gamma < 1 else _TIE_BREAKING_DISCOUNT)
+
+    @cached_property
+    def stated_relaxation(self) -> Relaxation:
+        """The delete relaxation, with prices that make h-max admissible for the stated probabilities."""
+        return self._relaxation(True)
 
     def graph(
         self,
@@ -58,9 +68,7 @@ class Solver:
         operators: Callable[[State], Iterable[Operator]] | None = None,
     ) -> Graph:
         """An empty search graph for these dynamics. `operators` restricts the actions in each state."""
-        relaxation = Relaxation(
-            self.task, self.task.operators, lambda op: self._price(op, dynamics is stated_probabilities)
-        )
+        relaxation = self.stated_relaxation if dynamics is stated_probabilities else self._relaxation(False)
         costs = self.costs if self.objective.name == "cost" else None
         return Graph(TaskSpace(self.task, dynamics, relaxation, operators, costs))
 
@@ -80,8 +88,11 @@ class Solver:
 
     def answer(self, solution: GraphPolicy) -> Answer:
         """The solution as a partial policy, with its bound."""
-        policy = extract(solution.graph, solution.policy, self.starts, self._gamma)
+        policy = extract(solution.graph, solution.policy, self.starts, self.gamma)
         return Answer(policy, self.objective.figure(solution.upper_bound), solution.is_optimal)
+
+    def _relaxation(self, knows_probabilities: bool) -> Relaxation:
+        return Relaxation(self.task, self.task.operators, lambda op: self._price(op, knows_probabilities))
 
     def _price(self, operator: Operator, knows_probabilities: bool) -> float:
         """What the heuristic charges for an operator, repeated until it achieves something."""

@@ -64,6 +64,14 @@ class RewardSolver:
         self._graph = Graph(RewardSpace(task, dynamics, Relaxation(task, task.operators, prices.__getitem__)))
         self._roots = np.array(self._graph.nodes(list(starts)))
 
+    def attempt(self, most_edges: int) -> Answer:
+        """The best policy if a graph of this size shows it, and in any case a bound. `solve` may follow."""
+        allowed, self._most_edges = self._most_edges, most_edges
+        try:
+            return self._undiscounted()
+        finally:
+            self._most_edges = allowed
+
     def solve(self, for_goal: Callable[[], Answer]) -> Answer:
         """The best policy. If a limit ends the search, that of `for_goal`, or the best on the states seen."""
         has_goal = self._task.problem.has_goal

@@ -70,7 +70,7 @@ class PolicyPlanner(MakesPolicy):
             return decide(self._learner, self._learned, self._loop, self.decision, objective, gamma)
         if not self._trusts_domain or (objective, gamma) not in self._exact_answers:
             settings = replace(self.model.settings, gamma=gamma)
-            self._exact_answers[objective, gamma] = plan_exactly(self._lazy, objective, settings)
+            self._exact_answers[objective, gamma] = plan_exactly(self._lazy, objective, settings, self.watch)
         return self._exact_answers[objective, gamma]
 
     def verdict(self, answer: Answer) -> tuple[Status, list[str]]:

@@ -4,11 +4,12 @@ from collections import deque
 from contextlib import suppress
 from typing import ClassVar
 
-from tampura.base.budget import Stopped
+from tampura.base.budget import Limit, Stopped
 from tampura.grounding.atoms import State
 from tampura.learning.default import DefaultLearner
 from tampura.learning.rehearsal import MOST_REHEARSALS, Rehearsals
 from tampura.planners.interface import Action, Model, Situation
+from tampura.planners.tamp.fallback import Fallback
 from tampura.planners.tamp.planner import PolicyPlanner
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.simulator import Simulation
@@ -34,6 +35,8 @@ class Replanner(PolicyPlanner):
         self._rehearsals: Rehearsals | None = None
         self._planned_from: object = self
         self._real_starts: dict[State, Snapshot] = {}
+        self._fallback: Fallback | None = None
+        self._next_rules: dict[State, Rule] = {}
 
     @property
     def policy(self) -> PartialPolicy | None:
@@ -41,6 +44,8 @@ class Replanner(PolicyPlanner):
         return next(iter(self._standing()), None)
 
     def act(self, situation: Situation) -> Action | None:
+        if not (self._simulator.is_needed or self._knowledge.learned or self.model.problem.domain.streams):
+            return self._act_on_stated(situation)
         first = self._simulator.count
         if self._loaded and not self._loaded.is_trusted and self._knowledge.learned:
             self._loop.test_loaded(self.model.settings.samples)
@@ -55,6 +60,30 @@ class Replanner(PolicyPlanner):
             return self.model.action_of(self._rule.operator)
         step = self._learner.first_step if isinstance(self._learner, DefaultLearner) else None
         return self.model.action_of(step) if step and self._lazy.budget.reached else None
+
+    def _act_on_stated(self, situation: Situation) -> Action | None:
+        """With stated probabilities it follows the policy's branches, as the policy's figures assume.
+
+        If a limit ends planning before there is a rule, it takes the time to find one plan.
+        """
+        task, state, self._is_acting = self._lazy.ground(), situation.state, True
+        if self._fallback and self._fallback.task is not task:
+            self._fallback = None
+        self._rule = self._next_rules.get(state) or self._rule_for(state)
+        if self._rule is None and not (self._fallback and state in self._fallback.steps):
+            self._plan_from(situation, 0)
+            if self._rule is None and self._lazy.budget.reached in (Limit.TIME, Limit.MEMORY):
+                self._fallback = self._fallback or Fallback(task, self.model.settings.search)
+                self._fallback.plan(state)
+        self._next_rules = {}
+        if (rule := self._rule) is None:
+            step = self._fallback.steps.get(state) if self._fallback else None
+            return self.model.action_of(step) if step else None
+        rules = next(policy.rules for policy in self._policies if rule in policy.rules)
+        for change, _, target, _ in rule.branches:
+            if target >= 0 and rules[target].operator.precondition.holds(after := task.apply(state, change)):
+                self._next_rules.setdefault(after, rules[target])
+        return self.model.action_of(rule.operator)
 
     def _would_reconsider(self, situation: Situation) -> bool:
         """The default learner looks at each decision again, unless a loaded policy makes it."""

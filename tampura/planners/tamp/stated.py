@@ -1,25 +1,26 @@
 """Plan exactly where there is nothing to learn: by LAO* with stated probabilities, by search with none."""
 
-from collections.abc import Iterator
-from contextlib import suppress
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from tampura.base.budget import Limit, Stopped
 from tampura.grounding.task import Operator
 from tampura.planners.settings import Settings
 from tampura.simulation.lazy import LazyTask, plan_lazily
-from tampura.solvers.goal_solver import Answer, Solver
+from tampura.solvers.anytime import FEW_EDGES, FEW_OPERATORS, AnytimeSolver
+from tampura.solvers.classical import ClassicalSolver
+from tampura.solvers.goal_solver import Answer, Solver, Watch
 from tampura.solvers.mdp.objective import ObjectiveName
-from tampura.solvers.mdp.policy import REACHED, PartialPolicy, follow
+from tampura.solvers.mdp.policy import REACHED, PartialPolicy
 from tampura.solvers.objectives import Costs, earns_reward
 from tampura.solvers.reward_solver import RewardSolver, needs_own_solver
-from tampura.solvers.rff import RFF
-from tampura.solvers.search.searcher import Searcher
 
-_EXACT_SHARE = 0.8  # of the time limit. The rest goes to making the best of an unfinished search.
+_EXACT_SHARE = 0.9  # of the time limit. The rest goes to making the best of an unfinished search.
 
 
-def plan_exactly(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -> Answer:
+def plan_exactly(
+    lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None = None
+) -> Answer:
     """The optimal policy for stated probabilities, with lazily evaluated streams."""
     if lazy.grounder.is_done_at_start():
         starts = [(start.state, probability, REACHED) for start, probability in lazy.start_beliefs]
@@ -27,8 +28,8 @@ def plan_exactly(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -
 
     def plan() -> Answer:
         if objective == "reward" and needs_own_solver(lazy.ground()):
-            return _for_reward(lazy, settings)
-        return _for_goal(lazy, objective, settings)
+            return _for_reward(lazy, settings, watch)
+        return _for_goal(lazy, objective, settings, watch)
 
     answer, is_real = plan_lazily(lazy, plan, operators_of)
     return answer if is_real else Answer(PartialPolicy(), answer.bound, is_optimal=False)
@@ -39,25 +40,60 @@ def operators_of(answer: Answer) -> Iterator[Operator] | None:
     return answer.policy.operators() if answer.policy.reaches_goal() else None
 
 
-def _for_goal(lazy: LazyTask, objective: ObjectiveName, settings: Settings) -> Answer:
-    solver = Solver(lazy.ground(), lazy.start_states(), objective, settings.gamma, lazy.budget)
-    answer = (_search if _is_classical(lazy) else _lao_star)(solver, lazy, settings)
-    if objective == "reward":
-        return replace(answer, bound=answer.bound * float(lazy.problem.goal_reward))
-    return answer
+def _for_goal(lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None) -> Answer:
+    scale = float(lazy.problem.goal_reward) if objective == "reward" else 1.0
+
+    def scaled(answer: Answer) -> Answer:
+        return replace(answer, bound=answer.bound * scale)
+
+    solver = _goal_solver(lazy, objective, settings, _converting(watch, scaled))
+    return scaled(solver.first() if settings.first else solver.best())
 
 
-def _for_reward(lazy: LazyTask, settings: Settings) -> Answer:
+def _for_reward(lazy: LazyTask, settings: Settings, watch: Watch | None) -> Answer:
     task, goal_reward = lazy.ground(), float(lazy.problem.goal_reward)
     earns = earns_reward(task)
+
+    def less_cost(answer: Answer) -> Answer:
+        return replace(answer, bound=max(goal_reward - answer.bound, 0.0))
+
     if _is_classical(lazy) and goal_reward > 0 and not earns:
         # The cheapest plan is best, unless it is better still to stop short of the goal.
-        answer = _for_goal(lazy, "cost", settings)
+        answer = _for_goal(lazy, "cost", settings, _converting(watch, less_cost))
         cost = sum(operator.effect.cost for operator in answer.policy.operators())
         if answer.policy.reaches_goal() and (cost <= goal_reward or not answer.is_optimal):
-            return replace(answer, bound=max(goal_reward - answer.bound, 0.0))
-    solver = RewardSolver(task, lazy.start_states(), settings.gamma, lazy.budget)
-    return solver.solve(lambda: _for_goal(lazy, "discounted" if earns else "cost", settings))
+            return less_cost(answer)
+    known = Answer(PartialPolicy(), math.inf if earns else max(goal_reward, 0.0), is_optimal=False)
+
+    def in_rewards(answer: Answer) -> Answer:
+        return replace(known, policy=answer.policy)
+
+    solver, has_goal = None, lazy.problem.has_goal
+    if has_goal and len(task.operators) <= FEW_OPERATORS:
+        solver = RewardSolver(task, lazy.start_states(), settings.gamma, lazy.budget)
+        if (known := solver.attempt(FEW_EDGES)).is_optimal:
+            return known
+    for_goal = _goal_solver(lazy, "discounted" if earns else "cost", settings, _converting(watch, in_rewards))
+    if has_goal and (answer := for_goal.first()).policy.reaches_goal():
+        if watch:
+            watch(in_rewards(answer))
+        if settings.first or lazy.budget.reached:
+            return in_rewards(answer)
+    solver = solver or RewardSolver(task, lazy.start_states(), settings.gamma, lazy.budget)
+    return solver.solve(for_goal.best)
+
+
+def _goal_solver(
+    lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None
+) -> ClassicalSolver | AnytimeSolver:
+    solver = Solver(lazy.ground(), lazy.start_states(), objective, settings.gamma, lazy.budget)
+    if _is_classical(lazy):
+        return ClassicalSolver(solver, settings.search, lazy.budget, watch)
+    return AnytimeSolver(solver, settings.search, lazy.budget, watch, _EXACT_SHARE)
+
+
+def _converting(watch: Watch | None, convert: Callable[[Answer], Answer]) -> Watch | None:
+    return (lambda answer: watch(convert(answer))) if watch else None
 
 
 def _is_classical(lazy: LazyTask) -> bool:
@@ -66,41 +102,3 @@ def _is_classical(lazy: LazyTask) -> bool:
         not op.effect.is_probabilistic and costs.is_constant(op) for op in lazy.ground().operators
     )
     return is_certain and len(lazy.start_states()) == 1
-
-
-def _search(solver: Solver, lazy: LazyTask, settings: Settings) -> Answer:
-    task, objective, budget, (start,) = solver.task, solver.objective, lazy.budget, solver.starts
-    searcher = Searcher(task, settings.search, budget)
-    costs = [solver.costs.least(operator) if objective.name == "cost" else 1.0 for operator in task.operators]
-    plan, slack, is_finished = None, 0.0, False
-    with suppress(Stopped):
-        if settings.time_limit:  # any plan first, to have one when the time is up
-            plan = searcher.plan(start, costs, optimal=False)
-        plan, slack = searcher.cheapest(start, costs, prove=not lazy.problem.domain.streams)
-        is_finished = True
-    best_case, is_optimal = sum(costs[number] for number in plan or ()) - slack, is_finished and not slack
-    if not is_finished:
-        graph = solver.graph()
-        (root,) = graph.nodes([start])
-        best_case = objective.figure(objective.bound(graph.distances)[root])
-    if plan is None and budget.reached in (Limit.MEMORY, Limit.INTERRUPT):
-        with budget.wrapping_up():
-            plan = searcher.plan(start, costs, optimal=False)
-    if plan is None:
-        return Answer(PartialPolicy(), best_case, is_optimal)
-    return Answer(
-        follow(task, start, [task.operators[n] for n in plan], settings.gamma), best_case, is_optimal
-    )
-
-
-def _lao_star(solver: Solver, lazy: LazyTask, settings: Settings) -> Answer:
-    graph, budget = solver.graph(), lazy.budget
-    with budget.share(_EXACT_SHARE):
-        solution = solver.solve(graph)
-    if solution.is_optimal:
-        return solver.answer(solution)
-    patchwork = RFF(solver, solution, settings.search, budget)
-    del graph, solution  # the memory may be needed
-    with budget.wrapping_up():
-        patchwork.improve()
-    return solver.answer(patchwork.solution)

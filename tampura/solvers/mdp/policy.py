@@ -59,6 +59,8 @@ class PartialPolicy:
     task: Task | None = None
     rules: list[Rule] = field(default_factory=list)
     starts: list[tuple[State, float, int]] = field(default_factory=list)
+    ranking: list[Rule] | None = None
+    """The rules, best first, if they differ in worth where several match. A state then takes the first."""
 
     @cached_property
     def states(self) -> dict[State, Rule] | None:
@@ -71,6 +73,8 @@ class PartialPolicy:
         """The rule to follow in a state: its own if it has one, or else the best that matches it."""
         if self.task is None or self.task.goal.holds(state):
             return None
+        if self.ranking is not None:
+            return next((rule for reads, values, rule in self._ranked if state & reads == values), None)
         matches = [rule for reads, rules in self._index.items() for rule in rules.get(state & reads, ())]
         own = self._own_rule(state) if len(matches) > 1 else None
         return own or max(matches, key=lambda rule: rule.value, default=None)
@@ -81,16 +85,27 @@ class PartialPolicy:
         while waiting and wanted not in found and len(found) <= _MOST_STATES:
             assert self.task is not None
             for branch in found[state := waiting.popleft()].branches:
-                if branch.target >= 0 and (after := self.task.apply(state, branch.change)) not in found:
-                    found[after] = self.rules[branch.target]
+                after = self.task.apply(state, branch.change)
+                if after not in found and (rule := self._rule_on_arrival(after, branch.target)):
+                    found[after] = rule
                     waiting.append(after)
         return None if wanted is None else found.get(wanted)
 
     @cached_property
     def _search(self) -> tuple[dict[State, Rule], deque[State]]:
         """A breadth-first search of whole states: those found, and those still to expand."""
-        found = {state: self.rules[target] for state, _, target in self.starts if target >= 0}
+        arrivals = ((state, self._rule_on_arrival(state, target)) for state, _, target in self.starts)
+        found = {state: rule for state, rule in arrivals if rule}
         return found, deque(found)
+
+    def _rule_on_arrival(self, state: State, target: int) -> Rule | None:
+        if self.ranking is not None:
+            return self.rule_for(state)
+        return self.rules[target] if target >= 0 else None
+
+    @cached_property
+    def _ranked(self) -> list[tuple[int, State, Rule]]:
+        return [(rule.reads, rule.state & rule.reads, rule) for rule in self.ranking or ()]
 
     @cached_property
     def _index(self) -> dict[int, dict[State, list[Rule]]]:

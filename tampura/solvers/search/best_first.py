@@ -24,6 +24,8 @@ class BestFirst:
         self._task, self._budget = task, budget
         self._numbers = {operator: number for number, operator in enumerate(task.operators)}
         self._successors: dict[State, list[tuple[int, State]] | None] = {}
+        self.edges = 0
+        """How many the latest query has followed."""
 
     def plan(
         self,
@@ -36,7 +38,7 @@ class BestFirst:
         best: dict[State, int] = {start: 0}
         parents: dict[State, tuple[int, State]] = {}
         queue: list[tuple[float, int, State]] = [(0, 0, start)]
-        edges = 0
+        self.edges = 0
         while queue:
             _, credit, state = heapq.heappop(queue)
             if -credit > best[state]:
@@ -44,7 +46,8 @@ class BestFirst:
             successors = self._expand(state)
             if successors is None:
                 return _path(parents, state)
-            if (edges := edges + len(successors)) > most_edges:
+            self.edges += len(successors)
+            if self.edges > most_edges:
                 raise TooLarge
             improved = []
             for number, successor in successors:

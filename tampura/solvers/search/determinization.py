@@ -14,7 +14,7 @@ from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.formulas import ALWAYS, Condition, Effect
 from tampura.grounding.task import Operator, Task
 
-_MOST_VERSIONS = 64
+MOST_VERSIONS = 64
 
 
 class Version(NamedTuple):
@@ -98,7 +98,7 @@ def branches(effect: Effect) -> list[tuple[Effect, float]]:
             [(way, share * probability) for share, option in pairs for way, probability in branches(option)]
         )
     picks: Iterable[Sequence[tuple[Effect, float]]] = product(*factors)
-    if prod(map(len, factors)) > _MOST_VERSIONS:
+    if prod(map(len, factors)) > MOST_VERSIONS:
         usuals = [[ways[end] for ways in factors] for end in (0, -1)]
         picks = (
             [*usual[:i], way, *usual[i + 1 :]]

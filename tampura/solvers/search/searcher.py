@@ -16,6 +16,8 @@ from tampura.solvers.mdp.relaxation import Relaxation
 from tampura.solvers.search import downward
 from tampura.solvers.search.best_first import BestFirst, Estimate, TooLarge
 from tampura.solvers.search.costs import LARGEST_TOTAL, Costs, divisor_for, exact_costs, whole_costs
+from tampura.solvers.search.effort import Effort
+from tampura.solvers.search.portfolio import Portfolio, improving_search
 from tampura.solvers.search.sas import Encoding
 
 SearchName = Literal["auto", "fast-downward", "builtin"]
@@ -30,6 +32,7 @@ _QUICK_EDGES_PER_OPERATOR = 2
 _PROVING_EDGES = 300_000
 
 _GOAL_WEIGHT = 10  # in steps
+_BLIND_EDGE_SECONDS, _INFORMED_EDGE_SECONDS = 4e-6, 6e-5
 
 
 class Cheapest(NamedTuple):
@@ -54,6 +57,19 @@ class Searcher:
         self._best_first = BestFirst(task, budget)
         self._is_small = method != "fast-downward"
         self._uses_binary = method != "builtin" and downward.binary() is not None
+        self._portfolio = Portfolio()
+
+    @property
+    def is_small(self) -> bool:
+        """Whether uniform-cost search has answered every query so far, so that each plan was the cheapest."""
+        return self._is_small
+
+    def for_task(self, task: Task) -> "Searcher":
+        """A searcher for a similar task, which starts with the search that has suited this one."""
+        other = Searcher(task, "auto", self._budget, self._queries)
+        other._is_small, other._uses_binary = self._is_small, self._uses_binary
+        other._portfolio = self._portfolio
+        return other
 
     def plan(self, start: State, costs: Costs, *, optimal: bool, alike: int = 1) -> list[int] | None:
         """The numbers of a plan's operators, None if there is none. It is `optimal` for rounded costs.
@@ -64,12 +80,25 @@ class Searcher:
         if self._is_trivial(start):
             return [] if self._task.goal.holds(start) else None
         given = np.asarray(costs, dtype=float)
-        plan = self._plan(start, whole_costs(given), optimal, alike)
+        plan = self._plan(start, whole_costs(given), optimal, alike, Effort())
         # A very dear operator makes the scale too coarse. No better plan has one dearer than this plan.
         while plan and optimal and given.max() > _COARSE * (total := given[plan].sum()) > 0:
             given = np.minimum(given, 2 * total)
-            plan = self._plan(start, whole_costs(given), optimal, alike)
+            plan = self._plan(start, whole_costs(given), optimal, alike, Effort())
         return plan
+
+    def good_plan(self, start: State, costs: Costs, effort: Effort) -> list[int] | None:
+        """Like `plan`, when it need not be optimal. Raises `TooLarge` once the effort is spent."""
+        if self._is_trivial(start):
+            return [] if self._task.goal.holds(start) else None
+        return self._plan(start, whole_costs(costs), False, 1, effort)
+
+    def other_plan(self, start: State, costs: Costs, attempt: int, effort: Effort) -> list[int] | None:
+        """Like `good_plan`, but slower, often cheaper, and different from one attempt to the next."""
+        if self._is_trivial(start) or self._is_small or not self._uses_binary:
+            return self.good_plan(start, costs, effort)
+        whole = whole_costs(costs, _SATISFICING_COST)
+        return downward.plan(self._encoding, start, whole, improving_search(attempt), self._budget, effort)
 
     def small_plan(self, start: State, costs: Costs, most_edges: int) -> list[int] | None:
         """The cheapest plan, by the search in this process. Raises `TooLarge` past so many edges."""
@@ -86,7 +115,7 @@ class Searcher:
             return Cheapest([] if self._task.goal.holds(start) else None)
         whole, unit = exact_costs(costs)
         with suppress(TooLarge):
-            return Cheapest(self._in_process(start, whole, optimal=True, alike=1))
+            return Cheapest(self._in_process(start, whole, True, 1, Effort()))
         usual = statistics.median_high([cost for cost in whole if cost] or [1])
         plan, slack = self._rounded_down(start, whole, _USUAL_LENGTH * usual, refine=prove)
         if slack and prove:
@@ -102,28 +131,42 @@ class Searcher:
     def _is_trivial(self, start: State) -> bool:
         return self._task.goal.holds(start) or not self._task.operators or () in self._task.goal.clauses
 
-    def _plan(self, start: State, whole: list[int], optimal: bool, alike: int) -> list[int] | None:
-        with suppress(TooLarge):
-            plan = self._in_process(start, whole, optimal=optimal, alike=alike)
+    def _plan(
+        self, start: State, whole: list[int], optimal: bool, alike: int, effort: Effort
+    ) -> list[int] | None:
+        try:
+            plan = self._in_process(start, whole, optimal, alike, effort)
+        except TooLarge:
+            if not self._uses_binary:
+                raise
+        else:
             self._queries["builtin"] += 1
             return plan
         self._queries["fast-downward"] += 1
         if optimal:
             return self._rounded_down(start, whole, max(whole), refine=False)[0]
-        return downward.plan(
-            self._encoding, start, whole_costs(whole, _SATISFICING_COST), False, self._budget
-        )
+        costs = whole_costs(whole, _SATISFICING_COST)
+        return self._portfolio.plan(self._encoding, start, costs, self._budget, effort)
 
-    def _in_process(self, start: State, whole: list[int], *, optimal: bool, alike: int) -> list[int] | None:
-        """Search in this process. Raises `TooLarge` for a query that Fast Downward should answer."""
+    def _in_process(
+        self, start: State, whole: list[int], optimal: bool, alike: int, effort: Effort
+    ) -> list[int] | None:
+        """Search in this process. Raises `TooLarge` past the effort, or if Fast Downward should answer."""
         if self._is_small:
-            with suppress(TooLarge):
+            try:
                 quick = _QUICK_EDGES + _QUICK_EDGES_PER_OPERATOR * len(whole)
                 return self._best_first.plan(start, whole, most_edges=alike * quick)
-            self._is_small = False
+            except TooLarge:
+                self._is_small = False
+            finally:
+                effort.spend(_BLIND_EDGE_SECONDS * self._best_first.edges)
         if self._uses_binary:
             raise TooLarge
-        return self._best_first.plan(start, whole, self._estimate(whole, optimal))
+        try:
+            most_edges = effort.left / _INFORMED_EDGE_SECONDS
+            return self._best_first.plan(start, whole, self._estimate(whole, optimal), most_edges)
+        finally:
+            effort.spend(_INFORMED_EDGE_SECONDS * self._best_first.edges)
 
     def _rounded_down(
         self, start: State, whole: list[int], guess: int, *, refine: bool
@@ -133,10 +176,12 @@ class Searcher:
         No plan costs less than the rest. The scale suits a `guess` at the plan's cost, and then the plan
         found: it is coarsened if that could have overflowed, and refined if that is worth another search.
         """
-        divisor, dearest = divisor_for(guess), guess
+        divisor, dearest, search = divisor_for(guess), guess, downward.optimal_search(self._encoding)
         while True:
             rounded = [min(cost, dearest) // divisor for cost in whole]
-            if (plan := downward.plan(self._encoding, start, rounded, True, self._budget)) is None:
+            if (
+                plan := downward.plan(self._encoding, start, rounded, search, self._budget, Effort())
+            ) is None:
                 return None, 0
             total, seen = sum(whole[n] for n in plan), sum(rounded[n] for n in plan)
             slack, fitting = total - seen * divisor, divisor_for(total)

@@ -1,0 +1,1 @@
+"""Policies for large stated problems: determinized plans, regressed to rules over partial states."""
