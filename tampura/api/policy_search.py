@@ -257,8 +257,12 @@ class PolicySearch:
             return achieved, achieved
         if self.model.objective not in ("cost", "reward"):
             return achieved, max(achieved, min(answer.bound, 1.0))
-        if answer.policy.worth(1.0)[0] != 1 or answer.bound == float("inf"):
-            return None  # a policy that may fail bounds nothing
+        problem = self._lazy.problem
+        only_goal_pays = (
+            self.model.objective == "reward" and not problem.domain.costs and problem.goal_reward >= 0
+        )
+        if not (only_goal_pays or answer.policy.worth(1.0)[0] == 1) or answer.bound == float("inf"):
+            return None  # what a policy pays after it has failed is unknown
         if self.model.objective == "cost":
             return min(answer.bound, achieved), achieved
         return achieved, max(achieved, answer.bound)

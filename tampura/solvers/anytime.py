@@ -1,17 +1,19 @@
 """Solve a task with stated probabilities so that there soon is a policy, and in the end the optimal one."""
 
 import math
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cached_property
 
 from tampura.base.budget import Budget, Stopped, without_collection
+from tampura.grounding.task import Operator
 from tampura.solvers.figures import Chain, Measure
 from tampura.solvers.goal_solver import Answer, Solver, Watch
 from tampura.solvers.mdp.policy import FAILED, PartialPolicy
 from tampura.solvers.packed.solver import PackedSolver
 from tampura.solvers.regressed.builder import PolicyBuilder, StrongCyclicBuilder
 from tampura.solvers.regressed.outcomes import stated_versions
-from tampura.solvers.search.determinization import Determinization
+from tampura.solvers.search.determinization import Determinization, Version
 from tampura.solvers.search.effort import Effort
 from tampura.solvers.search.searcher import Searcher, SearchName
 
@@ -19,12 +21,13 @@ FEW_OPERATORS, FEW_EDGES = 2000, 4000
 """The size of a task on which exact search is tried before any plan, and how far it first goes."""
 
 _MODEST_EDGES = 150_000
-_EDGES_A_SECOND = 600_000
+_EDGES_A_SECOND = 300_000
 _FIRST_PLAN_SHARE = 8  # of a round's effort, since there is nothing without a plan
 _FIRST_EFFORT = 2.0
 _SURE_PATIENCE = 8.0  # the effort of the last round in which `first` waits for a sure policy
 _RISKY_SHARE = 0.5
-_IMPROVING_SHARE = 0.25
+_IMPROVING_SHARE = 0.5
+_EARLY_EXACT_SHARE = 0.125  # while plans have yet to give a whole policy
 _ROUNDING = 1e-12
 
 
@@ -50,9 +53,9 @@ class AnytimeSolver:
         self._optimum: Answer | None = None
         self._exact: PackedSolver | None = None
         self._effort = _FIRST_EFFORT
-        self._has_begun = self._has_first = False
-        self._closed: PolicyBuilder | None = None
-        """The builder that has no open outcome left, and can only improve."""
+        self._has_begun = self._has_first = self._is_closed = False
+        self._builder: PolicyBuilder | None = None
+        """The one whose policy is worth improving."""
         self._can_build = True
 
     def first(self) -> Answer:
@@ -62,8 +65,7 @@ class AnytimeSolver:
             while not (self._is_solved or self._has_first or self._budget.reached):
                 self._build()
                 if not (self._is_solved or self._has_first):
-                    self._search_exactly(_IMPROVING_SHARE * _EDGES_A_SECOND * self._effort)
-                    self._effort *= 2
+                    self._end_round()
         return self._finished(improves=False)
 
     def best(self) -> Answer:
@@ -76,11 +78,7 @@ class AnytimeSolver:
                 self._build()
                 self._improve()
                 if not self._is_solved:
-                    is_urgent = self._has_first or not self._can_build
-                    self._search_exactly(
-                        (1 if is_urgent else _IMPROVING_SHARE) * _EDGES_A_SECOND * self._effort
-                    )
-                    self._effort *= 2
+                    self._end_round()
         return self._finished(improves=True)
 
     @property
@@ -124,6 +122,10 @@ class AnytimeSolver:
             else:
                 self._offer(solver.answer(solution).policy)
 
+    def _end_round(self) -> None:
+        self._search_exactly((1 if self._has_first else _EARLY_EXACT_SHARE) * _EDGES_A_SECOND * self._effort)
+        self._effort *= 2
+
     def _search_exactly(self, more_edges: float) -> None:
         with self._budget.share(self._exact_share):
             self._budget.check()
@@ -138,41 +140,42 @@ class AnytimeSolver:
             else:
                 self._offer(exact.policy())
 
+    @without_collection()
     def _build(self) -> None:
         """One round of planning for open outcomes: for a sure policy, and where that is in doubt for any."""
-        if self._closed or not self._can_build:
+        if self._is_closed:
             return
-        sure = self._sure
+        sure, objective = self._sure, self._solver.objective
         if not self._has_begun:
             effort = Effort(_FIRST_PLAN_SHARE * self._effort)
             self._has_begun = sure.begin(effort)
-            self._effort = max(self._effort, effort.spent / 2 * self._has_begun)
             self._offer(policy := sure.policy())
             if all(target == FAILED for _, _, target in policy.starts):
-                self._optimum = Answer(
-                    policy, self._solver.objective.figure(self._solver.objective.give_up), True
-                )
-        if self._is_solved or not self._has_begun:
-            return
+                self._optimum = Answer(policy, objective.figure(objective.give_up), is_optimal=True)
+            if self._optimum or not self._has_begun:
+                return
+            self._effort = max(self._effort, effort.spent)
         if not sure.has_failed:
-            if sure.extend(Effort(self._effort)) and not sure.has_failed:
-                self._closed, self._has_first = sure, True
+            self._is_closed = self._has_first = sure.extend(Effort(self._effort))
             self._offer(sure.policy())
-        if not self._closed and (sure.has_failed or sure.has_met_dead_end):
-            is_closed = self._risky.extend(Effort(self._effort * (1 if sure.has_failed else _RISKY_SHARE)))
-            self._offer(self._risky.policy())
-            self._closed = self._risky if is_closed and sure.has_failed else None
+        if self._is_closed:
+            self._builder = sure
+        elif sure.has_failed or sure.has_met_dead_end:
+            self._builder = risky = self._risky
+            is_closed = risky.extend(Effort(self._effort * (1 if sure.has_failed else _RISKY_SHARE)))
+            self._offer(risky.policy())
+            self._is_closed = is_closed and sure.has_failed
             self._has_first = self._policy.reaches_goal() and (
                 sure.has_failed or self._effort >= _SURE_PATIENCE
             )
 
+    @without_collection()
     def _improve(self) -> None:
         """Look for better plans. A policy that only has to be sure gets one look too, to make it quick."""
-        if self._closed and self._can_build and not self._optimum:
-            try:
-                self._can_build = self._closed.improve(Effort(_IMPROVING_SHARE * self._effort))
-            finally:
-                self._offer(self._closed.policy())
+        if self._builder and self._can_build and not self._optimum:
+            may_gain = self._builder.improve(Effort(_IMPROVING_SHARE * self._effort))
+            self._offer(self._builder.policy())
+            self._can_build = may_gain or not self._is_closed
 
     def _offer(self, policy: PartialPolicy) -> None:
         """Keep the policy if it is the best so far."""
@@ -192,8 +195,11 @@ class AnytimeSolver:
 
     @cached_property
     def _determinization(self) -> Determinization:
-        with without_collection():
-            return Determinization(self._solver.task, stated_versions)
+        def versions(operator: Operator) -> Iterator[Version]:
+            self._budget.check()
+            return stated_versions(operator)
+
+        return Determinization(self._solver.task, versions)
 
     @cached_property
     def _searcher(self) -> Searcher:
@@ -201,8 +207,7 @@ class AnytimeSolver:
 
     @cached_property
     def _sure(self) -> StrongCyclicBuilder:
-        with without_collection():
-            return StrongCyclicBuilder(self._solver, self._determinization, self._searcher, self._budget)
+        return StrongCyclicBuilder(self._solver, self._determinization, self._searcher, self._budget)
 
     @cached_property
     def _risky(self) -> PolicyBuilder:

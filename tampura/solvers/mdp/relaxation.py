@@ -141,12 +141,12 @@ class Relaxation:
         missing = np.flatnonzero(self._explore(self._bits([state]))[0][: self._always, 0] == 0).tolist()
         return {(node // 2, node % 2 == 0) for node in missing}
 
-    def dead_end_cause(self, state: State) -> int | None:
+    def dead_end_cause(self, state: State, check: Callable[[], None]) -> int | None:
         """The mask of a few atoms whose values alone make the state a relaxed dead end. None if it is none.
 
         They are the atoms of a set of unreached nodes that holds the goal, and a need of each of its rules.
         """
-        is_reached = (self._explore(self._bits([state]))[0][:, 0] > 0).tolist()
+        is_reached = (self._explore(self._bits([state]), check)[0][:, 0] > 0).tolist()
         if is_reached[self.goal]:
             return None
         givers, demand = self._support

@@ -25,8 +25,9 @@ from tampura.solvers.search.shortening import shortened
 
 _LEAST_COST = 0.1  # what every step costs besides its own cost, as a share of the typical one
 _LIKELY = 0.25  # of the likeliest open outcome's probability. Such outcomes are planned for in one pass.
-_NEGLIGIBLE = 1e-7
-_EDGE_SECONDS, _MATCH_SECONDS, _OPERATOR_SECONDS = 3e-6, 1e-7, 4e-5
+_NEGLIGIBLE, _UNLIKELY = 1e-7, 2e-3  # of outcomes that stay open for good, and while other plans are tried
+_PATIENCE = 0.125  # the share of a turn's effort that one search may take
+_EDGE_SECONDS, _MATCH_SECONDS, _OPERATOR_SECONDS = 3e-6, 2e-5, 4e-5
 
 
 class PolicyBuilder:
@@ -43,6 +44,8 @@ class PolicyBuilder:
         self._roots = [self._graph.root(*start) for start in solver.starts.items()]
         self._attempts = self._fruitless_attempts = 0
         self._tried: set[State] = set()
+        self._too_hard: dict[State, float] = {}
+        """The states whose search was given up, with the effort that it had."""
 
     @cached_property
     def knows_dead_ends(self) -> bool:
@@ -65,8 +68,9 @@ class PolicyBuilder:
         return root.target != UNPLANNED
 
     def extend(self, effort: Effort) -> bool:
-        """Plan for open outcomes until the effort is spent. Says whether nothing is left to do."""
-        return self._extend(self._roots, effort)
+        """Plan for open outcomes until the effort is spent. Says whether none is left."""
+        self._extend(self._roots, effort, _PATIENCE * effort.left, _NEGLIGIBLE)
+        return self._is_closed(_NEGLIGIBLE)
 
     def improve(self, effort: Effort) -> bool:
         """Try other plans from the states that the policy reaches. Says whether more of that may help.
@@ -74,7 +78,8 @@ class PolicyBuilder:
         Each plan gets rules for all its outcomes. Then every outcome is led to the best rule that covers it.
         """
         patience = effort.left / 4
-        while effort.left and self._extend(self._roots, effort):
+        while effort.left:
+            self._extend(self._roots, effort, patience, _UNLIKELY)
             states = dict.fromkeys(
                 edge.state for edge, _ in self._graph.reachable(self._roots) if isinstance(edge.target, Node)
             )
@@ -87,7 +92,7 @@ class PolicyBuilder:
             trial = self._graph.root(untried[int(len(untried) * _spread(self._attempts) ** 3)])
             self._tried.add(trial.state)
             with suppress(TooLarge):
-                self._try_plan(trial, effort.part(patience))
+                self._try_plan(trial, effort, patience)
             self._fruitless_attempts = 0 if self._relink(effort) else self._fruitless_attempts + 1
         return True
 
@@ -95,42 +100,49 @@ class PolicyBuilder:
         """What a plan pays for an outcome of an operator in a context."""
         return lambda operator, state, outcome: price_of_risk(outcome)
 
-    def _extend(self, roots: list[Edge], effort: Effort) -> bool:
-        patience = effort.left
-        while edges := self._next_edges(roots, effort):
+    def _extend(self, roots: list[Edge], effort: Effort, patience: float, least: float) -> None:
+        """Resolve open edges, in passes, down to the least probability."""
+        while edges := self._next_edges(self._open_edges(roots, effort), patience, least):
             task = self._safe.task
             for edge in edges:
                 self._budget.check()
                 if not effort.left:
-                    return False
+                    return
                 if edge.target == UNPLANNED and self._graph.holds(edge):
                     try:
-                        self._resolve(edge, effort, patience)
+                        self._resolve(edge, effort, self._patience_for(edge, patience))
                     except TooLarge:
-                        return False
+                        self._too_hard[edge.state] = patience
+                        break
                 if self._safe.task is not task:  # the other edges may no longer be reached
                     break
-        return True
 
     def _open_edges(self, roots: list[Edge], effort: Effort) -> list[tuple[Edge, float]]:
         edges = list(self._graph.reachable(roots))
         effort.spend(_EDGE_SECONDS * len(edges))
         return [(edge, probability) for edge, probability in edges if edge.target == UNPLANNED]
 
-    def _next_edges(self, roots: list[Edge], effort: Effort) -> list[Edge]:
-        """The open edges to plan for in one pass."""
-        edges = self._open_edges(roots, effort)
-        least = max(_LIKELY * edges[0][1], _NEGLIGIBLE) if edges else 0.0
+    def _next_edges(self, edges: list[tuple[Edge, float]], patience: float, least: float) -> list[Edge]:
+        """Of the open edges, those to plan for in one pass."""
+        edges = [pair for pair in edges if self._too_hard.get(pair[0].state, 0.0) < patience]
+        least = max(_LIKELY * edges[0][1], least) if edges else least
         return [edge for edge, probability in edges if probability >= least]
+
+    def _patience_for(self, edge: Edge, patience: float) -> float:
+        """A search may be futile, so only that from a root gets much."""
+        return patience if edge.source.operator else patience / _PATIENCE
+
+    def _is_closed(self, least: float) -> bool:
+        return all(probability < least for _, probability in self._open_edges(self._roots, Effort()))
 
     def _resolve(self, edge: Edge, effort: Effort, patience: float) -> None:
         """Lead an open edge to a rule, by the cheapest means. One search may take `patience`."""
         graph, safe = self._graph, self._safe
-        effort.spend(_MATCH_SECONDS * len(graph.nodes))
+        effort.spend(_MATCH_SECONDS)
         plan = [] if graph.match(edge.state) is not None else self._repairer.plan(edge, effort)
         if plan is None and edge.source.operator:
             effort.spend(_EDGE_SECONDS * len(safe.costs))
-            if (mask := safe.relaxation.dead_end_cause(edge.state)) is not None:
+            if (mask := safe.relaxation.dead_end_cause(edge.state, self._budget.check)) is not None:
                 self._on_dead_end(edge, Cube(mask, edge.state & mask), effort)
                 return
         if plan is None:
@@ -141,7 +153,7 @@ class PolicyBuilder:
             plan = shortened(safe.task, edge.state, plan, self._budget.check)
         moves = safe.moves(edge.state, plan)
         for length, state in enumerate([edge.state, *(move.after for move in moves)]):
-            effort.spend(_MATCH_SECONDS * len(graph.nodes))
+            effort.spend(_MATCH_SECONDS)
             if (end := graph.match(state)) is not None:
                 graph.add_path(edge, moves[:length], end)
                 return
@@ -150,28 +162,25 @@ class PolicyBuilder:
         """Take note that no plan leads on from the edge. `known` is a cube of such states."""
         self._graph.link(edge, FAILED)
 
-    def _try_plan(self, trial: Edge, effort: Effort) -> None:
+    def _try_plan(self, trial: Edge, effort: Effort, patience: float) -> None:
         safe = self._safe
-        if plan := self._searcher.other_plan(trial.state, safe.costs, self._attempts, effort):
+        if plan := self._searcher.other_plan(trial.state, safe.costs, self._attempts, effort.part(patience)):
             plan = shortened(safe.task, trial.state, plan, self._budget.check)
             self._graph.add_path(trial, safe.moves(trial.state, plan), REACHED)
-            self._extend([trial], effort.part(effort.left + effort.spent))
+            self._extend([trial], effort.part(2 * patience), patience * _PATIENCE, _UNLIKELY)
 
     def _relink(self, effort: Effort) -> bool:
         """One step of policy iteration over the links. Says whether a start has gained by it."""
         graph, nodes = self._graph, list(self._graph.nodes)
         ranks: dict[Node | int, Rank] = dict(zip(nodes, self._evaluated(nodes)[1], strict=True))
-        best_first = sorted(nodes, key=ranks.__getitem__, reverse=True)
         reached = {edge for edge, _ in graph.reachable(self._roots)}
-        effort.spend(len(nodes) * (_OPERATOR_SECONDS + _MATCH_SECONDS * len(nodes)))
         has_gained = False
         for edge in [*self._roots, *(edge for node in nodes for edge in node.edges)]:
-            for node in best_first if isinstance(edge.target, Node) else ():
-                if ranks[node] <= ranks[edge.target]:
-                    break
-                if not (edge.state ^ node.state) & node.reads and graph.relink(edge, node):
-                    has_gained |= edge in reached
-                    break
+            effort.spend(2 * _MATCH_SECONDS)
+            if isinstance(edge.target, Node):
+                better = [node for node in graph.covering(edge.state) if ranks[node] > ranks[edge.target]]
+                better.sort(key=ranks.__getitem__, reverse=True)
+                has_gained |= any(graph.relink(edge, node) for node in better) and edge in reached
         graph.choose_main_edges()
         used = set(self._reached(self._roots))
         graph.remove([node for node in graph.nodes if node not in used])
@@ -220,11 +229,17 @@ class StrongCyclicBuilder(PolicyBuilder):
         least = _LEAST_COST * statistics.median(costs or [1.0])
         return lambda operator, state, outcome: (solver.costs(operator, state) + least) / outcome.probability
 
-    def _next_edges(self, roots: list[Edge], effort: Effort) -> list[Edge]:
+    def _next_edges(self, edges: list[tuple[Edge, float]], patience: float, least: float) -> list[Edge]:
         """All, the last first, so that what a rule reads is known before earlier outcomes link to it."""
-        if any(root.target == FAILED for root in roots):
+        if self.has_failed or any(self._too_hard.get(edge.state, 0.0) >= patience for edge, _ in edges):
             return []
-        return [edge for edge, _ in reversed(self._open_edges(roots, effort))]
+        return [edge for edge, _ in reversed(edges)]
+
+    def _patience_for(self, edge: Edge, patience: float) -> float:
+        return patience / _PATIENCE
+
+    def _is_closed(self, least: float) -> bool:
+        return not self.has_failed and super()._is_closed(0.0)
 
     def _on_dead_end(self, edge: Edge, known: Cube | None, effort: Effort) -> None:
         graph, safe = self._graph, self._safe

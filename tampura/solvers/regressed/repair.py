@@ -9,7 +9,7 @@ from tampura.solvers.regressed.graph import Edge, Node, RuleGraph
 from tampura.solvers.regressed.safe_task import Cube, SafeTask
 from tampura.solvers.search.effort import Effort
 
-_MOST_EXPANSIONS = 300
+_EXPANSIONS, _EXPANSIONS_PER_OPERATOR = 150, 0.05  # a larger task makes the alternative, a whole plan, dearer
 _COST_WEIGHT = 0.5  # of a step of typical cost, against one wrong atom
 _EXPANSION_SECONDS, _EDGE_SECONDS = 1e-4, 5e-6
 
@@ -33,21 +33,21 @@ class Repairer:
         paths: dict[State, tuple[int, ...]] = {edge.state: ()}
         seen_at: dict[int, int] = {}
         queue = [(False, 0.0, 0.0, edge.state)]
-        for _ in range(_MOST_EXPANSIONS):
+        for _ in range(_EXPANSIONS + int(_EXPANSIONS_PER_OPERATOR * len(task.operators))):
             if not queue:
                 break
             _, _, cost, state = heapq.heappop(queue)
+            if self._graph.match(state) is not None:
+                return list(paths[state])
             numbers = [safe.numbers[version] for version in task.applicable(state)]
             effort.spend(_EXPANSION_SECONDS + _EDGE_SECONDS * len(numbers))
-            if self._graph.match(state, (safe.origins[number] for number in numbers)) is not None:
-                return list(paths[state])
             for number in sorted(numbers, key=safe.costs.__getitem__):
                 if (after := task.successor(state, task.operators[number])) not in paths:
                     paths[after] = (*paths[state], number)
                     wrong = min([(after & mask ^ values).bit_count() for mask, values in aims])
                     is_stale = bool(wrong) and not after & ~seen_at.get(wrong, 0)
                     seen_at[wrong] = seen_at.get(wrong, 0) | after
-                    paid = cost + self._weight * safe.costs[number]
+                    paid = cost + min(self._weight * safe.costs[number], 1.0)
                     heapq.heappush(queue, (is_stale, wrong + paid, paid, after))
         return None
 

@@ -1,6 +1,7 @@
 """Fast Downward's satisficing searches, tried in turn with growing limits."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 from tampura.base.budget import Budget
@@ -10,7 +11,8 @@ from tampura.solvers.search.best_first import TooLarge
 from tampura.solvers.search.effort import Effort
 from tampura.solvers.search.sas import Encoding
 
-_FIRST_EFFORT, _GROWTH = 0.3, 4
+_FIRST_EFFORT, _FIRST_EFFORT_PER_OPERATOR, _GROWTH = 0.2, 2e-5, 4
+_LEAST_STREAK = 4
 _WEIGHTS = 3, 2, 5
 
 
@@ -26,41 +28,44 @@ def _with_landmarks(search: str) -> str:
     return f"let(l, landmark_sum(lm_reasonable_orders_hps(lm_rhw())), let(h, ff(), {search}))"
 
 
-_WEIGHTED = "let(h, ff(), lazy_wastar([h], preferred=[h], w=5, reopen_closed=false, {limit}))"
-_GREEDY = _with_landmarks("lazy_greedy([h, l], preferred=[h, l], reopen_closed=false, {limit})")
-_SEARCHES = _Search(_WEIGHTED, True, 1), _Search(_GREEDY, True, 1), _Search(_GREEDY, False, 20)
+_TYPES = "type_based([h, g()], random_seed=0)"
+_QUEUES = f"single(h), single(h, pref_only=true), single(l), single(l, pref_only=true), {_TYPES}"
+_OPTIONS = "reopen_closed=false, {limit}"
+_SEARCHES = (
+    _Search(f"let(h, ff(), lazy_wastar([h], preferred=[h], w=5, {_OPTIONS}))", True, 1),
+    _Search(f"let(h, ff(), lazy_greedy([h], preferred=[h], {_OPTIONS}))", True, 0.5),
+    _Search(_with_landmarks(f"lazy(alt([{_QUEUES}]), preferred=[h], {_OPTIONS})"), True, 1),
+    _Search(_with_landmarks(f"lazy_greedy([h, l], preferred=[h, l], {_OPTIONS})"), False, 4),
+)
 
 
 class Portfolio:
-    """Weighted A*, then greedy search with landmarks, and then that without costs, which is lama-first.
+    """Weighted A*, greedy search, that with landmarks and type-based exploration, and then lama-first.
 
-    The first gives the cheapest plans, and only the last is safe from plateaus of cheap actions. A query
-    starts with the search that answered the one before.
+    The first gives the cheapest plans. Only the last ignores costs, which makes it safe from plateaus of
+    cheap actions. A query starts with the search that answered the one before, and ever more rarely from
+    the top.
     """
 
     def __init__(self) -> None:
-        self._first = 0
+        self._first = self._streak = 0
 
     def plan(
         self, encoding: Encoding, start: State, costs: Sequence[int], budget: Budget, effort: Effort
     ) -> list[int] | None:
         """The numbers of a plan's operators, or None. Raises `TooLarge` once the effort is spent."""
-        is_uniform, allowed = len(set(costs)) == 1, _FIRST_EFFORT
+        first = 0 if self._streak >= _LEAST_STREAK and self._streak.bit_count() == 1 else self._first
+        allowed = _FIRST_EFFORT + _FIRST_EFFORT_PER_OPERATOR * len(costs)
         while True:
-            for number in (*range(self._first, len(_SEARCHES)), *range(self._first)):
-                text, heeds_costs, share = _SEARCHES[number]
-                if is_uniform and heeds_costs and text == _GREEDY:
-                    continue
+            for number in (*range(first, len(_SEARCHES)), *range(first)):
                 if not effort.left:
                     raise TooLarge
-                seen = costs if heeds_costs else [1] * len(costs)
-                try:
-                    part = effort.part(min(share * allowed, effort.left))
-                    plan = downward.plan(encoding, start, seen, text, budget, part)
-                except TooLarge:
-                    continue
-                self._first = number
-                return plan
+                text, heeds_costs, share = _SEARCHES[number]
+                seen, part = costs if heeds_costs else [1] * len(costs), min(share * allowed, effort.left)
+                with suppress(TooLarge):
+                    plan = downward.plan(encoding, start, seen, text, budget, effort.part(part))
+                    self._first, self._streak = number, self._streak + 1 if number else 0
+                    return plan
             allowed *= _GROWTH
 
 
