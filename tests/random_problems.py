@@ -65,3 +65,27 @@ def random_text(seed, probabilistic=True):
     )
     goal = f"(and {atom(['c'], ('r', 's'))} {atom([], ('p', 'q'))} {condition([], 1)})"
     return text_of(domain, " ".join(init), goal, "c - small")
+
+
+def risky_text(seed, size=7):
+    """A propositional problem in which atoms get used up, so that it often has dead ends to avoid."""
+    rng = random.Random(seed)
+    atoms = [f"(p{number})" for number in range(size)]
+
+    def literals(count, negative):
+        return " ".join(f"(not {a})" if rng.random() < negative else a for a in rng.sample(atoms, count))
+
+    def outcome():
+        return f"(and {literals(rng.randint(1, 3), 0.5)})"
+
+    def effect():
+        gamble = f"(probabilistic 0.6 {outcome()} {rng.choice([0.3, 0.4])} {outcome()})"
+        return rng.choice([outcome(), gamble, gamble, f"(and {gamble} (when {literals(1, 0.5)} {outcome()}))"])
+
+    actions = [
+        f"(:action a{number} :precondition (and {literals(rng.randint(1, 2), 0.2)})"
+        f" :effect (and (increase (total-cost) {rng.choice([0, 1, 3])}) {effect()}))"
+        for number in range(size + 3)
+    ]
+    domain = f"(:predicates {' '.join(atoms)}) {' '.join(actions)}"
+    return text_of(domain, " ".join(atoms[2:5]), f"(and {atoms[0]} {atoms[1]} {literals(1, 0)})")

@@ -28,7 +28,7 @@ _SURE_PATIENCE = 8.0  # the effort of the last round in which `first` waits for 
 _RISKY_SHARE = 0.5
 _IMPROVING_SHARE = 0.5
 _EARLY_EXACT_SHARE = 0.125  # while plans have yet to give a whole policy
-_ROUNDING = 1e-12
+_ROUNDING, _LEAST_RISK = 1e-12, 1e-9
 
 
 class AnytimeSolver:
@@ -84,6 +84,11 @@ class AnytimeSolver:
     @property
     def _is_solved(self) -> bool:
         return self._optimum is not None or self._worth[0] >= self._bound - _ROUNDING * abs(self._bound)
+
+    @property
+    def _may_be_sure(self) -> bool:
+        is_ruled_out = self._solver.objective.name == "probability" and self._bound < 1 - _LEAST_RISK
+        return not (is_ruled_out or self._sure.has_failed)
 
     def _answer(self) -> Answer:
         return self._optimum or Answer(
@@ -155,19 +160,18 @@ class AnytimeSolver:
             if self._optimum or not self._has_begun:
                 return
             self._effort = max(self._effort, effort.spent)
-        if not sure.has_failed:
+        if self._may_be_sure:
             self._is_closed = self._has_first = sure.extend(Effort(self._effort))
             self._offer(sure.policy())
         if self._is_closed:
             self._builder = sure
-        elif sure.has_failed or sure.has_met_dead_end:
+        elif not self._may_be_sure or sure.has_met_dead_end:
             self._builder = risky = self._risky
-            is_closed = risky.extend(Effort(self._effort * (1 if sure.has_failed else _RISKY_SHARE)))
+            is_closed = risky.extend(Effort(self._effort * (_RISKY_SHARE if self._may_be_sure else 1)))
             self._offer(risky.policy())
-            self._is_closed = is_closed and sure.has_failed
-            self._has_first = self._policy.reaches_goal() and (
-                sure.has_failed or self._effort >= _SURE_PATIENCE
-            )
+            self._is_closed = is_closed and not self._may_be_sure
+            is_waiting = self._may_be_sure and self._effort < _SURE_PATIENCE
+            self._has_first = self._policy.reaches_goal() and not is_waiting
 
     @without_collection()
     def _improve(self) -> None:

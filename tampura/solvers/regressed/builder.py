@@ -248,7 +248,7 @@ class StrongCyclicBuilder(PolicyBuilder):
             return
         safe.avoid([known] if known else generalised(safe.task, edge.state, effort), edge)
         effort.spend(_OPERATOR_SECONDS * len(safe.costs))
-        self._searcher = self._searcher.for_task(safe.task)
+        self._searcher = self._searcher.restricted_to(safe.task)
         graph.remove([node for node in graph.nodes if safe.forbids(node.state, node.operator)])
 
 

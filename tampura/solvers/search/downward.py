@@ -51,9 +51,9 @@ def plan(
     only on time. So it runs again if the time was too short to tell, and a plan found too late is dropped.
     """
     text = encoding.text(start, costs)
-    each = _EVALUATION_SECONDS + _EVALUATION_SECONDS_PER_OPERATOR * len(costs)
+    each = _EVALUATION_SECONDS + _EVALUATION_SECONDS_PER_OPERATOR * encoding.size
     seconds, most = _SPARE * effort.left, effort.left / each
-    effort.spend(_START_SECONDS + _START_SECONDS_PER_OPERATOR * len(costs))
+    effort.spend(_START_SECONDS + _START_SECONDS_PER_OPERATOR * encoding.size)
     while True:
         limit = f"{seconds:.3f}" if seconds < math.inf else "infinity"
         numbers, log = _search(text, search.format(limit=f"max_time={limit}"), budget)

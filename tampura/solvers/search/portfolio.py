@@ -13,7 +13,7 @@ from tampura.solvers.search.sas import Encoding
 
 _FIRST_EFFORT, _FIRST_EFFORT_PER_OPERATOR, _GROWTH = 0.2, 2e-5, 4
 _LEAST_STREAK = 4
-_WEIGHTS = 3, 2, 5
+_WEIGHTS = 3, 2, 20, 5, 2
 
 
 class _Search(NamedTuple):
@@ -55,7 +55,7 @@ class Portfolio:
     ) -> list[int] | None:
         """The numbers of a plan's operators, or None. Raises `TooLarge` once the effort is spent."""
         first = 0 if self._streak >= _LEAST_STREAK and self._streak.bit_count() == 1 else self._first
-        allowed = _FIRST_EFFORT + _FIRST_EFFORT_PER_OPERATOR * len(costs)
+        allowed = _FIRST_EFFORT + _FIRST_EFFORT_PER_OPERATOR * encoding.size
         while True:
             for number in (*range(first, len(_SEARCHES)), *range(first)):
                 if not effort.left:

@@ -6,17 +6,20 @@ from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.formulas import ALWAYS, Condition, Effect
 from tampura.grounding.task import Task
 
-_MOST_TERMS = 64
+MOST_TERMS = 64
 _VARIABLE = "begin_variable\nv{0}\n{1}\n2\nNegatedAtom v{0}()\nAtom v{0}()\nend_variable\n"
 
 Values = dict[int, int]
 
 
 class Encoding:
-    """A task in SAS+. All but the start and the costs is written once. An operator's name is its number."""
+    """A task in SAS+. All but the start and the costs is written once. An operator's name is its number.
 
-    def __init__(self, task: Task) -> None:
-        self._task = task
+    A disjunctive condition becomes copies of its operator, up to `most_terms`, and else a derived variable.
+    """
+
+    def __init__(self, task: Task, most_terms: int = MOST_TERMS) -> None:
+        self._task, self._most_terms = task, most_terms
         self._layers = [-1] * len(task.atoms)
         self._rules: list[str] = []
         self._top_layer = max((derivation.stratum + 1 for derivation in task.derivations), default=0)
@@ -39,6 +42,11 @@ class Encoding:
         """Whether it needs derived variables."""
         return bool(self._rules)
 
+    @property
+    def size(self) -> int:
+        """The number of its operators and axioms."""
+        return len(self._operators) + len(self._rules)
+
     def text(self, start: State, costs: Sequence[int]) -> str:
         """The input for Fast Downward, with this start state and these costs."""
         values = ["0"] * len(self._layers)
@@ -59,7 +67,7 @@ class Encoding:
         """The condition as a few conjunctions, since the strongest heuristic takes no axioms."""
         terms: list[Values] = []
         waiting = [condition]
-        for _ in range(4 * _MOST_TERMS):
+        for _ in range(4 * self._most_terms):
             if not waiting:
                 return terms
             term = waiting.pop()
@@ -68,7 +76,7 @@ class Encoding:
                 continue
             rest = Condition(term.true, term.false, term.clauses[1:])
             waiting += [both for part in term.clauses[0] if (both := rest & part)]
-            if len(terms) + len(waiting) > _MOST_TERMS:
+            if len(terms) + len(waiting) > self._most_terms:
                 break
         return [self._values(condition, self._top_layer)]
 

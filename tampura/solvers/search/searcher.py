@@ -4,6 +4,7 @@ import math
 import statistics
 from collections import Counter
 from contextlib import suppress
+from copy import copy
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -18,11 +19,12 @@ from tampura.solvers.search.best_first import BestFirst, Estimate, TooLarge
 from tampura.solvers.search.costs import LARGEST_TOTAL, Costs, divisor_for, exact_costs, whole_costs
 from tampura.solvers.search.effort import Effort
 from tampura.solvers.search.portfolio import Portfolio, improving_search
-from tampura.solvers.search.sas import Encoding
+from tampura.solvers.search.sas import MOST_TERMS, Encoding
 
 SearchName = Literal["auto", "fast-downward", "builtin"]
 
 _COARSE = 20
+_FEW_TERMS = 4
 _SATISFICING_COST = 10_000  # the dearest, so that the long paths of a greedy search do not overflow
 _USUAL_LENGTH = 50  # of a plan, in steps of the median cost
 
@@ -57,18 +59,18 @@ class Searcher:
         self._best_first = BestFirst(task, budget)
         self._is_small = method != "fast-downward"
         self._uses_binary = method != "builtin" and downward.binary() is not None
-        self._portfolio = Portfolio()
+        self._portfolio, self._most_terms = Portfolio(), MOST_TERMS
 
     @property
     def is_small(self) -> bool:
         """Whether uniform-cost search has answered every query so far, so that each plan was the cheapest."""
         return self._is_small
 
-    def for_task(self, task: Task) -> "Searcher":
-        """A searcher for a similar task, which starts with the search that has suited this one."""
+    def restricted_to(self, task: Task) -> "Searcher":
+        """A searcher for this task with further preconditions. It starts with the search that has suited."""
         other = Searcher(task, "auto", self._budget, self._queries)
         other._is_small, other._uses_binary = self._is_small, self._uses_binary
-        other._portfolio = self._portfolio
+        other._portfolio, other._most_terms = copy(self._portfolio), _FEW_TERMS
         return other
 
     def plan(self, start: State, costs: Costs, *, optimal: bool, alike: int = 1) -> list[int] | None:
@@ -193,7 +195,7 @@ class Searcher:
 
     @cached_property
     def _encoding(self) -> Encoding:
-        return Encoding(self._task)
+        return Encoding(self._task, self._most_terms)
 
     @cached_property
     def _relaxation(self) -> Relaxation:
