@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 
 from tampura.base.budget import without_collection
 from tampura.grounding.atoms import State
+from tampura.grounding.task import Operator
 from tampura.solvers.mdp.bitslices import Bits
 from tampura.solvers.mdp.graph import DEAD_END, GOAL
 from tampura.solvers.mdp.relaxation import Relaxation
 from tampura.solvers.packed.heuristic import MaxHeuristic
 from tampura.solvers.packed.rows import Column, Numbers, Rows, RowSet, differ, packed, spans, unsliced
-from tampura.solvers.packed.space import PackedSpace
+from tampura.solvers.packed.space import PackedSpace, Successors
 
 TIP, END = -1, -2
 """The row of a node that is not expanded yet, and of one that has no actions."""
 
 _BATCH = 8192
-_SAMPLE = 64
+_SAMPLE, _SAMPLE_GROWTH = 64, 1.15
 _FIRST_ANALYSED = 2000  # states
 
 
@@ -29,7 +30,8 @@ class PackedGraph:
 
     Every state met is a node. One that is a goal, a dead end or the like of another has that node as its
     alias, and no edge leads to it. An expanded node has a row, with a range of choices, and each choice has a
-    range of edges. A block is the rows of one batch, whose new successors can only be in later blocks.
+    range of edges. Choices of one kind have the same operator, the same cost and the same probability that
+    they move to another state. A block is the rows of one batch.
 
     Relevance analysis costs several times as much as h-max. So while it finds nothing to leave out that it
     did not find at the start, it only looks at a sample.
@@ -43,11 +45,12 @@ class PackedGraph:
         self._aliases, self._mask_numbers = Column(np.int32, [GOAL, DEAD_END]), Column(np.int32, [0, 0])
         self.distances, self.rows = Column(np.float32, [0.0, np.inf]), Column(np.int32, [END, END])
         self.nodes, self.first_choices = Column(np.int32), Column(np.int64, [0])
-        self.tables, self.first_edges = Column(np.int32), Column(np.int64, [0])
+        self.kinds, self.first_edges = Column(np.int32), Column(np.int64, [0])
         self.targets, self.probabilities = Column(np.int32), Column(np.float64)
+        self._kinds, self.costs, self.moves = RowSet(2), Column(np.float64), Column(np.float64)
         self.blocks: list[slice] = []
         self.expansions = 0
-        self._prunes, self._has_skipped = True, False
+        self._prunes, self._has_skipped, self._next_sample = True, False, 0.0
         self.roots = self._nodes_of(packed(list(starts), space.words))
         self._prunes = len(self._masks) > 1
 
@@ -78,14 +81,27 @@ class PackedGraph:
         self.rows.data[tips[counts > 0]] = np.arange(block.start, block.stop)
         self.rows.data[tips[counts == 0]], self.distances.data[tips[counts == 0]] = END, np.inf
         self.nodes.extend(tips[counts > 0])
-        self.first_choices.extend(len(self.tables) + counts[counts > 0].cumsum())
-        self.tables.extend(found.tables)
+        self.first_choices.extend(len(self.kinds) + counts[counts > 0].cumsum())
+        self.kinds.extend(self._kinds_of(found))
         self.first_edges.extend(self.edges + found.sizes.cumsum())
         self.targets.extend(targets)
         self.probabilities.extend(found.probabilities)
         self.blocks += [block] if counts.any() else []
         self.expansions += len(tips)
         return block
+
+    def operator_of(self, choice: int) -> Operator:
+        """The operator that a choice takes."""
+        return self.space.operator_of(int(self._kinds.rows[self.kinds.data[choice], 0]))
+
+    def _kinds_of(self, found: Successors) -> Numbers:
+        kinds = self._kinds.add(
+            np.column_stack((found.tables.astype(np.uint64), found.moves.view(np.uint64)))
+        )
+        tables, moves = self._kinds.rows[len(self.costs) :].T
+        self.costs.extend(self.space.costs.data[tables])
+        self.moves.extend(moves.view(np.float64))
+        return kinds
 
     def _nodes_of(self, states: Rows) -> Numbers:
         """Each state's node. New ones are added as tips."""
@@ -104,8 +120,9 @@ class PackedGraph:
 
         Nodes that were not analysed have actions that are of no use, so no pruned state may join them.
         """
-        if self._prunes or len(self.states) < _FIRST_ANALYSED:
+        if self._prunes or len(self.states) < max(_FIRST_ANALYSED, self._next_sample):
             return False
+        self._next_sample = _SAMPLE_GROWTH * len(self.states)
         fresh = self.states.rows[len(self._aliases) :]
         sample = np.ascontiguousarray(fresh[:: -(-len(fresh) // _SAMPLE)])
         distances, masks = self._analysed(self.space.sliced(sample), len(sample))

@@ -22,9 +22,11 @@ from tampura.solvers.packed.rows import Column, Numbers
 _GROWTH = 0.4
 _LEAST_GROWTH, _WAVES, _LEAST_WAVE = 256, 6, 64
 _BLOCK_WORDS = 400_000  # of the successors of one batch
-_LEAST_SWEPT = 256  # rows. Smaller blocks are swept together.
-_MOST_SWEEPS, _SETTLED = 8, 1e-4
-_TIE = 1e-12
+_LEAST_SWEPT = 512  # rows. Smaller blocks are swept together.
+_MOST_SWEEPS, _SETTLED = 6, 2e-3
+_TIE, _REGRET_TIE = 1e-12, 1e-6
+_REGRET_MARGIN = 1.25
+_ROWS_AT_ONCE = 20_000
 _LEAST_CORE = 2000
 _MOST_ITERATIONS = 1000
 
@@ -54,6 +56,7 @@ class PackedLAO:
         self._values, self._regrets = Column(np.float64, [objective.goal_value]), Column(np.float32)
         self.choices = Column(np.int64)
         self.is_optimal = False
+        self._last_regret = math.inf
         self._catch_up()
 
     @property
@@ -71,8 +74,7 @@ class PackedLAO:
         graph = self._graph
         while not self.is_optimal:
             self._catch_up()
-            self._sweep()
-            if not len(fringe := self._tips(self.reach(self.choices.data))):
+            if not len(fringe := self._tips(self._sweep())):
                 fringe = self._solve_cores(most_core)
             if not len(fringe) or graph.edges >= most_edges:
                 return
@@ -132,33 +134,49 @@ class PackedLAO:
         return blocks
 
     def _backups(self, block: slice) -> _Backups:
-        """Each action is repeated until it changes the state, so that self-loops need no iteration."""
-        graph, objective, values = self._graph, self._objective, self._values.data
+        graph, values = self._graph, self._values.data
         firsts = graph.first_choices.data[block.start : block.stop + 1]
         bounds = graph.first_edges.data[firsts[0] : firsts[-1] + 1]
         edges, offsets = slice(bounds[0], bounds[-1]), (bounds - bounds[0]).astype(np.int32)
         probabilities, shape = graph.probabilities.data[edges], (len(bounds) - 1, len(values))
         worth = csr_array((probabilities, graph.targets.data[edges], offsets), shape) @ values
-        worth *= objective.discount
-        if objective.cost_weight:
-            worth -= graph.space.costs.data[graph.tables.data[firsts[0] : firsts[-1]]]
-        worth /= _ending(np.add.reduceat(probabilities, offsets[:-1]), objective)
+        worth = self._worth(graph.kinds.data[firsts[0] : firsts[-1]], worth)
         starts = firsts[:-1] - firsts[0]
         return _Backups(worth, starts, np.diff(firsts), np.maximum.reduceat(worth, starts))
 
-    def _sweep(self) -> None:
-        """Gauss-Seidel value iteration from the newest block back. The last sweep also picks the choices."""
+    def _worth(self, kinds: Numbers, expected: Floats) -> Floats:
+        """The Q-values of some choices. Each is repeated until it moves, so self-loops need no iteration."""
+        graph, objective = self._graph, self._objective
+        worth = objective.discount * expected
+        if objective.cost_weight:
+            worth -= graph.costs.data.take(kinds)
+        return worth / _ending(graph.moves.data.take(kinds), objective)
+
+    def _sweep(self) -> Numbers:
+        """Gauss-Seidel value iteration from the newest block back. Returns the nodes that its policy reaches."""
         graph, values, give_up = self._graph, self._values.data, self._objective.give_up
         values[graph.distances.data == np.inf] = give_up
-        for number in range(_MOST_SWEEPS):
-            before, is_last = self.upper_bound, number == _MOST_SWEEPS - 1
+        for _ in range(_MOST_SWEEPS):
             for block in reversed(self._blocks()):
                 self._budget.check()
                 nodes, backups = graph.nodes.data[block], self._backups(block)
                 values[nodes] = np.clip(backups.best, give_up, values[nodes])
                 self._choose(block, backups)
-            if is_last or (number and before - self.upper_bound <= _SETTLED * abs(before)):
-                return
+            if self._is_consistent(reached := self.reach(self.choices.data)):
+                break
+        return reached
+
+    def _is_consistent(self, reached: Numbers) -> bool:
+        """Whether another backup would hardly lower the value of any of these nodes."""
+        graph, values = self._graph, self._values.data
+        rows = graph.rows.data[reached]
+        rows = rows[rows >= 0]
+        rows = rows[self.choices.data[rows] != STOP]
+        edges, sizes = graph.edges_of(choices := self.choices.data[rows])
+        weighted = graph.probabilities.data[edges] * values[graph.targets.data[edges]]
+        worth = self._worth(graph.kinds.data[choices], np.add.reduceat(weighted, sizes.cumsum() - sizes))
+        held = values[graph.nodes.data[rows]]
+        return bool((worth >= held - _SETTLED * np.abs(held)).all())
 
     def _choose(self, block: slice, backups: _Backups) -> None:
         worth, firsts, counts, best = backups
@@ -170,33 +188,55 @@ class PackedLAO:
         held[best <= self._objective.give_up] = STOP
 
     def _find_regrets(self) -> None:
-        """Roughly, the least that a policy must give up, choice by choice, to reach each node."""
-        self._regrets.data[:] = np.inf
-        self._regrets.data[self._graph.roots] = 0.0
-        for block in self._graph.blocks:
-            self._budget.check()
-            self._pass_regrets(block)
+        """The least that a policy must give up, choice by choice, to reach each node, by Bellman-Ford.
 
-    def _pass_regrets(self, block: slice) -> None:
+        One pass over the blocks in their order leaves few rows whose regret has fallen since their turn.
+        Those far above the regret of the last wave are left as they are.
+        """
+        graph, regrets = self._graph, self._regrets.data
+        regrets[:] = np.inf
+        regrets[self.reach(self.choices.data)] = 0.0
+        losses, passed = np.empty(len(graph.kinds), np.float32), np.empty(len(graph.nodes), np.float32)
+        for block in self._blocks():
+            self._budget.check()
+            passed[block] = regrets[graph.nodes.data[block]]
+            losses[slice(*graph.first_choices.data[[block.start, block.stop]])] = self._pass_regrets(block)
+        rows, most = (
+            np.flatnonzero(regrets[graph.nodes.data] < passed - _REGRET_TIE),
+            _REGRET_MARGIN * self._last_regret,
+        )
+        while len(rows := rows[regrets[graph.nodes.data[rows]] <= most]):
+            self._budget.check()
+            batch, rows = rows[:_ROWS_AT_ONCE], rows[_ROWS_AT_ONCE:]
+            choices, counts = graph.choices_of(batch)
+            edges, sizes = graph.edges_of(choices)
+            through = np.repeat(np.repeat(regrets[graph.nodes.data[batch]], counts) + losses[choices], sizes)
+            gains = through < regrets[targets := graph.targets.data[edges]] - _REGRET_TIE
+            np.minimum.at(regrets, targets[gains], through[gains])
+            fallen = graph.rows.data[targets[gains]]
+            rows = np.union1d(rows, fallen[fallen >= 0])
+
+    def _pass_regrets(self, block: slice) -> Numbers:
+        """Pass the regrets of a block's rows on to their successors. Returns what each choice gives up."""
         graph, objective, regrets = self._graph, self._objective, self._regrets.data
         worth, _, counts, best = self._backups(block)
-        held = np.repeat(best, counts)
+        held = np.repeat(np.maximum(best, self._values.data[graph.nodes.data[block]]), counts)
         with np.errstate(divide="ignore", invalid="ignore"):
             losses = held - worth if objective.cost_weight else np.log(held / worth)
+        losses = np.where(worth > objective.give_up, losses, np.inf).astype(np.float32)
         through = np.repeat(regrets[graph.nodes.data[block]], counts) + losses
-        through = np.where(worth > objective.give_up, through, np.inf).astype(np.float32)
         first, last = graph.first_choices.data[[block.start, block.stop]]
         bounds = graph.first_edges.data[first : last + 1]
         np.minimum.at(
             regrets, graph.targets.data[bounds[0] : bounds[-1]], np.repeat(through, np.diff(bounds))
         )
+        return losses
 
     def _grow(self, wave: Numbers) -> None:
         """Expand the given tips, and then the tips of least regret, in waves."""
         graph = self._graph
         quota = max(_LEAST_GROWTH, int(_GROWTH * graph.expansions))
         width = max(_LEAST_WAVE, quota // _WAVES)
-        self._regrets.data[wave] = 0.0
         while len(wave):
             for batch in self._batches(wave):
                 self._budget.check()
@@ -223,7 +263,8 @@ class PackedLAO:
         if np.count_nonzero(is_open) > size:
             candidates = regrets[is_open]
             candidates.partition(size - 1)
-            is_open &= regrets <= candidates[size - 1]
+            self._last_regret = float(candidates[size - 1])
+            is_open &= regrets <= self._last_regret
         tips = np.flatnonzero(is_open)
         return np.sort(tips[np.lexsort((graph.distances.data[tips], regrets[tips]))[:size]])
 
@@ -264,15 +305,14 @@ class PackedLAO:
         targets = places[nodes := graph.targets.data[edges]].astype(np.intp)
         levels, by_level = np.unique(outside[nodes[targets < 0]], return_inverse=True)
         targets[targets < 0] = len(rows) + by_level  # the nodes outside that are worth the same are one
-        first_edges, probabilities = np.append(0, sizes.cumsum()), graph.probabilities.data[edges]
-        ending = _ending(np.add.reduceat(probabilities, first_edges[:-1]), objective)
+        ending = _ending(graph.moves.data[kinds := graph.kinds.data[choices]], objective)
         mdp = SparseMDP(
             np.append(np.full(len(rows), objective.give_up), levels),
             np.repeat(np.arange(len(rows)), counts),
-            -objective.cost_weight * graph.space.costs.data[graph.tables.data[choices]] / ending,
-            first_edges,
+            -objective.cost_weight * graph.costs.data[kinds] / ending,
+            np.append(0, sizes.cumsum()),
             targets,
-            probabilities / np.repeat(ending, sizes),
+            graph.probabilities.data[edges] / np.repeat(ending, sizes),
             objective.discount,
         )
         policy = np.where(initial == STOP, STOP, np.searchsorted(choices, initial))

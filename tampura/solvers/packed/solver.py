@@ -79,7 +79,7 @@ class PackedSolver:
         for state, choice in zip(
             unpacked(graph.states.rows[reached[has_rule]]), taken[has_rule], strict=True
         ):
-            operator = graph.space.operator_of(graph.tables.data[choice])
+            operator = graph.operator_of(choice)
             nodes = graph.targets.data[graph.first_edges.data[choice] : graph.first_edges.data[choice + 1]]
             outcomes = zip(
                 operator.effect.distribution(state).probabilities.items(), nodes.tolist(), strict=True

@@ -30,6 +30,8 @@ class Successors(NamedTuple):
 
     sources: Numbers
     tables: Numbers
+    moves: Floats
+    """The probability that each action changes the state."""
     sizes: Numbers
     states: Rows
     probabilities: Floats
@@ -89,11 +91,13 @@ class PackedSpace:
         if self._strata and len(after):
             after = self._derived(after) & masks
         probabilities = self._probabilities.data[outcomes] * differ(before, after)
-        is_useful = np.add.reduceat(probabilities, sizes.cumsum() - sizes) > 0
+        moves = np.add.reduceat(probabilities, sizes.cumsum() - sizes)
+        is_useful = moves > 0
         kept = np.flatnonzero(np.repeat(is_useful, sizes))
         return Successors(
             sources[is_useful],
             tables[is_useful],
+            moves[is_useful],
             sizes[is_useful],
             after.take(kept, axis=0),
             probabilities[kept],
