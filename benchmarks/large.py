@@ -63,8 +63,12 @@ def successes(problem: tampura.Problem, entries: list[dict[str, Any]], runs: int
             if (action := action_for(state)) is None:
                 return False
             name, *arguments = fact_of(action)
-            names = dict(zip((parameter.name for parameter in schemas[name].parameters), arguments, strict=True))
-            assert reference.holds(problem, schemas[name].precondition, names, state), f"{action} does not apply"
+            names = dict(
+                zip((parameter.name for parameter in schemas[name].parameters), arguments, strict=True)
+            )
+            assert reference.holds(problem, schemas[name].precondition, names, state), (
+                f"{action} does not apply"
+            )
             state = apply(state, schemas[name].effect, names)
         return False
 
@@ -94,7 +98,11 @@ def main() -> None:
     rows = []
     for path in (path for pattern in args.patterns for path in sorted(args.folder.glob(pattern))):
         name, flags = f"{path.parent.name} {path.stem}", ["--first"] * (args.verb == "first")
-        measure = partial(played, path, args.seconds) if args.verb == "run" else partial(solved, path, args.seconds, *flags)
+        measure = (
+            partial(played, path, args.seconds)
+            if args.verb == "run"
+            else partial(solved, path, args.seconds, *flags)
+        )
         rows.append([name, *remembered("large", f"{args.verb} {args.seconds:g} {name}", measure)])
     figures = ["Status", "Goal probability", "Optimum", f"Of {RUNS} runs", "Seconds", "MB"]
     table(["Problem", *(["Of 20 episodes", "Steps", "Seconds"] if args.verb == "run" else figures)], rows)

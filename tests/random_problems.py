@@ -67,25 +67,27 @@ def random_text(seed, probabilistic=True):
     return text_of(domain, " ".join(init), goal, "c - small")
 
 
-def risky_text(seed, size=7):
-    """A propositional problem in which atoms get used up, so that it often has dead ends to avoid."""
+def risky_text(seed, size=5):
+    """A walk over a few places, whose moves may go astray and use up supplies: it has dead ends to avoid."""
     rng = random.Random(seed)
-    atoms = [f"(p{number})" for number in range(size)]
+    supplies = [f"(has{number})" for number in range(size - 2)]
 
-    def literals(count, negative):
-        return " ".join(f"(not {a})" if rng.random() < negative else a for a in rng.sample(atoms, count))
+    def outcome(place):
+        changes = [rng.choice([atom, f"(not {atom})", f"(not {atom})"]) for atom in rng.sample(supplies, 2)]
+        if rng.random() < 0.2:
+            changes[0] = f"(when {rng.choice(supplies)} {changes[0]})"
+        return f"(and (at{place}) {' '.join(changes[: rng.randint(0, 2)])})"
 
-    def outcome():
-        return f"(and {literals(rng.randint(1, 3), 0.5)})"
-
-    def effect():
-        gamble = f"(probabilistic 0.6 {outcome()} {rng.choice([0.3, 0.4])} {outcome()})"
-        return rng.choice([outcome(), gamble, gamble, f"(and {gamble} (when {literals(1, 0.5)} {outcome()}))"])
-
-    actions = [
-        f"(:action a{number} :precondition (and {literals(rng.randint(1, 2), 0.2)})"
-        f" :effect (and (increase (total-cost) {rng.choice([0, 1, 3])}) {effect()}))"
-        for number in range(size + 3)
-    ]
-    domain = f"(:predicates {' '.join(atoms)}) {' '.join(actions)}"
-    return text_of(domain, " ".join(atoms[2:5]), f"(and {atoms[0]} {atoms[1]} {literals(1, 0)})")
+    actions = []
+    for number in range(3 * size):
+        here, need = number % size, rng.choice([*supplies, *supplies, f"(not {supplies[0]})", ""])
+        effect = outcome(min(size, here + rng.choice([0, 1, 1, 2])))
+        if rng.random() < 0.7:
+            effect = f"(probabilistic 0.6 {effect} 0.4 {outcome(rng.randint(max(0, here - 1), here + 1))})"
+        actions.append(
+            f"(:action a{number} :precondition (and (at{here}) {need})"
+            f" :effect (and (not (at{here})) (increase (total-cost) {rng.choice([0, 1, 3])}) {effect}))"
+        )
+    places = " ".join(f"(at{place})" for place in range(size + 1))
+    domain = f"(:predicates {places} {' '.join(supplies)}) {' '.join(actions)}"
+    return text_of(domain, f"(at0) {' '.join(supplies)}", f"(at{size})")

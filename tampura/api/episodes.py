@@ -86,6 +86,7 @@ class EpisodeRunner:
         settings = Settings(
             objective="reward",
             gamma=asked.gamma,
+            first=asked.first,
             time_limit=asked.time_limit,
             memory_limit=asked.memory_limit,
             errors_as_failures=asked.errors_as_failures,

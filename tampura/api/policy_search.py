@@ -239,7 +239,7 @@ class PolicySearch:
         lowest = f"The lowest risk found is {risk.lowest:.3g}"
         if not self._simulator.is_needed:
             is_exact = not (self._knowledge.learned or self._lazy.problem.domain.streams)
-            if status is Status.NOT_FOUND and is_exact:
+            if status is Status.NOT_FOUND and is_exact and not self.model.settings.first:
                 return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
             return status, [f"No policy was found with {bound}. {lowest}."]
         best = min((one for one in risk.attempts if len(one)), key=lambda one: one.risk, default=None)

@@ -134,7 +134,7 @@ class Budget:
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
         """Let the block run until this fraction of the time is gone, or until another limit."""
-        whole, self._deadline = self._deadline, self.started + fraction * self._seconds
+        whole, self._deadline = self._deadline, min(self._deadline, self.started + fraction * self._seconds)
         try:
             with suppress(Stopped):
                 yield

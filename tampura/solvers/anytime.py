@@ -17,12 +17,12 @@ from tampura.solvers.search.determinization import Determinization, Version
 from tampura.solvers.search.effort import Effort
 from tampura.solvers.search.searcher import Searcher, SearchName
 
-FEW_OPERATORS, FEW_EDGES = 2000, 4000
+FEW_OPERATORS, FEW_EDGES = 2000, 8000
 """The size of a task on which exact search is tried before any plan, and how far it first goes."""
 
 _MODEST_EDGES = 150_000
 _EDGES_A_SECOND = 300_000
-_FIRST_PLAN_SHARE = 8  # of a round's effort, since there is nothing without a plan
+_FIRST_PLAN_SHARE = 16  # of a round's effort, since there is nothing without a plan
 _FIRST_EFFORT = 2.0
 _SURE_PATIENCE = 8.0  # the effort of the last round in which `first` waits for a sure policy
 _RISKY_SHARE = 0.5
@@ -56,6 +56,7 @@ class AnytimeSolver:
         self._has_begun = self._has_first = self._is_closed = False
         self._builder: PolicyBuilder | None = None
         """The one whose policy is worth improving."""
+        self._builders: list[PolicyBuilder] = []
         self._can_build = True
 
     def first(self) -> Answer:
@@ -72,7 +73,7 @@ class AnytimeSolver:
         """The optimal policy, or after a limit the best so far."""
         with suppress(Stopped):
             self._try_small()
-            if not self._is_solved and len(self._solver.task.operators) <= FEW_OPERATORS:
+            if not self._optimum and len(self._solver.task.operators) <= FEW_OPERATORS:
                 self._search_exactly(_MODEST_EDGES)
             while not (self._is_solved or self._budget.reached):
                 self._build()
@@ -99,9 +100,8 @@ class AnytimeSolver:
         """The answer. After a limit, any time that is left goes to the policy."""
         if self._budget.reached and not self._is_solved:
             with self._budget.wrapping_up():
-                for builder in (vars(self).get(name) for name in ("_sure", "_risky")):
-                    if builder:
-                        self._offer(builder.policy())
+                for builder in self._builders:
+                    self._offer(builder.policy())
                 if self._exact:
                     exact, self._exact = self._exact, None
                     self._offer(exact.policy())
@@ -120,12 +120,10 @@ class AnytimeSolver:
         if self._has_begun or len(solver.task.operators) > FEW_OPERATORS:
             return
         with self._budget.share(self._exact_share):
-            solution = solver.solve(solver.graph(), FEW_EDGES)
+            solution = solver.solve(graph := solver.graph(), FEW_EDGES)
             self._bound = min(self._bound, solution.upper_bound)
-            if solution.is_optimal:
-                self._optimum = solver.answer(solution)
-            else:
-                self._offer(solver.answer(solution).policy)
+            has_broken_ties = graph.edges < FEW_EDGES or solver.objective is solver.first_objective
+            self._accept(solver.answer(solution).policy, solution.is_optimal, has_broken_ties)
 
     def _end_round(self) -> None:
         self._search_exactly((1 if self._has_first else _EARLY_EXACT_SHARE) * _EDGES_A_SECOND * self._effort)
@@ -140,10 +138,16 @@ class AnytimeSolver:
                 exact.search(exact.graph.edges + more_edges)
             finally:
                 self._bound = min(self._bound, exact.upper_bound)
-            if exact.is_optimal:
-                self._optimum = Answer(exact.policy(), self._solver.objective.figure(self._bound), True)
-            else:
-                self._offer(exact.policy())
+            self._accept(exact.policy(), exact.is_optimal, exact.has_broken_ties)
+
+    def _accept(self, policy: PartialPolicy, is_optimal: bool, has_broken_ties: bool) -> None:
+        """Take a policy from LAO*. One that is only the likeliest may yet lose to a quicker one."""
+        if is_optimal and (has_broken_ties or not policy.reaches_goal()):
+            self._optimum = Answer(policy, self._solver.objective.figure(self._bound), is_optimal=True)
+            return
+        if is_optimal:
+            self._bound = min(self._bound, self._worth_of(policy)[0])
+        self._offer(policy)
 
     @without_collection()
     def _build(self) -> None:
@@ -177,7 +181,8 @@ class AnytimeSolver:
     def _improve(self) -> None:
         """Look for better plans. A policy that only has to be sure gets one look too, to make it quick."""
         if self._builder and self._can_build and not self._optimum:
-            may_gain = self._builder.improve(Effort(_IMPROVING_SHARE * self._effort))
+            allowed = _IMPROVING_SHARE * (_FIRST_EFFORT if self._is_solved else self._effort)
+            may_gain = self._builder.improve(Effort(allowed))
             self._offer(self._builder.policy())
             self._can_build = may_gain or not self._is_closed
 
@@ -211,8 +216,13 @@ class AnytimeSolver:
 
     @cached_property
     def _sure(self) -> StrongCyclicBuilder:
-        return StrongCyclicBuilder(self._solver, self._determinization, self._searcher, self._budget)
+        builder = StrongCyclicBuilder(self._solver, self._determinization, self._searcher, self._budget)
+        self._builders.append(builder)
+        return builder
 
     @cached_property
     def _risky(self) -> PolicyBuilder:
-        return PolicyBuilder(self._solver, self._determinization, self._searcher, self._budget)
+        self._builders.append(
+            PolicyBuilder(self._solver, self._determinization, self._searcher, self._budget)
+        )
+        return self._builders[-1]

@@ -34,19 +34,13 @@ class ClassicalSolver:
 
     def best(self) -> Answer:
         """The cheapest plan, or after a limit the best so far."""
-        searcher, budget = self._searcher, self._budget
+        budget, has_streams = self._budget, bool(self._solver.task.problem.domain.streams)
         with suppress(Stopped):
-            self._find_any()
-            if self._is_unsolvable:
-                return self._so_far()
-            for attempt in range(0 if searcher.is_small else _ATTEMPTS):
-                with suppress(TooLarge):
-                    self._offer(
-                        searcher.other_plan(self._start, self._costs, attempt, Effort(_ATTEMPT_EFFORT))
-                    )
-            if searcher.is_small or not self._so_far().is_optimal:
-                prove = not self._solver.task.problem.domain.streams
-                self._plan, slack = searcher.cheapest(self._start, self._costs, prove=prove)
+            if budget.has_time_limit or not has_streams:  # most plans for streams are thrown away
+                self._find_any()
+                self._improve()
+            if self._searcher.is_small or not self._so_far().is_optimal:
+                self._plan, slack = self._searcher.cheapest(self._start, self._costs, prove=not has_streams)
                 return Answer(self._policy(), self._cost(self._plan or []) - slack, not slack)
         if self._plan is None and budget.reached in (Limit.MEMORY, Limit.INTERRUPT):
             with budget.wrapping_up():
@@ -61,6 +55,12 @@ class ClassicalSolver:
                 self._plan = plan
             else:
                 self._offer(plan)
+
+    def _improve(self) -> None:
+        for attempt in range(0 if self._searcher.is_small or self._is_unsolvable else _ATTEMPTS):
+            with suppress(TooLarge):
+                effort = Effort(_ATTEMPT_EFFORT)
+                self._offer(self._searcher.other_plan(self._start, self._costs, attempt, effort))
 
     def _offer(self, plan: list[int] | None) -> None:
         if plan is None:

@@ -44,7 +44,7 @@ class Replanner(PolicyPlanner):
         return next(iter(self._standing()), None)
 
     def act(self, situation: Situation) -> Action | None:
-        if not (self._simulator.is_needed or self._knowledge.learned or self.model.problem.domain.streams):
+        if self.decision == "lao" and not (self._simulator.is_needed or self.model.problem.domain.streams):
             return self._act_on_stated(situation)
         first = self._simulator.count
         if self._loaded and not self._loaded.is_trusted and self._knowledge.learned:

@@ -13,6 +13,7 @@ from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator, Task
 from tampura.solvers.mdp.graph import DEAD_END, GOAL, Graph
 from tampura.solvers.mdp.linear import reachable
+from tampura.solvers.mdp.matching import RuleIndex
 from tampura.solvers.mdp.objective import PROBABILITY
 from tampura.solvers.mdp.space import OUT_OF_REACH, RewardSpace, TaskSpace
 from tampura.solvers.mdp.sparse import STOP, Evaluation, Flags, Floats, Ints, SparseMDP
@@ -74,7 +75,8 @@ class PartialPolicy:
         if self.task is None or self.task.goal.holds(state):
             return None
         if self.ranking is not None:
-            return next((rule for reads, values, rule in self._ranked if state & reads == values), None)
+            index, places = self._ranked
+            return min(index.covering(state), key=places.__getitem__, default=None)
         matches = [rule for reads, rules in self._index.items() for rule in rules.get(state & reads, ())]
         own = self._own_rule(state) if len(matches) > 1 else None
         return own or max(matches, key=lambda rule: rule.value, default=None)
@@ -104,8 +106,12 @@ class PartialPolicy:
         return self.rules[target] if target >= 0 else None
 
     @cached_property
-    def _ranked(self) -> list[tuple[int, State, Rule]]:
-        return [(rule.reads, rule.state & rule.reads, rule) for rule in self.ranking or ()]
+    def _ranked(self) -> tuple[RuleIndex[Rule], dict[Rule, int]]:
+        assert self.task is not None
+        index = RuleIndex[Rule](self.task)
+        for rule in self.rules:
+            index.add(rule, rule.operator)
+        return index, {rule: place for place, rule in enumerate(self.ranking or ())}
 
     @cached_property
     def _index(self) -> dict[int, dict[State, list[Rule]]]:

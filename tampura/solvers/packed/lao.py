@@ -102,6 +102,7 @@ class PackedLAO:
         count = 0
         while count < (count := int(np.count_nonzero(is_hopeful))) < most_core:
             for block in reversed(self._blocks()):
+                self._budget.check()
                 bounds = graph.first_edges.data[graph.first_choices.data[block.start : block.stop + 1]]
                 leads = is_hopeful[graph.targets.data[bounds[0] : bounds[-1]]]
                 is_hopeful[graph.nodes.data[block]] = np.logical_or.reduceat(leads, bounds[:-1] - bounds[0])
@@ -153,7 +154,7 @@ class PackedLAO:
         return worth / _ending(graph.moves.data.take(kinds), objective)
 
     def _sweep(self) -> Numbers:
-        """Gauss-Seidel value iteration from the newest block back. Returns the nodes that its policy reaches."""
+        """Gauss-Seidel value iteration, the newest block first. Returns the nodes that its policy reaches."""
         graph, values, give_up = self._graph, self._values.data, self._objective.give_up
         values[graph.distances.data == np.inf] = give_up
         for _ in range(_MOST_SWEEPS):

@@ -28,43 +28,38 @@ class PackedSolver:
         self._weights = np.array(list(solver.starts.values()))
         self._first = PackedLAO(self.graph, self._weights, solver.first_objective, budget)
         self._last = self._first
-        self.upper_bound = solver.objective.goal_value
-        """On the objective's value."""
         self.is_optimal = False
+
+    @property
+    def upper_bound(self) -> float:
+        """On the objective's value."""
+        objective = self._solver.objective
+        if objective is self._solver.first_objective:
+            return self._first.upper_bound
+        return objective.goal_value if self._last is self._first else self._last.upper_bound
+
+    @property
+    def has_broken_ties(self) -> bool:
+        """Whether the discounted pass, if there is one, has finished too."""
+        return self._first.is_optimal
 
     def search(self, most_edges: float) -> None:
         """Go on until the policy is optimal, or the graph has so many edges. A limit raises Stopped."""
         first, objective = self._first, self._solver.objective
-        if self._solver.first_objective is objective:
-            try:
-                first.search(most_edges)
-            finally:
-                self.upper_bound = first.upper_bound
-            if not (first.is_optimal and objective.cost_weight and first.upper_bound <= objective.give_up):
-                self.is_optimal = first.is_optimal
-                return
-            # Every way costs more than giving up does. A way is still better than none.
-            self._search_likeliest(most_edges)
-        else:
-            first.search(most_edges)
-            try:
-                self._search_likeliest(most_edges)
-            finally:
-                self.upper_bound = min(
-                    self.upper_bound, self._last.upper_bound if self._last is not first else 1
-                )
+        first.search(most_edges)
+        # If every way costs more than giving up does, a way is still better than none.
+        is_too_dear = objective.name == "cost" and first.is_optimal and first.upper_bound <= objective.give_up
+        if is_too_dear or objective is not self._solver.first_objective:
+            if self._last is first:
+                self._last = PackedLAO(self.graph, self._weights, PROBABILITY, self._budget, first.choices)
+            self._last.search(most_edges, math.inf if first.is_optimal else _MOST_CORE)
+        self.is_optimal = self._last.is_optimal
 
     def policy(self) -> PartialPolicy:
         """The optimal policy, or else the best one on the states expanded so far."""
         if self.is_optimal:
             return self._extracted(self._last.choices.data)
         return self._extracted(self._first.settle(self._solver.objective, _MOST_CORE))
-
-    def _search_likeliest(self, most_edges: float) -> None:
-        if self._last is self._first:
-            self._last = PackedLAO(self.graph, self._weights, PROBABILITY, self._budget, self._first.choices)
-        self._last.search(most_edges, math.inf if self._first.is_optimal else _MOST_CORE)
-        self.is_optimal = self._last.is_optimal
 
     def _extracted(self, choices: Numbers) -> PartialPolicy:
         graph, solver = self.graph, self._solver

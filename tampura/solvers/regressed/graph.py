@@ -7,17 +7,15 @@ probability of the goal for all those states.
 """
 
 import heapq
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tampura.grounding.atoms import State, atoms_of
+from tampura.grounding.atoms import State
 from tampura.grounding.formulas import NO_CHANGE, Change
 from tampura.grounding.task import Operator, Task
+from tampura.solvers.mdp.matching import RuleIndex
 from tampura.solvers.mdp.policy import REACHED, UNPLANNED
-
-_NO_ATOM = -1
 
 
 @dataclass(eq=False)
@@ -31,7 +29,6 @@ class Node:
     main: "Edge | None" = None
     """The outcome that its plan counts on. Main edges lead to the goal, without a cycle."""
     incoming: dict["Edge", None] = field(default_factory=dict)
-    watched: int = _NO_ATOM
 
 
 @dataclass(eq=False)
@@ -60,10 +57,7 @@ class RuleGraph:
     def __init__(self, task: Task) -> None:
         self._task = task
         self.nodes: dict[Node, None] = {}
-        self._demand = Counter(atom for operator in task.operators for atom in operator.precondition.true)
-        self._watchers: dict[int, dict[Node, None]] = {_NO_ATOM: {}}
-        """Each rule, filed under an atom that it needs and few operators do."""
-        self._watched = 0
+        self._index = RuleIndex[Node](task)
         self._earlier_reads: dict[State, int] = {}
         """Of removed rules. A new rule for the same sample keeps them, or it could be removed for ever."""
 
@@ -81,10 +75,7 @@ class RuleGraph:
 
     def covering(self, state: State) -> Iterator[Node]:
         """The rules that cover the state."""
-        for atom in (_NO_ATOM, *atoms_of(state & self._watched)):
-            for node in self._watchers[atom]:
-                if not (state ^ node.state) & node.reads:
-                    yield node
+        return self._index.covering(state)
 
     def add_path(self, edge: Edge, moves: Sequence[Move], end: Node | int) -> None:
         """Lead an open edge along a plan, to the goal or to a rule that covers the plan's last state."""
@@ -94,7 +85,8 @@ class RuleGraph:
             for change, probability in operator.effect.distribution(state).probabilities.items():
                 node.edges.append(Edge(node, change, probability, self._task.apply(state, change)))
             node.main = next(outcome for outcome in node.edges if outcome.state == after)
-            self._file(node, operator.precondition.true or atoms_of(state & operator.effect.reads))
+            self.nodes[node] = None
+            self._index.add(node, operator)
             self.link(node.main, end)
             end = node
         self.link(edge, end)
@@ -144,12 +136,6 @@ class RuleGraph:
                     share = min(onward.probability / moves, 1.0)
                     heapq.heappush(queue, (negated * share, count := count + 1, onward))
 
-    def _file(self, node: Node, needed: Sequence[int]) -> None:
-        atoms = (atom for atom in needed if node.reads >> atom & 1)
-        node.watched = min(atoms, key=self._demand.__getitem__, default=_NO_ATOM)
-        self.nodes[node] = self._watchers.setdefault(node.watched, {})[node] = None
-        self._watched |= 0 if node.watched == _NO_ATOM else 1 << node.watched
-
     def _regressed(self, edge: Edge, target: Node | int) -> tuple[dict[Node, int], list[Edge]]:
         """The reads that would grow if the edge led to the target, and the links that this would break."""
         needed = self._task.goal_reads & ~self._task.derived if target == REACHED else 0
@@ -183,6 +169,7 @@ class RuleGraph:
         while edges:
             self._point(edge := edges.pop(), UNPLANNED, {})
             if edge is (node := edge.source).main and node in self.nodes:
-                del self.nodes[node], self._watchers[node.watched][node]
+                del self.nodes[node]
+                self._index.remove(node)
                 self._earlier_reads[node.state] = node.reads
                 edges += [*node.incoming, *node.edges]

@@ -49,6 +49,8 @@ class BestFirst:
             self.edges += len(successors)
             if self.edges > most_edges:
                 raise TooLarge
+            if estimate:  # which takes long, even where the successors are remembered
+                self._budget.check()
             improved = []
             for number, successor in successors:
                 if (cost := costs[number] - credit) < best.get(successor, math.inf):

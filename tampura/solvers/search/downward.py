@@ -10,6 +10,8 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
+import psutil
+
 from tampura.base.budget import Budget, Limit, Stopped
 from tampura.base.parallel import lifeline
 from tampura.grounding.atoms import State
@@ -18,7 +20,7 @@ from tampura.solvers.search.effort import Effort
 from tampura.solvers.search.sas import Encoding
 
 _POLL_SECONDS = 0.05
-_NO_PLAN = (11, 12)  # every search used here is complete, so giving up within the time is a proof too
+_NO_PLAN = (11, 12)  # for a complete search, giving up within the time is a proof too
 _OUT_OF_MEMORY = (22, -9)
 _OUT_OF_TIME = "Time limit reached"
 _EVALUATED = re.compile(r"Evaluated (\d+) state")
@@ -27,6 +29,7 @@ _START_SECONDS, _START_SECONDS_PER_OPERATOR = 0.02, 4e-5
 _EVALUATION_SECONDS, _EVALUATION_SECONDS_PER_OPERATOR = 6e-5, 4e-8
 _SPARE = 1.3  # the time given, over the time expected
 _MOST_STRETCH = 20
+_OVERDUE = 2  # hill-climbing misses its time limit on a plateau, and is ended at this multiple
 
 
 @cache
@@ -53,12 +56,13 @@ def plan(
     text = encoding.text(start, costs)
     each = _EVALUATION_SECONDS + _EVALUATION_SECONDS_PER_OPERATOR * encoding.size
     seconds, most = _SPARE * effort.left, effort.left / each
-    effort.spend(_START_SECONDS + _START_SECONDS_PER_OPERATOR * encoding.size)
+    effort.spend(starting := _START_SECONDS + _START_SECONDS_PER_OPERATOR * encoding.size)
     while True:
         limit = f"{seconds:.3f}" if seconds < math.inf else "infinity"
-        numbers, log = _search(text, search.format(limit=f"max_time={limit}"), budget)
+        overdue = _OVERDUE * (starting + seconds) if "ehc(" in search else math.inf
+        numbers, log = _search(text, search.format(limit=f"max_time={limit}"), budget, overdue)
         evaluated = max(map(int, _EVALUATED.findall(log)), default=0)
-        if evaluated > most:
+        if evaluated > most or not log:
             effort.spend(most * each)
             raise TooLarge
         if _OUT_OF_TIME not in log:
@@ -73,13 +77,13 @@ def optimal_search(encoding: Encoding) -> str:
     return f"astar({heuristic}, {{limit}})"
 
 
-def _search(text: str, search: str, budget: Budget) -> tuple[list[int] | None, str]:
-    """The plan, if one was found, and the log."""
+def _search(text: str, search: str, budget: Budget, overdue: float) -> tuple[list[int] | None, str]:
+    """The plan, if one was found, and the log. That is empty if the search took `overdue` CPU seconds."""
     with tempfile.TemporaryDirectory(prefix="tampura-") as folder:
         task_file, plan_file = Path(folder, "task.sas"), Path(folder, "plan")
         task_file.write_text(text, encoding="ascii")
         command = [str(binary()), "--search", search, "--internal-plan-file", str(plan_file)]
-        code, log = _run(command, task_file, budget)
+        code, log = _run(command, task_file, budget, overdue)
         if code == 0:
             lines = plan_file.read_text().splitlines()
             return [int(line.strip("() ")) for line in lines if line.startswith("(")], log
@@ -92,7 +96,7 @@ def _search(text: str, search: str, budget: Budget) -> tuple[list[int] | None, s
     raise RuntimeError(f"Fast Downward failed with exit code {code}:\n{log[-1000:]}")
 
 
-def _run(command: list[str], task_file: Path, budget: Budget) -> tuple[int, str]:
+def _run(command: list[str], task_file: Path, budget: Budget, overdue: float) -> tuple[int, str]:
     lifeline.prepare()
     with (
         task_file.open() as task,
@@ -107,5 +111,14 @@ def _run(command: list[str], task_file: Path, budget: Budget) -> tuple[int, str]
                     log, _ = child.communicate(timeout=_POLL_SECONDS)
                     return child.returncode, log
                 budget.check()
+                if overdue < math.inf and _cpu_seconds(child.pid) > overdue:
+                    return _NO_PLAN[-1], ""
         finally:
             child.kill()
+
+
+def _cpu_seconds(pid: int) -> float:
+    try:
+        return float(psutil.Process(pid).cpu_times().user)
+    except psutil.Error:  # it has just ended
+        return 0.0

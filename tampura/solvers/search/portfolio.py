@@ -22,6 +22,7 @@ class _Search(NamedTuple):
     text: str
     heeds_costs: bool
     share: float
+    is_complete: bool = True
 
 
 def _with_landmarks(search: str) -> str:
@@ -36,13 +37,14 @@ _SEARCHES = (
     _Search(f"let(h, ff(), lazy_greedy([h], preferred=[h], {_OPTIONS}))", True, 0.5),
     _Search(_with_landmarks(f"lazy(alt([{_QUEUES}]), preferred=[h], {_OPTIONS})"), True, 1),
     _Search(_with_landmarks(f"lazy_greedy([h, l], preferred=[h, l], {_OPTIONS})"), False, 4),
+    _Search("let(h, ff(), ehc(h, preferred=[h], {limit}))", False, 2, is_complete=False),
 )
 
 
 class Portfolio:
-    """Weighted A*, greedy search, that with landmarks and type-based exploration, and then lama-first.
+    """Weighted A*, greedy search, that with landmarks and type-based exploration, lama-first, and FF's own.
 
-    The first gives the cheapest plans. Only the last ignores costs, which makes it safe from plateaus of
+    The first gives the cheapest plans. The last two ignore costs, which makes them safe from plateaus of
     cheap actions. A query starts with the search that answered the one before, and ever more rarely from
     the top.
     """
@@ -60,12 +62,13 @@ class Portfolio:
             for number in (*range(first, len(_SEARCHES)), *range(first)):
                 if not effort.left:
                     raise TooLarge
-                text, heeds_costs, share = _SEARCHES[number]
+                text, heeds_costs, share, is_complete = _SEARCHES[number]
                 seen, part = costs if heeds_costs else [1] * len(costs), min(share * allowed, effort.left)
                 with suppress(TooLarge):
                     plan = downward.plan(encoding, start, seen, text, budget, effort.part(part))
-                    self._first, self._streak = number, self._streak + 1 if number else 0
-                    return plan
+                    if plan is not None or is_complete:
+                        self._first, self._streak = number, self._streak + 1 if number else 0
+                        return plan
             allowed *= _GROWTH
 
 
