@@ -97,7 +97,8 @@ def test_a_long_search_shows_its_policy_and_ctrl_c_returns_it(write, objective):
             line = running.stderr.readline()
             assert "Ctrl-C returns" in running.stderr.readline()
             while "optimum between" not in line:
-                assert (line := running.stderr.readline()).startswith("best so far")
+                line = running.stderr.readline()
+                assert line.startswith("best so far")
             running.send_signal(signal.SIGINT)
             result = json.loads(running.communicate(timeout=60)[0])
         finally:

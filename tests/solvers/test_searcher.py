@@ -100,14 +100,18 @@ def test_one_very_dear_operator_does_not_blur_the_others(search):
 
 
 def plateau(extra):
-    """Free switches, which FF takes for a way round the one dear action, and 2^24 states without a way."""
-    domain = f"""(:predicates (on ?s) (left) (right) (paid) (done) (ready))
+    """Free switches, which FF takes for a way round the two dear actions, and 2^24 states without a way."""
+    domain = f"""(:predicates (on ?s) (left) (right) (rich) (paid) (done) (ready))
       (:action set :parameters (?s) :effect (on ?s)) (:action clear :parameters (?s) :effect (not (on ?s)))
       (:action go-left :effect (and (left) (not (right)))) (:action go-right :effect (and (right) (not (left))))
       (:action cheat :parameters (?s) :precondition (and (left) (right) (on ?s)) :effect (paid))
-      (:action pay :effect (paid)) {extra}"""
+      (:action borrow :effect (rich)) (:action pay :precondition (rich) :effect (paid)) {extra}"""
     task, (start,) = ground(problem_of(domain, objects=" ".join(f"s{number}" for number in range(24))))
-    return task, start, [1000 if operator.action.name == "pay" else 0 for operator in task.operators]
+    return (
+        task,
+        start,
+        [1000 if operator.action.name in ("borrow", "pay") else 0 for operator in task.operators],
+    )
 
 
 @needs_binary
@@ -123,7 +127,7 @@ def test_a_plateau_of_free_actions_does_not_hold_up_any_good_plan(finish, monkey
     monkeypatch.setattr(portfolio, "_FIRST_EFFORT", 0.02)
     task, start, costs = plateau(finish)
     plan = Searcher(task, "fast-downward", Budget()).good_plan(start, costs, Effort(5))
-    assert sum(costs[number] for number in plan) == 1000
+    assert sum(costs[number] for number in plan) == 2000
 
 
 @needs_binary
