@@ -65,3 +65,29 @@ def random_text(seed, probabilistic=True):
     )
     goal = f"(and {atom(['c'], ('r', 's'))} {atom([], ('p', 'q'))} {condition([], 1)})"
     return text_of(domain, " ".join(init), goal, "c - small")
+
+
+def risky_text(seed, size=5):
+    """A walk over a few places, whose moves may go astray and use up supplies: it has dead ends to avoid."""
+    rng = random.Random(seed)
+    supplies = [f"(has{number})" for number in range(size - 2)]
+
+    def outcome(place):
+        changes = [rng.choice([atom, f"(not {atom})", f"(not {atom})"]) for atom in rng.sample(supplies, 2)]
+        if rng.random() < 0.2:
+            changes[0] = f"(when {rng.choice(supplies)} {changes[0]})"
+        return f"(and (at{place}) {' '.join(changes[: rng.randint(0, 2)])})"
+
+    actions = []
+    for number in range(3 * size):
+        here, need = number % size, rng.choice([*supplies, *supplies, f"(not {supplies[0]})", ""])
+        effect = outcome(min(size, here + rng.choice([0, 1, 1, 2])))
+        if rng.random() < 0.7:
+            effect = f"(probabilistic 0.6 {effect} 0.4 {outcome(rng.randint(max(0, here - 1), here + 1))})"
+        actions.append(
+            f"(:action a{number} :precondition (and (at{here}) {need})"
+            f" :effect (and (not (at{here})) (increase (total-cost) {rng.choice([0, 1, 3])}) {effect}))"
+        )
+    places = " ".join(f"(at{place})" for place in range(size + 1))
+    domain = f"(:predicates {places} {' '.join(supplies)}) {' '.join(actions)}"
+    return text_of(domain, f"(at0) {' '.join(supplies)}", f"(at{size})")
