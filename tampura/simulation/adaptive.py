@@ -64,7 +64,8 @@ class SkeletonQueue:
                 self._kept.append(_Attempt(skeleton, binders))
             self._resume_kept()
             streams.catch_up()
-            if is_plan and self._failures % _PATIENCE == 0:
+            # A failure in one context leaves all the others open, so such plans may never run out.
+            if is_plan and streams.grounder.problem.domain.fluents and self._failures % _PATIENCE == 0:
                 streams.offer_again()
 
     def take_bound(self) -> list[tuple[ActionSchema, Fact]] | None:
