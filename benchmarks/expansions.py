@@ -2,7 +2,7 @@
 
     expansions.py PROBLEM [--seconds 40] [--plain]
 
---plain runs LAO* on plain states, as learned models do. It also works with an earlier release on the path.
+--plain runs LAO* on plain states, as learned models do.
 The memory is the growth of the process's peak, over all the states that the search has met.
 """
 

@@ -111,6 +111,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("corpus", type=Path)
     parser.add_argument("--python", default=sys.executable)
+    parser.add_argument("--limit", type=float, default=LIMIT, help="the seconds that one solver may take")
     args = parser.parse_args()
     ratios: dict[str, list[float]] = {"finished": [], "unfinished": []}
     for entry in json.loads((args.corpus / "expected.json").read_text()):
@@ -123,7 +124,7 @@ def main() -> None:
             ]
             best, note = None, "not read, or a wrong value"
             for who in ("h-max", "blind"):
-                limit = LIMIT if best is None else min(LIMIT / 4, best)
+                limit = args.limit if best is None else min(args.limit / 4, best)
                 row = remembered(
                     "rival", f"{who} {name}", partial(time_apart, args.python, who, paths, limit)
                 )
