@@ -168,7 +168,7 @@ class Relaxation:
         return givers, Counter(node for needs, _, _, _ in self._rules for node in needs)
 
     def _ticks(self, cost: float) -> int:
-        return math.floor(cost / self.tick + 1e-9)
+        return math.floor(cost / float(self.tick) + 1e-9)
 
     def _explore(
         self, true: Bits, check: Callable[[], None] = lambda: None

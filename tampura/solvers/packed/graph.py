@@ -138,16 +138,16 @@ class PackedGraph:
         states, numbers = self.states.rows[first:last], np.arange(first, last)
         atoms, aliases = self.space.sliced(states), numbers.copy()
         is_goal = self.space.are_goals(atoms, len(states))
+        mask_numbers = np.zeros(len(states), np.int32)  # the first mask is that of the starts
         if self._prunes or first < _FIRST_ANALYSED:
             distances, masks = self._analysed(atoms, len(states))
             is_open = ~is_goal & (distances < np.inf)
-            mask_numbers = np.zeros(len(states), np.int32)
             mask_numbers[is_open] = self._masks.add(masks[is_open])
             pruned = np.flatnonzero(differ(states & masks, states) & is_open)
             aliases[pruned] = self.states.add(states[pruned] & masks[pruned])
             self._prunes |= bool(len(pruned))
         else:
-            distances, mask_numbers = self._heuristic.distances(atoms, len(states)), np.zeros(len(states))
+            distances = self._heuristic.distances(atoms, len(states))
             self._has_skipped = True
         aliases[distances == np.inf], aliases[is_goal] = DEAD_END, GOAL
         rounded = distances.astype(np.float32)

@@ -67,7 +67,7 @@ class PackedLAO:
     def is_hopeless(self, nodes: Numbers) -> Flags:
         """Whether each node is known to be worth no more than giving up."""
         self._catch_up()
-        return self._values.data[nodes] <= self._objective.give_up
+        return np.asarray(self._values.data[nodes] <= self._objective.give_up)
 
     def search(self, most_edges: float, most_core: float = math.inf) -> None:
         """Go on until the policy is optimal, or the graph or the core has this size. It may raise Stopped."""

@@ -217,7 +217,10 @@ class StrongCyclicBuilder(PolicyBuilder):
     def policy(self) -> PartialPolicy:
         policy = super().policy()
         if self.has_met_dead_end:  # a start without a safe plan may yet have a risky one
-            policy.starts = [(*start, UNPLANNED if end == FAILED else end) for *start, end in policy.starts]
+            policy.starts = [
+                (state, probability, UNPLANNED if target == FAILED else target)
+                for state, probability, target in policy.starts
+            ]
         return policy
 
     def _pricing(self) -> Callable[[Operator, State, Outcome], float]:

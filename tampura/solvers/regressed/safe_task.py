@@ -154,4 +154,4 @@ def _outside(version: Operator | None, forbidden: Cube, exclusions: list[int]) -
     ways_out = [cube(1 << atom, ~forbidden.values) for atom in atoms_of(undecided)]
     escape = ways_out[0] if len(ways_out) == 1 else Condition(clauses=(tuple(ways_out),))
     precondition = version.precondition & escape if ways_out else None
-    return precondition and Operator(version.action, version.arguments, precondition, version.effect)
+    return Operator(version.action, version.arguments, precondition, version.effect) if precondition else None
