@@ -124,7 +124,7 @@ class PackedLAO:
         self.choices.fill(len(graph.nodes), STOP)
 
     def _tips(self, nodes: Numbers) -> Numbers:
-        return nodes[self._graph.rows.data[nodes] == TIP]
+        return np.extract(self._graph.rows.data[nodes] == TIP, nodes)
 
     def _blocks(self) -> list[slice]:
         blocks: list[slice] = []
