@@ -39,7 +39,7 @@ class Objective:
 
     def figure(self, worth: float) -> float:
         """A value as users state it: for `cost`, the cost with the penalty for dead ends."""
-        return float(-worth if self.name == "cost" else worth)
+        return float(0.0 - worth if self.name == "cost" else worth)  # not −0
 
 
 def discounted(gamma: float) -> Objective:
