@@ -1,6 +1,6 @@
 """Ground atoms, numbered so that a state is one integer with a bit for each."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 Fact = tuple[str, ...]
 """A predicate followed by its arguments."""
@@ -69,3 +69,12 @@ class AtomTable:
     def names(self, mask: int) -> list[str]:
         """The atoms of a mask, as PDDL writes them."""
         return [written(self.facts[atom]) for atom in atoms_of(mask)]
+
+
+def subsets_of(mask: int) -> Iterator[int]:
+    """Every subset of a mask's atoms, from the whole to none."""
+    subset = mask
+    while subset:
+        yield subset
+        subset = subset - 1 & mask
+    yield 0

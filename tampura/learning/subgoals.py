@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tampura.base.budget import Budget
-from tampura.grounding.atoms import State, atoms_of, mask_of
+from tampura.grounding.atoms import State, atoms_of, mask_of, subsets_of
 from tampura.grounding.formulas import Condition
 from tampura.grounding.task import Derivation, Operator, Task
 from tampura.learning.counts import FEW_CONDITIONS, OutcomeCounts, Table
@@ -153,7 +153,7 @@ class Subgoals:
                 else []
             )
         for more, base in bases:
-            for values in _subsets(fixed):
+            for values in subsets_of(fixed):
                 yield fixed | more, base & ~fixed | values
 
     def _conditions(self, operator: Operator) -> int:
@@ -216,11 +216,3 @@ def agenda_of(task: Task, states: Sequence[State]) -> list[Literal]:
 
 def _goal_literals(task: Task) -> list[Literal]:
     return [(atom, True) for atom in task.goal.true] + [(atom, False) for atom in task.goal.false]
-
-
-def _subsets(mask: int) -> Iterator[int]:
-    subset = mask
-    while subset:
-        yield subset
-        subset = subset - 1 & mask
-    yield 0

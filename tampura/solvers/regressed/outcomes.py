@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from math import log, prod
 from typing import NamedTuple
 
-from tampura.grounding.atoms import atoms_of
+from tampura.grounding.atoms import atoms_of, subsets_of
 from tampura.grounding.formulas import ALWAYS, Effect
 from tampura.grounding.task import Operator
 from tampura.solvers.search.determinization import MOST_VERSIONS, Version, branches, cube
@@ -33,7 +33,7 @@ def stated_versions(operator: Operator) -> Iterator[Version]:
         return
     fixed, true = operator.precondition.masks
     free = effect.reads & ~fixed
-    contexts = list(_subsets(free)) if free.bit_count() <= _MOST_CONTEXT_ATOMS else []
+    contexts = list(subsets_of(free)) if free.bit_count() <= _MOST_CONTEXT_ATOMS else []
     outcomes = [effect.distribution(true | context).probabilities for context in contexts]
     if not contexts or max(map(len, outcomes)) > MOST_VERSIONS:
         for way, probability in branches(effect):
@@ -65,11 +65,3 @@ def has_all_versions(operator: Operator) -> bool:
 def _ways(effect: Effect) -> int:
     conditional = prod(_ways(inner) for _, inner in effect.conditional)
     return conditional * prod(sum(map(_ways, nested.branches)) for nested in effect.probabilistic)
-
-
-def _subsets(mask: int) -> Iterator[int]:
-    subset = mask
-    while subset:
-        yield subset
-        subset = subset - 1 & mask
-    yield 0
