@@ -13,7 +13,7 @@ import statistics
 import sys
 import tempfile
 import time
-from contextlib import redirect_stdout, suppress
+from contextlib import redirect_stdout
 from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
@@ -46,10 +46,10 @@ def table_belief():
 
 
 def discrete_belief():
-    """Without the optimistic functions of its script, with which PDDLStream fails an assertion."""
+    """PDDLStream's other algorithms fail an assertion on it, or find no plan in time."""
     own = example("discrete_belief")
     problem = own.to_pddlstream(own.get_belief_problem(deterministic=False, observable=False))
-    return problem, {"planner": "ff-wastar1"}
+    return problem, {"planner": "ff-wastar1", "algorithm": "incremental"}
 
 
 def continuous_tamp(kind, blocks):
@@ -119,10 +119,9 @@ def made(name, seed):
 
 def theirs(name, seed):
     problem, options = made(name, seed)
-    solve, plan = import_module("pddlstream.algorithms.meta").solve, None
+    solve = import_module("pddlstream.algorithms.meta").solve
     started = time.perf_counter()
-    with suppress(AssertionError):  # one of its own. Such a run counts with the time until then.
-        plan, *_ = solve(problem, max_time=MOST_SECONDS, verbose=False, **options)
+    plan, *_ = solve(problem, max_time=MOST_SECONDS, verbose=False, **options)
     return {"seconds": time.perf_counter() - started, "solved": plan is not None}
 
 
