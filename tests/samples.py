@@ -10,7 +10,7 @@ from tampura.api.policy_search import PolicySearch
 from tampura.base.budget import Budget
 from tampura.grounding.grounder import Grounder
 from tampura.language.reader import read_text
-from tampura.planners.settings import RiskOptions, Settings
+from tampura.planners.settings import Settings
 from tampura.simulation.discovery import find_bindings
 
 ROOT = Path(__file__).parents[1]
@@ -65,8 +65,6 @@ def flag_bindings(*predicates):
 
 def planner_of(problem, bindings=None, **options):
     """A policy planner at the problem's start, for a look at what it learns before any rollouts."""
-    search = PolicySearch(
-        problem, find_bindings(problem.domain, bindings), Settings(**options), RiskOptions()
-    )
+    search = PolicySearch(problem, find_bindings(problem.domain, bindings), Settings(**options))
     search.model.begin()
     return search.planner

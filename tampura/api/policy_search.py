@@ -7,15 +7,14 @@ from contextlib import ExitStack, closing, suppress
 from tampura.api.policy import Policy
 from tampura.api.result import Result
 from tampura.base.budget import Limit, Replay, Stopped
-from tampura.base.errors import counted
 from tampura.base.extras import install_hint
 from tampura.language.model import Problem
 from tampura.learning.assurance.assessment import Assessment, Report
-from tampura.learning.assurance.risk import RiskBound, risk_of
+from tampura.learning.assurance.risk import RiskBound
 from tampura.learning.assurance.rollouts import Rollouts
 from tampura.planners.interface import Model, Progress
 from tampura.planners.registry import policy_planner
-from tampura.planners.settings import RiskOptions, Settings
+from tampura.planners.settings import Settings, require_number
 from tampura.planners.status import Status
 from tampura.simulation.discovery import LoadedBindings
 from tampura.solvers.figures import Chain, Estimates
@@ -41,28 +40,30 @@ class PolicySearch:
         problem: Problem,
         found: LoadedBindings,
         settings: Settings,
-        risk_options: RiskOptions,
+        precision: float | None = None,
         replay: Replay | None = None,
     ) -> None:
+        if precision is not None:
+            require_number("precision", precision, lambda width: 0 < width <= 1, "above 0 and at most 1")
         kind = policy_planner(settings)
         self.model = Model(problem, found, settings, replay)
         self.planner = kind(self.model)
-        self._found, self._risk_options = found, risk_options
+        self._found, self._precision, self._confidence = found, precision, settings.confidence
         self._lazy, self._simulator, self._knowledge = (
             self.model.lazy,
             self.model.simulator,
             self.model.knowledge,
         )
         self._answer = _NO_ANSWER
-        self._risk: RiskBound | None = None
-        self._rollouts: list[Rollouts] = []
+        self._risk = None if settings.max_risk is None else RiskBound(settings.max_risk, settings.confidence)
+        self._rollouts: list[Rollouts] = self._risk.attempts if self._risk else []
         self._assessment: Assessment | None = None
         self._before_rollouts: tuple[int, float] | None = None
 
     def run(self, progress: Progress | None = None, show: Callable[[str], None] | None = None) -> Result:
         """The result. After a limit or Ctrl-C, it has the best policy so far, which `show` is told of."""
-        lazy, settings, options = self._lazy, self.model.settings, self._risk_options
-        if show and options.max_risk is None and not lazy.problem.domain.streams:
+        lazy, settings = self._lazy, self.model.settings
+        if show and not self._risk and not lazy.problem.domain.streams:
             self.planner.watch = lambda answer: show(self._summary(answer))
         with ExitStack() as cleanup, lazy.budget.catching_signals():
             if self._simulator.is_needed and (
@@ -72,18 +73,18 @@ class PolicySearch:
                 cleanup.enter_context(self._simulator.using(workers))
             with suppress(Stopped):
                 self.model.begin()
-                if options.max_risk is None:
-                    self._answer = self._saved_answer() or self.planner.plan(progress)
+                if self._risk:
+                    self._answer = self.planner.plan_within(self._risk, progress) or _NO_ANSWER
                 else:
-                    self._answer = self._find_within(options.max_risk, progress) or _NO_ANSWER
+                    self._answer = self._saved_answer() or self.planner.plan(progress)
                 actions = (operator.action for operator in self._answer.policy.operators())
                 if (assessment := self._assess()) and any(map(self._simulator.is_simulated, actions)):
-                    self._start_rollouts()
+                    self._before_rollouts = self._simulator.count, self._simulator.tally.seconds
                     if not self._risk:
                         with lazy.budget.wrapping_up():
                             assessment.check(settings.samples // 2)
-                    if options.precision:
-                        assessment.narrow_to(options.precision)
+                    if self._precision:
+                        assessment.narrow_to(self._precision)
             return self._result()
 
     def _summary(self, answer: Answer) -> str:
@@ -104,7 +105,8 @@ class PolicySearch:
         means, has_policy = estimates.means, policy.reaches_goal()
         is_defined = has_policy or self.model.objective != "cost"
         warnings = [*self.model.warnings, *map(str, findings), *self._remarks(means)]
-        simulations, seconds = self._before_rollouts or (self._simulator.count, self._simulator.tally.seconds)
+        learning = (self._risk.learning if self._risk else None) or self._before_rollouts
+        simulations, seconds = learning or (self._simulator.count, self._simulator.tally.seconds)
         used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
         return Result(
             problem=lazy.problem.name,
@@ -120,7 +122,8 @@ class PolicySearch:
             reward_discount=answer.discount.factor if answer.discount else None,
             bounds=self._bounds(answer, means[_FIGURES[self.model.objective]]) if is_defined else None,
             intervals=estimates.intervals_to_json(),
-            max_risk=self._risk_options.max_risk,
+            max_risk=self.model.settings.max_risk,
+            dead_end_cost=self.model.settings.dead_end_cost,
             lowest_risk=self._risk.lowest if self._risk and not has_policy else None,
             plan=None if self._simulator.has_unknown_probabilities else _plan(policy),
             simulations=simulations,
@@ -147,7 +150,7 @@ class PolicySearch:
         """Of a policy that rests on simulators. It goes on with the rollouts that showed a risk bound."""
         policy, learned = self._answer.policy, self._knowledge.learned
         if self._simulator.is_needed and learned and policy.rules:
-            measures, confidence = self.planner.measures(self._answer), self._risk_options.confidence
+            measures, confidence = self.planner.measures(self._answer), self._confidence
             if not self._rollouts:
                 self._rollouts.append(Rollouts(learned, policy, measures, counted=sys.maxsize))
             self._assessment = Assessment(learned, self._rollouts[-1], measures, confidence)
@@ -160,18 +163,18 @@ class PolicySearch:
         if is_unchecked and saved and saved.means.keys() >= self.planner.measures(self._answer).keys():
             return Report(policy, saved, [])
         if self._assessment:
-            by_rollouts = bool(self._risk or self._risk_options.precision)
+            by_rollouts = bool(self._risk or self._precision)
             return self._assessment.report(by_rollouts=by_rollouts, is_loaded=is_loaded)
         means = Chain.of(policy).means(self.planner.measures(self._answer))
         intervals = (
             {name: (mean, mean) for name, mean in means.items()} if self._simulator.is_needed else None
         )
-        return Report(policy, Estimates(means, intervals, confidence=self._risk_options.confidence), [])
+        return Report(policy, Estimates(means, intervals, confidence=self._confidence), [])
 
     def _remarks(self, means: Mapping[str, float]) -> Iterator[str]:
         """Warnings about what the figures are not."""
         answer, is_cut_short = self._answer, self._lazy.budget.reached
-        if self._risk_options.precision and self._assessment and is_cut_short:
+        if self._precision and self._assessment and is_cut_short:
             yield "warning: planning was stopped before the intervals were as narrow as asked"
         if (
             self.planner.has_learned
@@ -205,31 +208,6 @@ class PolicySearch:
         now = {state: round(probability, 9) for state, probability in self._lazy.start_states().items()}
         return Answer(saved, float("inf"), is_optimal=False) if then == now else None
 
-    def _find_within(self, most: float, progress: Progress | None) -> Answer | None:
-        """The best policy within a risk bound.
-
-        Half of the simulations go to the safest policy, unless the best one looks safe enough.
-        """
-        objective, gamma, samples = self.model.objective, self.model.gamma, self.model.settings.samples
-        self._risk = RiskBound(most, self._risk_options.confidence, objective, gamma, self.planner.decide)
-        self._rollouts = self._risk.attempts
-        self.planner.learn(objective, samples // 2, progress)
-        if not (self._simulator.is_needed and self._knowledge.learned):
-            return self._risk.with_stated_probabilities()
-        is_safe = risk_of(self.planner.decide(objective, gamma).policy) < most / 2
-        second, spent = objective if is_safe else "probability", self._simulator.count
-        self.planner.learn(second, samples - spent, progress and (lambda count: progress(spent + count)))
-        self._start_rollouts()
-        return self._risk.with_learned_probabilities(
-            self._knowledge.learned,
-            self.planner.measures,
-            lambda: self.planner.learn("probability", samples, None),
-        )
-
-    def _start_rollouts(self) -> None:
-        simulator = self._simulator
-        self._before_rollouts = self._before_rollouts or (simulator.count, simulator.tally.seconds)
-
     def _verdict(self) -> tuple[Status, list[str]]:
         risk = self._risk
         if risk is None or self._answer.policy.reaches_goal() or (risk.lowest == 1 and not risk.attempts):
@@ -242,15 +220,13 @@ class PolicySearch:
             if status is Status.NOT_FOUND and is_exact and not self.model.settings.first:
                 return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
             return status, [f"No policy was found with {bound}. {lowest}."]
-        best = min((one for one in risk.attempts if len(one)), key=lambda one: one.risk, default=None)
-        evidence = f", in {counted(len(best), 'rollout')}" if best else ", by the counts"
-        return status, [
-            f"No policy was shown to have {bound}, with {risk.confidence:.4g} confidence. {lowest}{evidence}."
-        ]
+        return status, [risk.shortfall()]
 
     def _bounds(self, answer: Answer, achieved: float) -> tuple[float, float] | None:
         if self.planner.has_learned or self._lazy.problem.domain.streams or self._risk:
             return None
+        if self._lazy.problem.dead_end_cost and not answer.is_optimal:
+            return None  # the solver's bound is on the cost with the failures' added
         if self._assessment and (self._simulator.has_unknown_probabilities or self._simulator.warnings()):
             return None
         if answer.is_optimal:

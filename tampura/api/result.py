@@ -58,6 +58,8 @@ class Result:
     """The probability of reaching a state that has no rule, and is not known to be a dead end."""
     intervals: Mapping[str, Any] | None
     """Where the policy's true figures lie, if the probabilities were learned."""
+    dead_end_cost: float | None
+    """What a failure was taken to cost. `expected_cost` does not include it."""
     max_risk: float | None
     lowest_risk: float | None
     """The lowest found, if no policy was within `max_risk`."""
@@ -154,6 +156,8 @@ class Result:
         facts: dict[str, str] = {"objective": self.objective}
         if self.reward_discount:
             facts["objective"] += f", discounted by {self.reward_discount:g}"
+        if self.dead_end_cost:
+            facts["objective"] += f", with {self.dead_end_cost:g} for a dead end"
         if ignores_costs(self._work.problem, self.objective):
             facts["objective"] += " (action costs play no part)"
         if self.policy or self.goal_probability:
@@ -180,7 +184,8 @@ class Result:
     def _figures(self) -> dict[str, str]:
         intervals = self.intervals if self.policy else None
         hidden = set() if self._work.problem.has_goal else {"value", "goal_probability", "dead_end_risk"}
-        hidden |= set() if intervals or self.unplanned_probability else {"dead_end_risk"}
+        is_traded = self.dead_end_cost or self.max_risk is not None
+        hidden |= set() if intervals or is_traded or self.unplanned_probability else {"dead_end_risk"}
         hidden |= set() if self.unplanned_probability else {"unplanned_probability"}
         figures = {}
         for key, (name, form) in _FIGURES.items():

@@ -8,7 +8,7 @@ from tampura.api.result import Result
 from tampura.base.keywords import check_keywords
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
-from tampura.planners.settings import Options, RiskOptions, Settings
+from tampura.planners.settings import Options, Settings
 from tampura.simulation.discovery import BindingsSource, find_bindings
 
 
@@ -17,9 +17,7 @@ def solve(
     *,
     bindings: BindingsSource = None,
     progress: Callable[[int], None] | None = None,
-    confidence: float = 0.9,
     precision: float | None = None,
-    max_risk: float | None = None,
     **options: Unpack[Options],
 ) -> Result:
     """Find a policy for a problem: a path, a built-in's name, or what `tampura.load` returned.
@@ -29,7 +27,7 @@ def solve(
     InputError for a mistake in the files, the bindings or the options, and BindingError if a binding fails.
     """
     check_keywords(solve, options)
-    settings, risk_options = Settings(**options), RiskOptions(confidence, precision, max_risk)
+    settings = Settings(**options)
     problem = problem if isinstance(problem, Problem) else load(problem)
-    search = PolicySearch(problem, find_bindings(problem.domain, bindings), settings, risk_options)
+    search = PolicySearch(problem, find_bindings(problem.domain, bindings), settings, precision)
     return search.run(progress)

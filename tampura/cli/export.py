@@ -29,7 +29,7 @@ def export(target: "Format", output: Path | None, force: bool, as_json: bool, **
     from tampura.api.policy_search import PolicySearch
     from tampura.base.outputs import EXPORT, check_outputs, signed_export
     from tampura.base.storage import write_atomically
-    from tampura.planners.settings import RiskOptions, Settings, inputs_of
+    from tampura.planners.settings import Settings, inputs_of
     from tampura.simulation.discovery import find_bindings
     from tampura.tools.exchange.export import texts
 
@@ -38,7 +38,7 @@ def export(target: "Format", output: Path | None, force: bool, as_json: bool, **
         found, settings = find_bindings(problem.domain, options.pop("bindings")), Settings(**options)
         paths = [output / "domain.pddl", output / "problem.pddl"] if output else []
         check_outputs([(path, EXPORT) for path in paths], inputs_of(problem, found, settings), force=force)
-        search = PolicySearch(problem, found, settings, RiskOptions())
+        search = PolicySearch(problem, found, settings)
         exported = texts(_self_contained(search, bool(found.file), target), target)
         domain_text, problem_text = map(signed_export, exported) if paths else exported
         for path, text in zip(paths, (domain_text, problem_text), strict=False):

@@ -79,6 +79,14 @@ planning_options = _together(
         help="What to optimise.  [default: by the file's :metric]",
     ),
     click.option(
+        "--dead-end-cost",
+        type=float,
+        metavar="C",
+        help="Minimise the cost, with C added for a failure.  [default: a million times the dearest action]",
+    ),
+    click.option("--max-risk", type=float, metavar="P", help="The highest probability of failing to accept."),
+    click.option("--confidence", type=float, default=0.9, help="Of the intervals, and of the risk bound."),
+    click.option(
         "--learner",
         type=click.Choice(["default", "paper"]),
         default="default",

@@ -1,7 +1,6 @@
 """`tampura solve`."""
 
 import sys
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,9 +28,7 @@ if TYPE_CHECKING:
 @problem_options
 @planner_options
 @path_option("--plan-file", help="Write a deterministic problem's plan in IPC form.")
-@click.option("--confidence", type=float, default=0.9, help="Of the intervals, and of the risk bound.")
 @click.option("--precision", type=float, metavar="E", help="Roll the policy out until no interval is wider.")
-@click.option("--max-risk", type=float, metavar="P", help="The highest probability of a dead end to accept.")
 @path_option("--save", help="Write the counts, the sampled values and the policy.")
 @report_option
 @path_option("--dot", metavar="FILE.dot", help="Write the policy's graph for Graphviz.")
@@ -39,6 +36,7 @@ if TYPE_CHECKING:
 @json_option
 def solve(
     plan_file: Path | None,
+    precision: float | None,
     save: Path | None,
     report: Path | None,
     dot: Path | None,
@@ -54,12 +52,11 @@ def solve(
     from tampura.api.policy_search import PolicySearch
     from tampura.base import outputs
     from tampura.base.storage import write_atomically
-    from tampura.planners.settings import RiskOptions, Settings, inputs_of
+    from tampura.planners.settings import Settings, inputs_of
     from tampura.simulation.discovery import find_bindings
 
     with reporting_errors(as_json):
         problem, bindings = load_problem(options), options.pop("bindings")
-        risk_options = RiskOptions(**{field.name: options.pop(field.name) for field in fields(RiskOptions)})
         settings = Settings(**options)
         if plan_file:
             _check_deterministic(problem)
@@ -69,7 +66,7 @@ def solve(
             inputs_of(problem, found, settings),
             force=force,
         )
-        search = PolicySearch(problem, found, settings, risk_options, replay)
+        search = PolicySearch(problem, found, settings, precision, replay)
         try:
             with progress_bar("Planning", settings.samples) as progress, bulletins() as show:
                 result = search.run(progress, show)

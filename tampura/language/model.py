@@ -313,6 +313,8 @@ class Problem:
     warnings: tuple[Mistake, ...] = field(default=(), compare=False)
     values: Mapping[str, Any] = field(default_factory=dict, compare=False)
     """The Python values of the objects that do not stand for their names."""
+    dead_end_cost: float | None = field(default=None, compare=False)
+    """What a failure adds to the cost, if the user has said so."""
 
     def __repr__(self) -> str:
         return f"<Problem {self.name} of domain {self.domain.name}>"

@@ -124,11 +124,14 @@ class DefaultLearner(Learner):
             is_learned = learned.is_simulated(operator) and (table.stated is None or table.faults)
             return Transitions(table.changes(state), probabilities(table), table if is_learned else None)
 
-        choices = envelope.operators_by_state()
+        choices = best = envelope.operators_by_state()
         if self._loop.objective == "discounted" and solved.mdp.discount == self._loop.gamma:
-            choices = {solved.state(c): [solved.table(c).operator] for c in solved.policy_choices(0.0)}
-        choices |= {envelope.states[node]: [] for node in self._growth.dead_ends(solved)}
-        return Estimate(means, list(choices), lambda state: choices.get(state, ()), envelope.task)
+            best = {solved.state(c): [solved.table(c).operator] for c in solved.policy_choices(0.0)}
+        for node in self._growth.dead_ends(solved):
+            choices[envelope.states[node]] = best[envelope.states[node]] = []
+        return Estimate(
+            means, list(best), lambda state: choices.get(state, ()), envelope.task, lambda s: best.get(s, ())
+        )
 
     def _begin(self) -> None:
         """Beliefs from earlier calls are dropped, since the real belief may have moved on from them."""

@@ -31,6 +31,8 @@ class Estimate:
     """The operators that are worth a look in each of the `states`, if the learner has planned over those."""
     task: Task | None = None
     """The part of the task that the learner has planned over."""
+    best: Callable[[State], Iterable[Operator]] | None = None
+    """Of the `operators`, those of the best policy, if the learner has solved for the very objective."""
 
 
 Job = tuple[Snapshot, Operator]

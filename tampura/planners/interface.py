@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from tampura.grounding.atoms import AtomTable, State
 from tampura.grounding.task import Operator, Task
 from tampura.language.lookup import FileName
 from tampura.language.model import Domain, Problem
+from tampura.learning.assurance.risk import Allowance, RiskBound
 from tampura.learning.knowledge import Knowledge
 from tampura.planners.settings import Settings
 from tampura.planners.status import Status
@@ -29,6 +31,7 @@ from tampura.simulation.simulator import Simulator
 from tampura.simulation.slots import Slots
 from tampura.simulation.sources import Sources
 from tampura.simulation.states import StateSimulator
+from tampura.solvers.constrained import risk_of
 from tampura.solvers.figures import Measures, measures_for
 from tampura.solvers.goal_solver import Answer, Watch
 from tampura.solvers.mdp.objective import ObjectiveName
@@ -72,7 +75,10 @@ class Model:
         self, problem: Problem, found: LoadedBindings, settings: Settings, replay: Replay | None = None
     ) -> None:
         self.settings = settings = settings.discounted_for(found)
-        self.problem, self.gamma = problem, settings.gamma
+        self.problem = problem = replace(problem, dead_end_cost=settings.dead_end_cost)
+        self.gamma = settings.gamma
+        self.allowance = None if settings.max_risk is None else Allowance(settings.max_risk)
+        """The risk that the rest of the episode may take, if that is bounded."""
         self.objective = settings.objective or default_objective(problem)
         self.rng: np.random.Generator = generator(settings.seed, Use.PLANNER)
         budget = Budget(settings.time_limit, settings.memory_limit, replay)
@@ -248,8 +254,8 @@ class MakesPolicy(Planner):
         """Run at most so many simulations from the present start. `progress` is told their number."""
 
     @abstractmethod
-    def decide(self, objective: ObjectiveName, gamma: float) -> Answer:
-        """The best policy for the probabilities as they stand."""
+    def decide(self, objective: ObjectiveName, most_risk: float | None = None) -> Answer:
+        """The best policy for the probabilities as they stand. If none is within `most_risk`, the safest."""
 
     @abstractmethod
     def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
@@ -272,7 +278,27 @@ class MakesPolicy(Planner):
     def plan(self, progress: Progress | None = None) -> Answer:
         """Learn and decide, as the settings ask."""
         self.learn(self.model.objective, self.model.settings.samples, progress)
-        return self.decide(self.model.objective, self.model.gamma)
+        return self.decide(self.model.objective)
+
+    def plan_within(self, bound: RiskBound, progress: Progress | None = None) -> Answer | None:
+        """The best policy that is shown to be within a risk bound.
+
+        Half of the simulations go to the safest policy, unless the best one looks safe enough.
+        """
+        model, first = self.model, self.model.simulator.count
+        objective, samples = model.objective, model.settings.samples
+        self.learn(objective, samples // 2, progress)
+        if not (model.simulator.is_needed and model.knowledge.learned):
+            return bound.by_model(partial(self.decide, objective))
+        is_safe = risk_of(self.decide(objective).policy) < bound.most / 2
+        second, spent = objective if is_safe else "probability", model.simulator.count - first
+        self.learn(second, samples - spent, progress and (lambda count: progress(spent + count)))
+        return bound.by_rollouts(
+            partial(self.decide, objective),
+            model.knowledge.learned,
+            self.measures,
+            lambda: self.learn("probability", samples, None),
+        )
 
     def measures(self, answer: Answer) -> Measures:
         """The figures that describe the answer's policy."""

@@ -32,6 +32,9 @@ class Options(TypedDict, total=False):
     time_limit: float | None
     memory_limit: float | None
     objective: ObjectiveName | None
+    dead_end_cost: float | None
+    max_risk: float | None
+    confidence: float
     learner: LearnerName
     search: SearchName
     learn: bool
@@ -54,6 +57,9 @@ class Settings:
     time_limit: float | None = None
     memory_limit: float | None = None
     objective: ObjectiveName | None = None
+    dead_end_cost: float | None = None
+    max_risk: float | None = None
+    confidence: float = 0.9
     learner: LearnerName = "default"
     search: SearchName = "auto"
     learn: bool = False
@@ -69,13 +75,14 @@ class Settings:
     def __post_init__(self) -> None:
         for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):
             require_count(name, getattr(self, name), least)
-        _require_number("gamma", self.gamma, lambda gamma: 0 < gamma <= 1, "above 0 and at most 1")
+        require_number("gamma", self.gamma, lambda gamma: 0 < gamma <= 1, "above 0 and at most 1")
         for name in ("time_limit", "memory_limit", "simulation_timeout"):
             if (limit := getattr(self, name)) is not None:
-                _require_number(name, limit, lambda limit: 0 < limit < 1e9, "above 0")
+                require_number(name, limit, lambda limit: 0 < limit < 1e9, "above 0")
         for name, known in (("objective", ObjectiveName), ("learner", LearnerName), ("search", SearchName)):
             if (name, value := getattr(self, name)) != ("objective", None):
                 require_among(name, value, get_args(known))
+        self._check_risk()
         if self.search == "fast-downward" and downward.binary() is None:
             hint = f"Leave the search to `auto`, or install it. {install_hint('fast-downward')}"
             raise input_error("Fast Downward is not installed", None, hint)
@@ -87,6 +94,17 @@ class Settings:
             raise input_error(
                 "workers are local, and a cluster has its own", None, "Give only one of the two."
             )
+
+    def _check_risk(self) -> None:
+        require_number("confidence", self.confidence, lambda level: 0.5 <= level < 1, "from 0.5 to under 1")
+        if self.max_risk is not None:
+            require_number("max_risk", self.max_risk, lambda risk: 0 <= risk <= 1, "from 0 to 1")
+        if self.dead_end_cost is not None:
+            require_number("dead_end_cost", self.dead_end_cost, lambda cost: 0 < cost < 1e15, "above 0")
+            if self.objective not in (None, "cost"):
+                message = f"a dead-end cost has no meaning under the objective {self.objective}"
+                raise input_error(message, None, "Leave the objective out, or bound the risk with --max-risk.")
+            object.__setattr__(self, "objective", "cost")
 
     @property
     def planner_name(self) -> str:
@@ -115,24 +133,6 @@ class Settings:
         return Processes(shipment, self.workers)
 
 
-@dataclass(frozen=True)
-class RiskOptions:
-    """How sure `solve` is to make of its policy."""
-
-    confidence: float = 0.9
-    precision: float | None = None
-    max_risk: float | None = None
-
-    def __post_init__(self) -> None:
-        _require_number("confidence", self.confidence, lambda level: 0.5 <= level < 1, "from 0.5 to under 1")
-        if self.precision is not None:
-            _require_number(
-                "precision", self.precision, lambda width: 0 < width <= 1, "above 0 and at most 1"
-            )
-        if self.max_risk is not None:
-            _require_number("max_risk", self.max_risk, lambda risk: 0 <= risk <= 1, "from 0 to 1")
-
-
 def most_steps(asked: int | None, found: LoadedBindings) -> int:
     if asked is None:
         return found.bindings.declared.horizon or USUAL_MAX_STEPS
@@ -142,7 +142,7 @@ def most_steps(asked: int | None, found: LoadedBindings) -> int:
 
 def require_count(name: str, value: Any, least: int) -> None:
     expected = f"a whole number, {least} or more"
-    _require_number(name, value, lambda count: count >= least and isinstance(count, Integral), expected)
+    require_number(name, value, lambda count: count >= least and isinstance(count, Integral), expected)
 
 
 def require_among(name: str, value: Any, known: Sequence[str]) -> None:
@@ -151,7 +151,7 @@ def require_among(name: str, value: Any, known: Sequence[str]) -> None:
         raise input_error(f"there is no {name} '{value}'", None, hint)
 
 
-def _require_number(name: str, value: Any, fits: Callable[[Any], bool], expected: str) -> None:
+def require_number(name: str, value: Any, fits: Callable[[Any], bool], expected: str) -> None:
     if not (isinstance(value, Real) and fits(value)):
         raise input_error(f"{name.replace('_', ' ')} must be {expected}, not {value!r}")
 

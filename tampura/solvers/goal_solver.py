@@ -51,7 +51,9 @@ class Solver:
     ) -> None:
         self.task, self.starts, self.costs = task, starts, Costs(task.problem)
         self.objective: Objective = self.costs.objective(name, task, gamma)
-        self.gamma, self._budget = gamma, budget
+        self.gamma, self.budget = gamma, budget
+        self.may_give_up = name == "cost" and task.problem.dead_end_cost is not None
+        """Whether a policy stops where going on would cost more than failing does."""
         # Undiscounted, dawdling is free. So a discounted pass comes first, and its choices win all ties.
         self.first_objective = self.objective
         if self.objective.discount == 1 and name != "cost":
@@ -75,20 +77,21 @@ class Solver:
     def solve(self, graph: Graph, most_edges: float = math.inf, seeds: Sequence[State] = ()) -> GraphPolicy:
         """Run LAO* on the graph. `seeds` are expanded first, so a policy through them survives a limit."""
         graph.expand(graph.nodes(seeds))
-        solution = lao_star(graph, self.starts, self.first_objective, self._budget, most_edges)
+        solution = lao_star(graph, self.starts, self.first_objective, self.budget, most_edges)
         if self.first_objective is not self.objective:
-            solution = lao_star(graph, self.starts, self.objective, self._budget, most_edges, solution.policy)
-        elif (
-            self.objective.name == "cost" and solution.is_optimal and solution.value <= self.objective.give_up
-        ):
-            # Every way costs more than giving up does. A way is still better than none.
-            likeliest = lao_star(graph, self.starts, PROBABILITY, self._budget, most_edges)
+            solution = lao_star(graph, self.starts, self.objective, self.budget, most_edges, solution.policy)
+        elif solution.is_optimal and self.is_too_dear(solution.value):
+            likeliest = lao_star(graph, self.starts, PROBABILITY, self.budget, most_edges)
             solution = replace(solution, policy=likeliest.policy, is_optimal=likeliest.is_optimal)
         return solution
 
+    def is_too_dear(self, value: float) -> bool:
+        """Whether every way costs more than the default penalty. The likeliest is then better than none."""
+        return self.objective.name == "cost" and not self.may_give_up and value <= self.objective.give_up
+
     def answer(self, solution: GraphPolicy) -> Answer:
         """The solution as a partial policy, with its bound."""
-        policy = extract(solution.graph, solution.policy, self.starts, self.gamma)
+        policy = extract(solution.graph, solution.policy, self.starts, self.gamma, may_give_up=self.may_give_up)
         return Answer(policy, self.objective.figure(solution.upper_bound), solution.is_optimal)
 
     def _relaxation(self, knows_probabilities: bool) -> Relaxation:

@@ -9,11 +9,9 @@ from tampura.grounding.task import Operator, Task
 from tampura.language.model import NOTHING, Problem
 from tampura.solvers.mdp.objective import PROBABILITY, Objective, ObjectiveName, discounted, least_cost
 
-DEAD_END_PENALTY = 1e6
-"""In units of the dearest action."""
-
+_PROHIBITIVE = 1e6  # in units of the dearest action
 _PATIENT_DISCOUNT = 0.999
-_COST_DISCOUNT = 0.99  # for an action of typical cost
+_COST_DISCOUNT, _HASTIEST_DISCOUNT = 0.99, 0.5  # for an action of typical cost
 
 
 def default_objective(problem: Problem) -> ObjectiveName:
@@ -63,6 +61,7 @@ class Costs:
 
     def __init__(self, problem: Problem) -> None:
         self._is_unit = problem.metric == "time" or not problem.domain.costs
+        self._dead_end_cost = problem.dead_end_cost
 
     def __call__(self, operator: Operator, state: State) -> float:
         return 1.0 if self._is_unit else operator.effect.distribution(state).cost
@@ -76,7 +75,10 @@ class Costs:
         return self._is_unit or not any(part.cost for part in list(operator.effect.parts())[1:])
 
     def discounts(self, name: ObjectiveName, gamma: float, task: Task) -> dict[Operator, float]:
-        """A discount for each operator that mimics the objective, for learners, which need one below 1."""
+        """A discount for each operator that mimics the objective, for learners, which need one below 1.
+
+        With the discount exp(−cost / C), a risk p loses as much value as a cost of p·C does.
+        """
         if name in ("discounted", "probability"):
             discount = min(gamma, _PATIENT_DISCOUNT) if name == "discounted" else _PATIENT_DISCOUNT
             return dict.fromkeys(task.operators, discount)
@@ -85,15 +87,20 @@ class Costs:
             for op in task.operators
         }
         typical = statistics.median([cost for cost in costs.values() if cost > 0] or [1.0])
-        return {
-            op: min(max(_COST_DISCOUNT ** (cost / typical), 0.1), _PATIENT_DISCOUNT)
-            for op, cost in costs.items()
-        }
+        usual = math.exp(-typical / self._dead_end_cost) if self._dead_end_cost else _COST_DISCOUNT
+        usual = min(max(usual, _HASTIEST_DISCOUNT), _PATIENT_DISCOUNT)
+        free = round(1 - (1 - usual) / 10, 9)
+        return {op: min(max(usual ** (cost / typical), 0.1), free) for op, cost in costs.items()}
 
     def objective(self, name: ObjectiveName, task: Task, gamma: float) -> Objective:
         """The objective with this name. `reward` is taken for the goal's probability."""
         if name != "cost":
             return discounted(gamma) if name == "discounted" else PROBABILITY
+        prohibitive = self.prohibitive(task)
+        return least_cost(self._dead_end_cost or prohibitive)
+
+    def prohibitive(self, task: Task) -> float:
+        """A cost beside which those of the actions hardly count. Raises `InputError` if any is negative."""
         dearest = 1.0 if self._is_unit else 0.0
         for operator in () if self._is_unit else task.operators:
             costs = [part.cost for part in operator.effect.parts()]
@@ -104,4 +111,4 @@ class Costs:
                     "Use --objective reward, with a :goal-reward that makes the goal worth reaching.",
                 )
             dearest = max(dearest, math.fsum(costs))
-        return least_cost(DEAD_END_PENALTY * (dearest or 1.0))
+        return _PROHIBITIVE * (dearest or 1.0)

@@ -206,7 +206,7 @@ def test_a_missing_condition_is_named():
         planner.model.lazy.ground(), [(start, policy.rules[1].operator)] * 2000
     ):
         planner.model.knowledge.learned.counts.record(simulation)
-    answer = planner.decide("discounted", 0.98)
+    answer = planner.decide("discounted")
     measures = planner.measures(answer)
     rollouts = Rollouts(planner.model.knowledge.learned, answer.policy, measures, counted=1000)
     (assessment := Assessment(planner.model.knowledge.learned, rollouts, measures, 0.9)).check(400)

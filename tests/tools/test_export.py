@@ -7,7 +7,7 @@ from random_problems import random_text
 from samples import CORPUS, GAMMA, corpus, load_entry
 from tampura.api.policy_search import PolicySearch
 from tampura.language.reader import read_text
-from tampura.planners.settings import RiskOptions, Settings
+from tampura.planners.settings import Settings
 from tampura.simulation.discovery import find_bindings
 from tampura.tools.exchange.export import texts
 
@@ -75,9 +75,9 @@ def test_ppddl_has_the_learned_probabilities(command, write, tmp_path, problem, 
     assert command("export", problem, *flags, "--samples", 300, "--to", "ppddl", "-o", "out").returncode == 0
     source = tampura.load(tmp_path / problem if "learn" in options else problem)
     found = find_bindings(source.domain, None)
-    search = PolicySearch(source, found, Settings(samples=300, **options), RiskOptions())
+    search = PolicySearch(source, found, Settings(samples=300, **options))
     assert search.run().simulations > 0
-    learned, _ = search.planner.decide("discounted", GAMMA).policy.worth(GAMMA)
+    learned, _ = search.planner.decide("discounted").policy.worth(GAMMA)
     # The export has every operator, and the learner's policy only those of the values that it has kept.
     best = tampura.solve(tmp_path / "out", objective="discounted").value
     assert learned - 1e-6 <= best <= learned + (0.02 if source.domain.streams else 1e-6)

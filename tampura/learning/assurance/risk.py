@@ -1,59 +1,72 @@
-"""The best policy whose probability of a dead end stays within a bound.
+"""Show that a policy's probability of missing the goal is within a bound, and keep it so over an episode.
 
-The candidates are the best policies for ever more patient discounts, which trade speed for safety.
 Where the probabilities were learned, fresh rollouts must show the bound, so that it rests on no prior.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from scipy.special import ndtri
+
+from tampura.base.errors import counted
 from tampura.learning.assurance.rollouts import Rollouts
 from tampura.learning.learned import LearnedModel
+from tampura.solvers.constrained import ROUNDING, risk_of
 from tampura.solvers.figures import Measures
 from tampura.solvers.goal_solver import Answer
-from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import PartialPolicy
 
-_IMPATIENCE = (0.6, 0.35, 0.2, 0.1, 0.03)  # shares of 1 − γ
 _ATTEMPTS = 5
 _FIRST_LOOK, _LOOKS = 50, 7  # the number of rollouts doubles from each look to the next
+_MARGIN_LOOKS = (5, 3, 1)  # the first attempts aim so far below the bound that these looks could show it
 _COUNTED = 400
 _GIVING_UP = 0.05  # when the probability that the bound holds is less
-_ROUNDING = 1e-9
+
+Solve = Callable[[float], Answer]
+"""Gives the best policy within a risk, or else the safest, by the probabilities as they stand."""
+
+
+@dataclass
+class Allowance:
+    """The risk that an episode may still take. Whatever the outcomes, its mean never exceeds `most`."""
+
+    most: float
+    left: float | None = None
+    """None until the episode's first action."""
 
 
 @dataclass
 class RiskBound:
-    """The search for a policy within a risk bound (a chance constraint).
-
-    `solve(objective, gamma)` plans on the probabilities as they stand.
-    """
+    """The search for a policy within a risk bound (a chance constraint)."""
 
     most: float
     confidence: float
-    objective: ObjectiveName
-    gamma: float
-    solve: Callable[[ObjectiveName, float], Answer]
     lowest: float = 1.0
     """The lowest risk found."""
     attempts: list[Rollouts] = field(default_factory=list)
+    learning: tuple[int, float] | None = None
+    """The number of simulations before the first rollout, and their seconds."""
 
-    def with_stated_probabilities(self) -> Answer | None:
-        for answer in self._candidates():
-            self.lowest = min(self.lowest, risk_of(answer.policy))
-            if answer.policy.reaches_goal() and risk_of(answer.policy) <= self.most + _ROUNDING:
-                return answer
-        return None
+    def by_model(self, solve: Solve) -> Answer | None:
+        """Take the probabilities for the truth."""
+        answer = solve(self.most)
+        self.lowest = risk_of(answer.policy)
+        return answer if answer.policy.reaches_goal() and self.lowest <= self.most + ROUNDING else None
 
-    def with_learned_probabilities(
-        self, learned: LearnedModel, measures: Callable[[Answer], Measures], learn_more: Callable[[], None]
+    def by_rollouts(
+        self,
+        solve: Solve,
+        learned: LearnedModel,
+        measures: Callable[[Answer], Measures],
+        learn_more: Callable[[], None],
     ) -> Answer | None:
         """What a failed attempt shows goes into the counts, so that the next one is a better guess.
 
         If no other policy looks as good even then, it learns more.
         """
-        while len(self.attempts) < _ATTEMPTS and (answer := self._next_to_try()):
+        self.learning, answer = (learned.simulator.count, learned.simulator.tally.seconds), self._next(solve)
+        while answer:
             if not answer.policy.rules and risk_of(answer.policy) <= self.most:  # the goal holds at the start
                 return answer
             self.attempts.append(rollouts := Rollouts(learned, answer.policy, measures(answer), _COUNTED))
@@ -65,49 +78,54 @@ class RiskBound:
                     (one.risk for one in self.attempts if len(one)), default=risk_of(answer.policy)
                 )
             rollouts.record()
-            if len(self.attempts) < _ATTEMPTS and not self._next_to_try():
+            if len(self.attempts) == _ATTEMPTS:
+                break
+            if not (answer := self._next(solve)):
                 learn_more()
+                answer = self._next(solve)
         return None
 
-    def _candidates(self) -> Iterator[Answer]:
-        yield self.solve(self.objective, self.gamma)
-        if self.objective != "probability":
-            yield from (self.solve("discounted", 1 - share * (1 - self.gamma)) for share in _IMPATIENCE)
-            yield self.solve("probability", self.gamma)
+    def shortfall(self) -> str:
+        """Why there is no policy, if the probabilities are learned."""
+        best = min((one for one in self.attempts if len(one)), key=lambda one: one.risk, default=None)
+        evidence = f"in {counted(len(best), 'rollout')}" if best else "by the counts"
+        return (
+            f"No policy was shown to have a dead-end risk of at most {self.most:g}, with "
+            f"{self.confidence:.4g} confidence. The lowest risk found is {self.lowest:.3g}, {evidence}."
+        )
 
-    def _next_to_try(self) -> Answer | None:
-        """The first that looks safe enough, or else the safest. The last attempts go to the safest."""
-        tried, untried = [_choices(attempt.policy) for attempt in self.attempts], []
-        for answer in self._candidates():
-            if answer.policy.reaches_goal() and _choices(answer.policy) not in tried:
-                if risk_of(answer.policy) <= self.most and len(tried) < _ATTEMPTS - 2:
-                    return answer
-                untried.append(answer)
-        return min(untried, key=lambda answer: risk_of(answer.policy), default=None)
+    def _next(self, solve: Solve) -> Answer | None:
+        """An untried policy. Each attempt aims further below the bound, and the last ones at the safest."""
+        tried = [_choices(attempt.policy) for attempt in self.attempts]
+        spread = -float(ndtri(self._error)) * math.sqrt(self.most * (1 - self.most))
+        aims = [self.most - spread / math.sqrt(self._rollouts_at(look)) for look in _MARGIN_LOOKS]
+        for aim in (*(aim for aim in aims[len(tried) :] if aim > 0), 0.0):
+            if (answer := solve(aim)).policy.reaches_goal() and _choices(answer.policy) not in tried:
+                return answer
+        return None
+
+    @property
+    def _error(self) -> float:
+        """The probability of error is split over all looks of all attempts."""
+        return (1 - self.confidence) / (_ATTEMPTS * _LOOKS)
+
+    def _rollouts_at(self, look: int) -> int:
+        """The first look has at least the fewest that could show the bound."""
+        flawless = math.log(self._error) / math.log1p(-self.most) if 0 < self.most < 1 else 0
+        return max(_FIRST_LOOK, math.ceil(flawless)) << look
 
     def _shows_bound(self, rollouts: Rollouts) -> bool:
-        """The probability of error is split over all looks of all attempts."""
-        error = (1 - self.confidence) / (_ATTEMPTS * _LOOKS)
         if self.most == 0:
             rollouts.extend(_FIRST_LOOK)
             return False
-        flawless = (
-            math.log(error) / math.log1p(-self.most) if self.most < 1 else 0
-        )  # the fewest that can show it
-        for look in range(_LOOKS):
-            total = max(_FIRST_LOOK, math.ceil(flawless)) * 2**look
+        for total in map(self._rollouts_at, range(_LOOKS)):
             while len(rollouts) < total:
                 rollouts.extend(min(total, 2 * len(rollouts) or _FIRST_LOOK))
                 if rollouts.risk_bounds(_GIVING_UP)[0] > self.most:
                     return False
-            if rollouts.risk_bounds(error)[1] <= self.most:
+            if rollouts.risk_bounds(self._error)[1] <= self.most:
                 return True
         return False
-
-
-def risk_of(policy: PartialPolicy) -> float:
-    """The probability of never reaching the goal, since a state without a rule may be a dead end."""
-    return 1 - policy.worth(1.0)[0]
 
 
 def _choices(policy: PartialPolicy) -> set[object]:

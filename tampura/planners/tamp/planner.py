@@ -1,6 +1,5 @@
 """The planning half of TAMPURA (Curtis et al., 2024): learn a transition model, and solve it."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -43,7 +42,7 @@ class PolicyPlanner(MakesPolicy):
         self._lazy, self._simulator, self._knowledge = model.lazy, model.simulator, model.knowledge
         self._learner: Learner | None = None
         self._is_acting = False
-        self._exact_answers: dict[tuple[ObjectiveName, float], Answer] = {}
+        self._exact_answers: dict[tuple[ObjectiveName, float | None], Answer] = {}
 
     @property
     def has_learned(self) -> bool:
@@ -56,7 +55,7 @@ class PolicyPlanner(MakesPolicy):
         """Algorithm 2: run the simulations that the learner asks for, and count their outcomes."""
         if not self._simulator.is_needed and self.decision == "lao":
             return
-        self._loop.begin(samples, objective, progress, self._is_acting)
+        self._loop.begin(samples, objective, progress, self._is_acting and not self.model.allowance)
         if self._trusts_domain and self._is_as_declared(objective):
             return
         if type(self._learner) is not (kind := self._learner_for(objective)):
@@ -65,13 +64,13 @@ class PolicyPlanner(MakesPolicy):
         with self._lazy.budget.share(LEARNING_SHARE):
             self._loop.serve(self._learner.learn(), pools_retries=self._learner.pools_retries)
 
-    def decide(self, objective: ObjectiveName, gamma: float) -> Answer:
+    def decide(self, objective: ObjectiveName, most_risk: float | None = None) -> Answer:
         if self._learner:
-            return decide(self._learner, self._learned, self._loop, self.decision, objective, gamma)
-        if not self._trusts_domain or (objective, gamma) not in self._exact_answers:
-            settings = replace(self.model.settings, gamma=gamma)
-            self._exact_answers[objective, gamma] = plan_exactly(self._lazy, objective, settings, self.watch)
-        return self._exact_answers[objective, gamma]
+            return decide(self._learner, self._learned, self._loop, self.decision, objective, most_risk)
+        if not self._trusts_domain or (objective, most_risk) not in self._exact_answers:
+            answer = plan_exactly(self._lazy, objective, self.model.settings, self.watch, most_risk)
+            self._exact_answers[objective, most_risk] = answer
+        return self._exact_answers[objective, most_risk]
 
     def verdict(self, answer: Answer) -> tuple[Status, list[str]]:
         is_exact = answer.is_optimal and self._learner is None
@@ -80,6 +79,8 @@ class PolicyPlanner(MakesPolicy):
             return _AT_LIMIT[limit] if limit else Status.SOLVED, []
         if limit:
             return _AT_LIMIT[limit], ["Planning stopped before any way to the goal was found."]
+        if (cost := self.model.problem.dead_end_cost) and self.decide("probability").policy.reaches_goal():
+            return Status.NOT_FOUND, [f"Every way to the goal costs more than giving up does, at {cost:g}."]
         learning = (self._learned, self._loop) if self._learner else None
         is_proof, reasons = diagnose(self._lazy, learning, is_exact)
         return Status.UNSOLVABLE if is_proof else Status.NOT_FOUND, reasons
@@ -105,7 +106,7 @@ class PolicyPlanner(MakesPolicy):
     def _is_as_declared(self, objective: ObjectiveName) -> bool:
         """Run the exact policy through the controllers, with half of the simulations at most."""
         if not any(table.faults for table in self._learned.counts.tables):
-            answer = self.decide(objective, self.model.gamma)
+            answer = self.decide(objective)
             if answer.policy.rules and self._loop.remaining:
                 trials = Rollouts(self._learned, answer.policy, self.measures(answer), counted=_TRIALS)
                 with self._lazy.budget.share(LEARNING_SHARE):

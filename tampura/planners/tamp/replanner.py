@@ -102,7 +102,7 @@ class Replanner(PolicyPlanner):
                 and self._learner.prefers(self._rule.operator)
             ):
                 return
-            answer = self.decide(self.model.objective, self.model.gamma)
+            answer = self.decide(self.model.objective)
             self.reasons = self.verdict(answer)[1]
             if answer.policy.rules:
                 self._policies.appendleft(answer.policy)

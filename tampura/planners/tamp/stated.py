@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from tampura.planners.settings import Settings
 from tampura.planners.tamp.sequential import plan_with_streams
 from tampura.simulation.lazy import LazyTask, plan_lazily, sample_past_dead_ends, steps_of
 from tampura.solvers.anytime import FEW_EDGES, FEW_OPERATORS, AnytimeSolver
 from tampura.solvers.classical import ClassicalSolver
+from tampura.solvers.constrained import best_within
 from tampura.solvers.goal_solver import Answer, Solver, Watch
 from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import REACHED, PartialPolicy
@@ -16,12 +18,20 @@ from tampura.solvers.objectives import Costs, earns_reward
 from tampura.solvers.reward_solver import RewardSolver, needs_own_solver
 
 _EXACT_SHARE = 0.9  # of the time limit. The rest goes to making the best of an unfinished search.
+_BRANCHING_EFFORT = 8_000_000  # 2,000 branchings on a small problem
 
 
 def plan_exactly(
-    lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None = None
+    lazy: LazyTask,
+    objective: ObjectiveName,
+    settings: Settings,
+    watch: Watch | None = None,
+    most_risk: float | None = None,
 ) -> Answer:
-    """The optimal policy for stated probabilities, with lazily evaluated streams."""
+    """The optimal policy for stated probabilities, with lazily evaluated streams.
+
+    If none is within `most_risk`, it is the safest.
+    """
     if lazy.grounder.is_done_at_start():
         starts = [(start.state, probability, REACHED) for start, probability in lazy.start_beliefs]
         return Answer(PartialPolicy(None, [], starts), 1.0, is_optimal=True)
@@ -31,13 +41,24 @@ def plan_exactly(
 
     def plan() -> Answer:
         if objective == "reward" and needs_own_solver(lazy.ground()):
-            return _for_reward(lazy, settings, watch)
-        return _for_goal(lazy, objective, settings, watch)
+            best = _for_reward(lazy, settings, watch)
+        else:
+            best = _for_goal(lazy, objective, settings, watch)
+        return best if most_risk is None else _within(most_risk, lazy, objective, settings, best)
 
     answer, is_real = plan_lazily(lazy, plan, lambda answer: steps_of(answer.policy))
     if is_real and lazy.problem.domain.streams and not settings.first:
         return sample_past_dead_ends(lazy, plan, lambda answer: answer.policy, answer)
     return answer if is_real else Answer(PartialPolicy(), answer.bound, is_optimal=False)
+
+
+def _within(most: float, lazy: LazyTask, objective: ObjectiveName, settings: Settings, best: Answer) -> Answer:
+    if _is_classical(lazy) and best.policy.reaches_goal():
+        return best
+    name = "discounted" if objective == "reward" else objective
+    solver = Solver(lazy.ground(), lazy.start_states(), name, settings.gamma, lazy.budget)
+    safest = partial(_for_goal, lazy, "probability", settings, None)
+    return best_within(most, solver, solver.graph(), best, safest, _BRANCHING_EFFORT)
 
 
 def _for_goal(lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None) -> Answer:

@@ -177,8 +177,13 @@ def markov_chain(targets: Sequence[Sequence[int]]) -> SparseMDP:
     return SparseMDP(stop, np.arange(size), np.zeros(size), first_edges, nodes, np.zeros(len(nodes)), 1.0)
 
 
-def extract(graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: float) -> PartialPolicy:
-    """The rules for the nodes that these choices reach. Without rewards, only where they lead to the goal."""
+def extract(
+    graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: float, *, may_give_up: bool = False
+) -> PartialPolicy:
+    """The rules for the nodes that these choices reach. Without rewards, only where they lead to the goal.
+
+    If it `may_give_up`, to stop where the graph has a way to the goal is to fail.
+    """
     space = graph.space
     assert isinstance(space, TaskSpace)
     mdp, size = graph.mdp(PROBABILITY, optimistic=False), len(choices)
@@ -192,6 +197,8 @@ def extract(graph: Graph, choices: Ints, starts: Mapping[State, float], gamma: f
     nodes = [node for node in dict.fromkeys((*roots, *reached.tolist())) if choices[node] != STOP]
     numbers = {node: number for number, node in enumerate(nodes)} | {GOAL: REACHED, DEAD_END: FAILED}
     is_open = _open_nodes(graph, space, mdp, reached[choices[reached] == STOP])
+    if may_give_up:
+        is_open &= mdp.optimise(choices).values <= 0
 
     def target(node: int) -> int:
         return numbers.get(node, UNPLANNED if is_open[node] else FAILED)

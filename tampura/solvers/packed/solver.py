@@ -47,8 +47,7 @@ class PackedSolver:
         """Go on until the policy is optimal, or the graph has so many edges. A limit raises Stopped."""
         first, objective = self._first, self._solver.objective
         first.search(most_edges)
-        # If every way costs more than giving up does, a way is still better than none.
-        is_too_dear = objective.name == "cost" and first.is_optimal and first.upper_bound <= objective.give_up
+        is_too_dear = first.is_optimal and self._solver.is_too_dear(first.upper_bound)
         if is_too_dear or objective is not self._solver.first_objective:
             if self._last is first:
                 self._last = PackedLAO(self.graph, self._weights, PROBABILITY, self._budget, first.choices)

@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -19,9 +18,12 @@ from tampura.base.outputs import JOURNAL, is_replaceable
 from tampura.base.storage import JsonLines
 from tampura.language.printer import Printer
 from tampura.planners.registry import guide_file, planner_for
+from tampura.planners.settings import Settings
 from tampura.simulation.sources import Sources, first_release_files, is_fingerprint
 
 _NO_BEARING = ("load", "seed", "workers", "cluster", "ship")
+_UNLESS_DEFAULT = ("first", "dead_end_cost", "max_risk", "confidence", "logs", "fallback")
+"""The settings that some journals have never heard of."""
 _RECORD: dict[str, Any] = {
     "game": str,
     "seed": int,
@@ -45,10 +47,11 @@ def _play(runners: Sequence[EpisodeRunner], job: Job) -> Played:
 def _terms(runner: EpisodeRunner, code: bytes = b"") -> str:
     """A digest of all that decides an episode, but for its sources: some are known only once it is played."""
     problem, printer = runner.problem, Printer(runner.problem)
-    settings = {name: value for name, value in asdict(runner.settings).items() if name not in _NO_BEARING}
     settings = {
-        name: value for name, value in settings.items() if name != "first" or value
-    }  # as it was saved
+        name: value
+        for name, value in vars(runner.settings).items()
+        if name not in _NO_BEARING and not (name in _UNLESS_DEFAULT and value == getattr(Settings, name))
+    }
     digest = hashlib.sha256(
         repr((version("tampura"), printer.domain(), printer.problem(), settings, runner.max_steps)).encode()
     )
