@@ -1,1 +1,1 @@
-"""Tools on top of the API: check, bench, export, init, and reading tables."""
+"""Tools on top of the API: check, bench, export, init, and reading tables of numbers."""

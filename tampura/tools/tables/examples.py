@@ -1,6 +1,7 @@
 """Read examples out of a workbook or a text table, in whichever dialect and locale."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,21 +9,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tampura.base.errors import InputError, Mistake, counted, input_error
-from tampura.tools.tables.cells import BLANKS, Row, cell_at
+from tampura.base.errors import InputError, Mistake, Position, Source, counted, input_error
+from tampura.language.tables.cells import BLANKS, Row, cell_at
+from tampura.language.tables.headers import Spellings, Table, find_tables, plain, read_document, table_below
 from tampura.tools.tables.headings import (
     Column,
     Heading,
     Units,
     check_unit_columns,
-    plain,
     read_headings,
     with_units,
 )
-from tampura.tools.tables.numerals import read_numeral
+from tampura.tools.tables.numerals import numeral_in, read_numeral
 from tampura.tools.tables.quantities import read_values
 from tampura.tools.tables.rows import examples_in
-from tampura.tools.tables.tables import Table, read_tables
 
 Check = Callable[[NDArray[np.float64], list[bool]], Iterable[tuple[int | None, int, str]]]
 
@@ -50,7 +50,7 @@ def read_examples(
         raise ValueError("columns must be a list of names, or a mapping from names to units")
     units = columns if isinstance(columns, Mapping) else {name: {} for name in columns}
     wanted = [Column([names] if isinstance(names, str) else names, units[names]) for names in units]
-    found = [_examples(table, wanted) for table in read_tables(Path(path), wanted)]
+    found = [_examples(table, wanted) for table in _read_tables(Path(path), wanted)]
     (table, headings, suspects), *others = [one for one in found if one.table.rows or one.suspects] or found[
         :1
     ]
@@ -71,6 +71,28 @@ def read_examples(
         for text, _, advice in [message.partition("\n")]
     )
     return values
+
+
+def _read_tables(path: Path, wanted: list[Column]) -> Iterator[Table]:
+    spellings = [Spellings(one.own_spellings, one.spellings, one.refused_spellings) for one in wanted]
+    for table in find_tables(read_document(path), spellings, partial(_no_header, wanted)):
+        header, rows, separator = table
+        is_unsplit = len(header) > 1 and all(len(row) == 1 and len(row[0].text.split()) > 1 for row in rows)
+        # numpy.savetxt parts the numbers by spaces, whatever its header has.
+        yield table_below(header, BLANKS) if separator and is_unsplit else table
+
+
+def _no_header(wanted: list[Column], source: Source, rows: list[Row]) -> InputError:
+    """The error for a file without a header. Headings that would do but for their unit are named."""
+    for cell in (cell for row in rows for cell in row):
+        for column in wanted:
+            if plain(cell.text) in column.refused_spellings:
+                return InputError(column.wrong_unit(cell))
+    return input_error(
+        "no row names the columns" if rows else "the file is empty",
+        Position(source, 1, 1),
+        f"Above the numbers, put these in cells of their own: {', '.join(column.name for column in wanted)}",
+    )
 
 
 class _Examples(NamedTuple):
@@ -98,12 +120,12 @@ def _misalignments(row: Row, table: Table, headings: list[Heading]) -> Iterator[
     if separator == BLANKS:  # an empty cell, or one of two words, moves all that follow it
         has_notes = plain(header[-1].text) in _NOTES
         is_short = len(row) < len(header) - has_notes
-        if is_short or (not has_notes and len(row) > len(header) and row[len(header)].numeral):
+        if is_short or (not has_notes and len(row) > len(header) and numeral_in(row[len(header)])):
             yield Mistake(
                 counts, row[0].position, "Fill every cell, with one word, or separate them by commas."
             )
         return
-    beyond = row[last.place + 1].numeral if len(row) > len(header) else None
+    beyond = numeral_in(row[last.place + 1]) if len(row) > len(header) else None
     if beyond and plain(beyond.unit) in ("", *last.column.factors):
         advice = "Put a number with a decimal comma in quotes." if separator == "," else "Name every column."
         yield Mistake(counts, row[len(header)].position, advice)

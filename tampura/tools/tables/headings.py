@@ -1,23 +1,15 @@
 """Match a header's cells with the wanted columns, and read the units that they state."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from tampura.base.errors import InputError, Mistake, did_you_mean
-from tampura.tools.tables.cells import Cell, Row, cell_at
+from tampura.language.tables.cells import Cell, Row, cell_at
+from tampura.language.tables.headers import plain
 
 Units = Mapping[str, float | str]
 """Each unit's factor, or the reason why it cannot be converted."""
-
-_DEGREE_SIGNS = str.maketrans("º˚", "°°")  # what people type for one
-
-
-def plain(text: str) -> str:
-    """A heading's normal form: one spelling for `Next Level`, `next_level` and `nextLevel`."""
-    folded = unicodedata.normalize("NFKC", text.translate(_DEGREE_SIGNS)).casefold()
-    return re.sub(r"""[\s_\-–.,:/()\[\]{}#*"\u200b\ufeff]""", "", folded)
 
 
 def _words(text: str) -> list[str]:

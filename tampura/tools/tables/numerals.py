@@ -2,7 +2,10 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
+
+from tampura.language.tables.cells import Cell
 
 _NUMERAL = re.compile(
     r"(?P<sign>[-+−–]?)\s*(?P<digits>[.,]?\d(?:[\d.,]|[\s'’](?=\d))*+)(?P<exponent>e[-+]?\d+)?\s*(?P<unit>\D*)",
@@ -28,6 +31,15 @@ class Numeral(NamedTuple):
         return len(set(self.readings.values())) > 1
 
 
+def numeral_in(cell: Cell) -> Numeral | None:
+    """The numeral that the cell holds. None if it is no number."""
+    if cell.number is None:
+        return read_numeral(cell.text)
+    # It is the same under either decimal mark, and so says nothing of the cells that are text.
+    return Numeral(dict.fromkeys(".,", cell.number), "")
+
+
+@lru_cache(maxsize=2**16)
 def read_numeral(text: str) -> Numeral | None:
     """The numeral that the text is. None if it is no number."""
     # A spreadsheet writes '12 or ="12" to keep a number as text.

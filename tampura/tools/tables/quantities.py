@@ -6,16 +6,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tampura.base.errors import InputError, Mistake, input_error
-from tampura.tools.tables.cells import Cell, Row
-from tampura.tools.tables.headings import Heading, plain
-from tampura.tools.tables.numerals import decimal_marks
+from tampura.language.tables.cells import Cell, Row
+from tampura.language.tables.headers import plain
+from tampura.tools.tables.headings import Heading
+from tampura.tools.tables.numerals import decimal_marks, numeral_in
 
 
 def read_values(
     cells: list[Row], headings: list[Heading], separator: str
 ) -> tuple[NDArray[np.float64], list[bool], list[Mistake]]:
     """From each column's cells: the array, whether each column states a unit, and the cells at fault."""
-    numerals = [[cell.numeral for cell in column] for column in cells]
+    numerals = [[numeral_in(cell) for cell in column] for column in cells]
     in_file = set().union(*map(decimal_marks, numerals))
     values, stated, mistakes = np.empty((len(cells[0]), len(cells))), [], []
     for index, heading in enumerate(headings):
@@ -37,7 +38,7 @@ def _usual(cell: Cell, separator: str) -> set[str]:
 
 def _value(cell: Cell, heading: Heading, marks: set[str], units: set[str]) -> float:
     """`marks` are the decimal marks in use, and `units` those that the column's cells state."""
-    column, numeral = heading.column, cell.numeral
+    column, numeral = heading.column, numeral_in(cell)
 
     def fault(complaint: str, advice: str = "") -> InputError:
         return input_error(

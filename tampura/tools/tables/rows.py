@@ -8,10 +8,11 @@ from itertools import takewhile
 import numpy as np
 
 from tampura.base.errors import Mistake
-from tampura.tools.tables.cells import BLANKS, Cell, Row, cell_at
-from tampura.tools.tables.headings import Heading, plain, with_units
+from tampura.language.tables.cells import BLANKS, Cell, Row, cell_at
+from tampura.language.tables.headers import Table, plain
+from tampura.tools.tables.headings import Heading, with_units
+from tampura.tools.tables.numerals import numeral_in
 from tampura.tools.tables.summaries import is_statistic, may_name_statistic, names_statistic, statistic_of
-from tampura.tools.tables.tables import Table
 
 # A formula's error, such as #DIV/0!, is no comment.
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)|//|/\*|(%+|;+|--|!)\s*\d")
@@ -70,8 +71,8 @@ def _has_data(row: Row, table: Table, headings: list[Heading]) -> bool:
     """False for a remark on a row of its own, and for a repeat of the header or of the units."""
     cells = [cell_at(row, heading.place) for heading in headings]
     if table.separator == BLANKS:
-        is_remark = sum(cell.numeral is not None for cell in row) < min(2, len(headings))
-    elif any(cell.numeral for cell in cells):
+        is_remark = sum(numeral_in(cell) is not None for cell in row) < min(2, len(headings))
+    elif any(numeral_in(cell) for cell in cells):
         return True
     else:
         is_remark = len(headings) > 1 and not any(cell.text for cell in row[1:])
@@ -112,7 +113,7 @@ def _without_labelled_summaries(
     for row, cells in zip(rows, labelled, strict=True):
         cells = {place: cell for place, cell in cells.items() if uses[cell.text] <= max(1, len(rows) / 2)}
         is_below_summary = bool(left_out) and left_out[-1][0] == len(kept)
-        is_incomplete = not all(cell_at(row, heading.place).numeral for heading in headings)
+        is_incomplete = not all(numeral_in(cell_at(row, heading.place)) for heading in headings)
         label = " ".join(cell.text for cell in _leading(row, headings))
         if cells or ((is_below_summary or is_incomplete) and may_name_statistic(label)):
             left_out.append((len(kept), {} if is_incomplete else cells))
@@ -130,7 +131,7 @@ def _without_labelled_summaries(
 def _leading(row: Row, headings: list[Heading]) -> Row:
     """The cells before the first number in a wanted column. A label may fill a wanted column too."""
     first = min(heading.place for heading in headings)
-    return [*row[:first], *takewhile(lambda cell: not cell.numeral, row[first:])]
+    return [*row[:first], *takewhile(lambda cell: not numeral_in(cell), row[first:])]
 
 
 def _statistic_labels(row: Row, headings: list[Heading]) -> dict[int, Cell]:
@@ -168,7 +169,7 @@ def _odd_labels(
 
 def _shape(label: Cell) -> str:
     """`0` stands for a number, a date or a number such as `5b`, and `a` for words."""
-    if label.numeral and not label.numeral.unit:
+    if (numeral := numeral_in(label)) and not numeral.unit:
         return "0"
     return re.sub(r"[^\W\d]+( [^\W\d]+)*", "a", re.sub(r"\d+([-./: T]\d+)*([a-z]$)?", "0", label.text))
 
@@ -177,7 +178,7 @@ def _summaries_by_their_numbers(rows: list[Row], headings: list[Heading]) -> Ite
     """The last rows, where they equal a statistic of those above the first such row."""
     numbers = {}
     for index, row in enumerate(rows):
-        numerals = [numeral for heading in headings if (numeral := cell_at(row, heading.place).numeral)]
+        numerals = [numeral for heading in headings if (numeral := numeral_in(cell_at(row, heading.place)))]
         if len(numerals) == len(headings):
             numbers[index] = [min(numeral.readings.values(), key=abs) for numeral in numerals]
     values = np.array(list(numbers.values()))

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tampura.base.errors import Position, Source
-from tampura.tools.tables.numerals import Numeral, read_numeral
 
 BLANKS = " "
 """The separator that stands for any run of spaces and tabs."""
@@ -14,11 +13,12 @@ _QUOTED = r'("(?:[^"]|"")*+")'
 
 
 class Cell(NamedTuple):
-    """A table's cell, with its position, and its number if it is one."""
+    """A table's cell, with its position."""
 
     text: str
     position: Position
-    numeral: Numeral | None = None
+    number: float | None = None
+    """Its value, if a workbook stores it as a number."""
 
 
 Row = list[Cell]
@@ -45,7 +45,7 @@ def split(source: Source, separator: str) -> Iterator[Row]:
         # A leading line break stays: it gives away a stray quote.
         text = (quoted[1:-1].replace('""', '"') if quoted else bare).rstrip().lstrip(" \t\u00a0")
         column = found.start(1 if quoted else 2) - line_start + 1
-        row.append(Cell(text, Position(source, line, column), read_numeral(text)))
+        row.append(Cell(text, Position(source, line, column)))
         if "\n" in found[0]:
             line, line_start = line + found[0].count("\n"), found.start() + found[0].rindex("\n") + 1
         if end == "\n" or (end != separator and found.end() == len(source.text)):

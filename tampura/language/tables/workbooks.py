@@ -3,8 +3,7 @@
 from io import BytesIO
 
 from tampura.base.errors import Position, Source, input_error
-from tampura.tools.tables.cells import Cell, Row, is_blank
-from tampura.tools.tables.numerals import Numeral, read_numeral
+from tampura.language.tables.cells import Cell, Row, is_blank
 
 
 def is_workbook(data: bytes) -> bool:
@@ -42,7 +41,5 @@ def read_sheets(data: bytes, name: str) -> dict[Source, list[Row]]:
 
 def _cell(value: object, position: Position) -> Cell:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        # It is the same under either decimal mark, and so says nothing of the cells that are text.
-        return Cell(f"{value:.15g}", position, Numeral(dict.fromkeys(".,", float(value)), ""))
-    text = str(value).strip()
-    return Cell(text, position, read_numeral(text))
+        return Cell(f"{value:.15g}", position, float(value))
+    return Cell(str(value).strip(), position)
