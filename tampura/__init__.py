@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from tampura.language.lookup import load as load
     from tampura.language.model import Problem as Problem
     from tampura.language.source import file_text as file_text
+    from tampura.planners.explanation import Explanation as Explanation
     from tampura.planners.interface import Action as Action
     from tampura.planners.interface import Model as Model
     from tampura.planners.interface import Planner as Planner
@@ -43,6 +44,7 @@ _HOMES = {
     "Agent": "api.agent",
     "BindingError": "base.errors",
     "Bindings": "simulation.bindings",
+    "Explanation": "planners.explanation",
     "GaussianProcess": "regression.gaussian",
     "InputError": "base.errors",
     "Memory": "simulation.memory",

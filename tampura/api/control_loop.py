@@ -1,22 +1,28 @@
 """The control loop: act, observe, and update the belief."""
 
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext, suppress
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 from tampura.api.overlap import BackgroundTask
+from tampura.api.reasons import state_of
 from tampura.base.budget import Stopped, collect_early, without_collection
 from tampura.base.errors import BindingError, input_error
 from tampura.base.seeds import Use, generator
-from tampura.grounding.atoms import State
+from tampura.grounding.atoms import State, mask_of
 from tampura.language.lookup import FileName
+from tampura.planners.explanation import Explanation
 from tampura.planners.interface import (
     Action,
+    Explains,
     MakesPolicy,
     Model,
     Planner,
+    Progress,
+    Question,
     Revisable,
     RunsMacros,
     Situation,
@@ -25,33 +31,41 @@ from tampura.planners.interface import (
 from tampura.planners.registry import planner_for
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.calls import blaming
+from tampura.simulation.naming import operator_for
 from tampura.simulation.particles import Forecast
 from tampura.solvers.mdp.policy import PartialPolicy
 
-_UNCHANGED: Any = object()
+UNCHANGED: Any = object()
+_ADVISED: Any = object()
 
 
 class ControlLoop:
     """A planner in a loop with a world that someone else drives. It keeps the belief."""
 
     def __init__(self, model: Model, belief: Any = None) -> None:
-        self._model, self._lazy = model, model.lazy
-        self._planner: Planner | None = None
         self._pending: Action | None = None
         self._is_revised = False
         self._background: BackgroundTask | None = None
+        self._is_patient = False
+        """Whether a report waits for the thinking ahead to end, so that one seed gives one result."""
+        self._lock, self._earlier_simulations = threading.Lock(), 0
         self.reasons: list[str] = []
         """Why `act` last found nothing to do."""
         self._rng = generator(model.settings.seed, Use.FILTER)
         self._warnings: dict[str, None] = {}
         kind = planner_for(model.settings)
-        ignores_bound = self._lazy.functions.reward and not kind.reads_rewards
+        ignores_bound = model.functions.reward and not kind.reads_rewards
         ignores_stated = model.objective == "reward" and not (
-            issubclass(kind, MakesPolicy) or self._lazy.functions.reward
+            issubclass(kind, MakesPolicy) or model.functions.reward
         )
         if _is_built_in(kind) and (ignores_bound or ignores_stated):
             name = model.settings.planner_name
             self._warnings[f"warning: the planner {name} ignores the rewards, and goes by the goal"] = None
+        self._begin(model, belief)
+
+    def _begin(self, model: Model, belief: Any = None) -> None:
+        self._model, self._lazy = model, model.lazy
+        self._planner: Planner | None = None
         self._lazy.budget.lift()
         model.begin(None if belief is None else self._as_belief(belief))
         self._lazy.adopt(self._lazy.start_beliefs[0][0].belief)
@@ -65,22 +79,44 @@ class ControlLoop:
 
     @property
     def simulations(self) -> int:
-        return self._model.simulator.count
+        return self._earlier_simulations + self._model.simulator.count
 
     @property
     def warnings(self) -> list[str]:
-        return [*self._model.warnings, *self._warnings]
+        return list(dict.fromkeys([*self._model.warnings, *self._warnings]))
 
     @property
     def macro(self) -> str | None:
         """The macro that its latest action is part of."""
         return self._planner.macro if isinstance(self._planner, RunsMacros) else None
 
-    def act(self) -> Action | None:
-        """The next action, which stays the same until a report. None at the goal, or without a way there."""
-        if (self._pending and not self._is_revised) or self._situation.is_goal:
+    def act(
+        self, *, progress: Progress | None = None, cancel: threading.Event | None = None
+    ) -> Action | None:
+        """The next action, which stays the same until a report. None at the goal, or without a way there.
+
+        `progress` is told this decision's simulations so far. Once `cancel` is set, it returns None.
+        """
+        with self._alone():
+            if self._situation.is_goal:
+                return None
+            if self._pending is None or self._is_revised:
+                self._catch_up()
+                first = self.simulations
+                tick = (
+                    partial(lambda report: report(self.simulations - first), progress) if progress else None
+                )
+                with self._lazy.budget.attended(cancel.is_set if cancel else None, tick):
+                    action = self._decide()
+                if tick:
+                    tick()
+                if action and self._lazy.functions.options.overlap:
+                    self._think_ahead(action, is_patient=self._model.settings.time_limit is None)
+                return action
             return self._pending
-        lazy, settings = self._lazy, self._model.settings
+
+    def _decide(self) -> Action | None:
+        lazy, settings, first = self._lazy, self._model.settings, self.simulations
         if not self._survives():
             self.reasons = ["The episode has ended: the state is terminal in every particle."]
             return None
@@ -92,20 +128,71 @@ class ControlLoop:
                 self._blaming_the_planner(),
                 lazy.budget.catching_signals(interrupts=False),
             ):
-                self._planner = self._planner or planner_for(settings)(self._model)
-                action = self._confirmed_choice(self._planner)
+                action = self._confirmed_choice(self._own_planner())
+            is_blind = self.simulations == first and not isinstance(self._planner, MakesPolicy)
+            if (action is None or is_blind) and (operator := self._model.last_resort(self._situation)):
+                action = self._model.action_of(operator)
         finally:
+            is_cancelled = lazy.budget.is_cancelled
             lazy.budget.lift()
+        if is_cancelled:
+            self.reasons = ["The decision was cancelled."]
+            return None
         if action is None:
             self._arrive(self._situation.snapshot, self._situation.observed)  # new objects may meet the goal
             reasons = list(self._planner.reasons) if self._planner else []
             self.reasons = reasons or ["The planner found no way to the goal."]
         elif not (isinstance(action, Action) and self._model.allows(self._situation, action.operator)):
             raise BindingError(f"the planner {settings.planner_name} chose {action}, which does not apply")
+        else:
+            self.reasons = []
         self._pending, self._is_revised = action, False
-        if action and lazy.functions.options.overlap:
-            self._background = BackgroundTask(partial(self._look_ahead, action))
         return action
+
+    def _own_planner(self) -> Planner:
+        self._planner = self._planner or planner_for(self._model.settings)(self._model)
+        return self._planner
+
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        if not self._lock.acquire(blocking=False):
+            raise input_error("the agent is busy", None, "Wait for its decision, or cancel that first.")
+        try:
+            yield
+        finally:
+            self._lock.release()
+
+    def think_ahead(self) -> None:
+        """Plan in a thread for what may follow the action, while it is carried out. A report ends that."""
+        with self._alone():
+            if self._pending and not self._background:
+                self._think_ahead(self._pending, is_patient=False)
+
+    def _think_ahead(self, action: Action, *, is_patient: bool) -> None:
+        self._background, self._is_patient = BackgroundTask(partial(self._look_ahead, action)), is_patient
+
+    def explain(self, state: Iterable[str] | None = None) -> Explanation:
+        """What it makes of each action: in its present situation, where it decides first, or in a state."""
+        action = self.act() if state is None else None
+        with self._alone():
+            self._catch_up()
+            if not isinstance(planner := self._own_planner(), Explains):
+                name = self._model.settings.planner_name
+                raise input_error(
+                    f"the planner {name} does not explain itself", None, "Use the planner tampura."
+                )
+            if state is None:
+                question = Question(
+                    self._lazy.refresh(self._situation.snapshot), action.operator if action else None
+                )
+            else:
+                policy, atoms = (
+                    planner.policy if isinstance(planner, MakesPolicy) else None,
+                    state_of(self._model, state),
+                )
+                rule = policy.rule_for(atoms) if policy else None
+                question = Question(atoms, rule.operator if rule else None)
+            return planner.explain([question])[0]
 
     def _confirmed_choice(self, planner: Planner) -> Action | None:
         """The streams may have confirmed a rule only for another state. If they refute it here, ask again."""
@@ -151,18 +238,24 @@ class ControlLoop:
         background, self._background = self._background, None
         return background.finish(at_once=at_once) if background else None
 
-    def observe(self, observation: Any, *, atoms: Iterable[str] | None = None) -> None:
+    def observe(
+        self, observation: Any, *, atoms: Iterable[str] | None = None, action: Any = _ADVISED
+    ) -> None:
         """Report what the action showed, in a domain whose controllers are steps on hidden state."""
-        action, particles = self._pending, self._lazy.functions.particles
-        if particles is None:
+        with self._alone():
+            forecast, taken = self._catch_up(at_once=not self._is_patient), self._taken(action)
+            self._observe(observation, atoms, taken, forecast if taken == self._pending else None)
+
+    def _observe(
+        self, observation: Any, atoms: Iterable[str] | None, action: Action | None, forecast: Forecast | None
+    ) -> None:
+        if (particles := self._lazy.functions.particles) is None:
             raise input_error(
                 "this domain has no steps to observe with", None, "Report the belief with update()."
             )
         if action is None:
             raise input_error("there is no action to report on", None, "Call act() first.")
         belief, problem = self._situation.belief, self._lazy.problem
-        # Without a time limit, all the simulations are awaited, so that one seed gives one result.
-        forecast = self._catch_up(at_once=self._model.settings.time_limit is not None)
         if action.name in particles.steps:
             with blaming(f"the belief update for {action}"), without_collection():
                 belief = particles.update(
@@ -171,33 +264,45 @@ class ControlLoop:
             if belief.recovery:
                 warning = f"no particle fitted {action.name}'s observation; the belief {belief.recovery}"
                 self._warnings[f"warning: {warning}"] = None
-        self._report(belief, atoms, (observation,))
+        self._report(belief, atoms, action, (observation,))
 
-    def update(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
+    def update(
+        self, belief: Any = UNCHANGED, *, atoms: Iterable[str] | None = None, action: Any = _ADVISED
+    ) -> None:
         """Report the new belief: after the action, or at any time when the world has changed.
 
         Atoms without a test follow the action's effects, unless `atoms` lists the true ones. That is
-        how to report the outcome of an action that states its probabilities.
+        how to report the outcome of an action that states its probabilities. `action` is the one that was
+        taken, if that was not the one advised: in PDDL, or as a tuple of its name and arguments, or None.
         """
-        self._report(self._situation.belief if belief is _UNCHANGED else self._as_belief(belief), atoms, ())
+        with self._alone():
+            self._catch_up(at_once=not (self._is_patient and isinstance(self._planner, MakesPolicy)))
+            belief = self._situation.belief if belief is UNCHANGED else self._as_belief(belief)
+            self._report(belief, atoms, self._taken(action), ())
 
-    def _report(self, belief: Any, atoms: Iterable[str] | None, observed: tuple[Any, ...]) -> None:
-        self._catch_up()
-        before, action = self._situation, self._pending
+    def _taken(self, action: Any) -> Action | None:
+        if action is _ADVISED or action is None or action is self._pending:
+            return None if action is None else self._pending
+        return self._model.action_of(operator_for(self._lazy, self._situation.snapshot, action))
+
+    def _report(
+        self, belief: Any, atoms: Iterable[str] | None, action: Action | None, observed: tuple[Any, ...]
+    ) -> None:
+        before = self._situation
         state = self._lazy.refresh(before.snapshot)
         if atoms is not None:
-            state = self._state_of(atoms)
+            state = state_of(self._model, atoms)
         elif action:
             changes = action.operator.effect.distribution(state).probabilities
-            if len(changes) > 1:
+            if len(changes) > 1 or mask_of(action.operator.uncertain) & ~self._lazy.abstraction.tested:
                 raise input_error(
                     f"{action} has several outcomes", None, "Report the true atoms: update(atoms=...)."
                 )
             state = self._lazy.ground().apply(state, *changes)
         self._arrive(self._snapshot(belief, state), observed)
-        if action and self._planner:
+        if action:
             with self._blaming_the_planner():
-                self._planner.observe(before, action, self._situation)
+                self._own_planner().observe(before, action, self._situation)
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
         """Report that the steps, rewards or heuristic have changed for the states that pass this test.
@@ -216,21 +321,27 @@ class ControlLoop:
             )
         self._is_revised = True
 
-    def reset(self, belief: Any = _UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
+    def reset(self, belief: Any = UNCHANGED, *, atoms: Iterable[str] | None = None) -> None:
         """Start a new episode, from the initial belief and atoms unless others are given."""
-        self._catch_up()
-        belief = self._first.belief if belief is _UNCHANGED else self._as_belief(belief)
-        state = self._lazy.refresh(self._first) if atoms is None else self._state_of(atoms)
-        self._arrive(self._snapshot(belief, state))
+        with self._alone():
+            self._catch_up()
+            belief = self._first.belief if belief is UNCHANGED else self._as_belief(belief)
+            state = self._lazy.refresh(self._first) if atoms is None else state_of(self._model, atoms)
+            self._arrive(self._snapshot(belief, state))
+            if self._model.allowance:
+                self._model.allowance.left = None
 
     def save(self, path: FileName, *, force: bool = False) -> list[str]:
         """Write what it has learned, and its latest policy. Returns warnings of what could not be saved.
 
         Only with `force` does it replace a file that is not a model.
         """
-        knowledge = self._model.knowledge
-        policy = self._planner.policy if isinstance(self._planner, MakesPolicy) else knowledge.saved_policy
-        return knowledge.to_save(policy or PartialPolicy()).save(Path(path), force=force)
+        with self._alone():
+            knowledge, planner = self._model.knowledge, self._planner
+            if isinstance(planner, MakesPolicy):
+                self._catch_up()
+            policy = planner.policy if isinstance(planner, MakesPolicy) else knowledge.saved_policy
+            return knowledge.to_save(policy or PartialPolicy()).save(Path(path), force=force)
 
     def close(self) -> None:
         """End any thinking ahead."""
@@ -253,10 +364,6 @@ class ControlLoop:
         task, abstraction = self._lazy.adopt(belief), self._lazy.abstraction
         read = abstraction.read(belief) & abstraction.tested
         return abstraction.snapshot(belief, task.derive(state & ~abstraction.tested | read))
-
-    def _state_of(self, atoms: Iterable[str]) -> State:
-        texts = [atoms] if isinstance(atoms, str) else atoms
-        return self._lazy.grounder.admit(list(map(self._lazy.objects.fact, texts)))
 
     def _as_belief(self, belief: Any) -> Any:
         particles = self._lazy.functions.particles

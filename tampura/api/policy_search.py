@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 
 from tampura.api.policy import Policy
+from tampura.api.reasons import Reasons
 from tampura.api.result import Result
 from tampura.base.budget import Limit, Replay, Stopped
 from tampura.base.extras import install_hint
@@ -107,6 +108,7 @@ class PolicySearch:
         warnings = [*self.model.warnings, *map(str, findings), *self._remarks(means)]
         learning = (self._risk.learning if self._risk else None) or self._before_rollouts
         simulations, seconds = learning or (self._simulator.count, self._simulator.tally.seconds)
+        self._knowledge.release_beliefs()
         used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
         return Result(
             problem=lazy.problem.name,
@@ -136,6 +138,7 @@ class PolicySearch:
             warnings=warnings,
             bindings_file=self._found.file,
             _policy=policy,
+            _reasons=Reasons(self.model, policy, self.planner.explainer(policy)),
             _is_first=self.model.settings.first and not (answer.is_optimal or self.planner.has_learned),
             _work=self._knowledge.to_save(policy, estimates if estimates.method == "rollouts" else None),
             _curve=list(self._knowledge.log.curve.items()),
@@ -213,13 +216,12 @@ class PolicySearch:
         if risk is None or self._answer.policy.reaches_goal() or (risk.lowest == 1 and not risk.attempts):
             return self.planner.verdict(self._answer)
         status = self.planner.verdict(self._answer)[0] if self._lazy.budget.reached else Status.NOT_FOUND
-        bound = f"a dead-end risk of at most {risk.most:g}"
-        lowest = f"The lowest risk found is {risk.lowest:.3g}"
-        if not self._simulator.is_needed:
-            is_exact = not (self._knowledge.learned or self._lazy.problem.domain.streams)
-            if status is Status.NOT_FOUND and is_exact and not self.model.settings.first:
-                return Status.UNSOLVABLE, [f"No policy has {bound}. {lowest}."]
-            return status, [f"No policy was found with {bound}. {lowest}."]
+        is_exact = not (
+            self._simulator.is_needed or self._knowledge.learned or self._lazy.problem.domain.streams
+        )
+        if status is Status.NOT_FOUND and is_exact and not self.model.settings.first:
+            bound = f"a dead-end risk of at most {risk.most:g}"
+            return Status.UNSOLVABLE, [f"No policy has {bound}. The lowest risk found is {risk.lowest:.3g}."]
         return status, [risk.shortfall()]
 
     def _bounds(self, answer: Answer, achieved: float) -> tuple[float, float] | None:

@@ -1,17 +1,19 @@
 """What planning returns."""
 
 import html
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from tampura.api.policy import Policy
+from tampura.api.reasons import Reasons
 from tampura.base.errors import counted
 from tampura.base.formats import JSON_HEADER
 from tampura.base.page import page
 from tampura.learning.saving.writing import Work
+from tampura.planners.explanation import Explanation
 from tampura.planners.status import Status
 from tampura.simulation.calls import brief
 from tampura.simulation.objects import plain
@@ -87,6 +89,7 @@ class Result:
     """The actions in order, if nothing is probabilistic."""
     policy: Policy
     _policy: PartialPolicy = field(repr=False, compare=False)
+    _reasons: Reasons = field(repr=False, compare=False)
     _is_first: bool = field(default=False, repr=False, compare=False)
     _work: Work = field(repr=False, compare=False)
     _curve: list[tuple[int, float]] = field(repr=False, compare=False)
@@ -99,6 +102,10 @@ class Result:
         """
         return self._work.save(Path(path), force=force)
 
+    def explain(self, state: Iterable[str] | None = None) -> Explanation:
+        """What the planner makes of each action in the state with these true atoms, or at the start."""
+        return self._reasons.of_state(state)
+
     def to_html(self) -> str:
         """The page that `--report` writes."""
         times = {name: seconds for name, seconds in self._times.items() if seconds}
@@ -107,11 +114,11 @@ class Result:
         view = {
             "name": self.problem,
             "nodes": nodes_of(self._policy),
-            "starts": [target for _, _, target in self._policy.starts if target >= 0],
             "curves": [curve | {"series": [{"name": "", "points": self._curve}]}],
             "times": times,
             "objects": {name: brief(value) for name, value in self.objects.items()},
         }
+        self._reasons.add_to(view)
         notes = [*self.reasons, *self.warnings]
         return page({"title": self._headline(), "facts": self._facts(), "notes": notes, "views": [view]})
 

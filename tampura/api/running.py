@@ -17,7 +17,7 @@ from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planners.registry import guide_file, planner_class, with_planner
 from tampura.planners.settings import Options, Settings, inputs_of, most_steps, require_count
-from tampura.simulation.discovery import BindingsSource, find_bindings
+from tampura.simulation.discovery import BindingsSource
 from tampura.simulation.matching import match
 
 _MOST_NOTES = 10
@@ -48,7 +48,7 @@ def run(
     require_count("episodes", episodes, 1)
     planner_class(settings.planner)
     problem = problem if isinstance(problem, Problem) else load(problem)
-    found = find_bindings(problem.domain, bindings)
+    found = settings.bindings_for(problem, bindings)
     settings = with_planner(settings, problem, found)
     world, guide = match(problem.domain, found).world, guide_file(settings, problem)
     recording = Recording(Path(record)) if record else None

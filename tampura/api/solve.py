@@ -9,7 +9,7 @@ from tampura.base.keywords import check_keywords
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
 from tampura.planners.settings import Options, Settings
-from tampura.simulation.discovery import BindingsSource, find_bindings
+from tampura.simulation.discovery import BindingsSource
 
 
 def solve(
@@ -29,5 +29,5 @@ def solve(
     check_keywords(solve, options)
     settings = Settings(**options)
     problem = problem if isinstance(problem, Problem) else load(problem)
-    search = PolicySearch(problem, find_bindings(problem.domain, bindings), settings, precision)
+    search = PolicySearch(problem, settings.bindings_for(problem, bindings), settings, precision)
     return search.run(progress)

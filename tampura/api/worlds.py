@@ -119,6 +119,11 @@ class World:
                 self.reward = _guarded(doing, lambda: float(earning(before, action, self._state[0])))
             return observations[0]
         controller = self._functions.controllers.get(action.name)
+        if action.name in self._functions.unsimulated:
+            hint = "Bind a world, or use an Agent."
+            raise input_error(
+                f"'{action.name}' has no controller, so only a world can carry it out", None, hint
+            )
         if controller is None:
             return belief
         returned = self._simulated(doing, controller.bound_to(self._rng), belief, *action.arguments)

@@ -6,7 +6,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from enum import StrEnum
@@ -76,6 +76,8 @@ class Budget:
         self._watch = Watch(activity.memory)
         self._replay = replay
         self._lost_binding: bytes | None = None
+        self._is_cancelled: Callable[[], bool] | None = None
+        self._tick: Callable[[], None] | None = None
         self.warnings: list[str] = []
         """They name the bindings that a limit had to cut short."""
         if replay and replay.limit:
@@ -105,10 +107,14 @@ class Budget:
         now = time.perf_counter()
         if self.reached is None and now >= self._deadline:
             self.reached = self._at_deadline
+        if self._is_cancelled and self._is_cancelled():
+            self.reached = Limit.INTERRUPT
         if self.reached is None and now >= self._next_memory_check:
             self._next_memory_check = now + _MEMORY_CHECK_SECONDS
             if self._is_memory_low():
                 self.reached = Limit.MEMORY
+            if self._tick:
+                self._tick()
         return self.reached is not None
 
     def _is_memory_low(self) -> bool:
@@ -130,6 +136,34 @@ class Budget:
     def lift(self) -> None:
         """End the limits, for the work that follows planning."""
         self.reached, self._deadline, self._headroom = None, float("inf"), float("inf")
+        self._is_cancelled = self._tick = None
+
+    @contextmanager
+    def attended(
+        self, is_cancelled: Callable[[], bool] | None, tick: Callable[[], None] | None = None
+    ) -> Iterator[None]:
+        """Let another thread end the block as Ctrl-C would, with no grace. `tick` is called now and then."""
+        self._is_cancelled, self._tick = is_cancelled, tick
+        try:
+            yield
+        finally:
+            self._is_cancelled = self._tick = None
+
+    @property
+    def is_cancelled(self) -> bool:
+        return bool(self._is_cancelled and self._is_cancelled())
+
+    @contextmanager
+    def apart(self, seconds: float) -> Iterator[None]:
+        """Give the block so many seconds of its own, after which all is as it was."""
+        earlier = self._seconds, self.started, self.reached, self._deadline, self._headroom
+        self._seconds = seconds
+        self.restart()
+        try:
+            with suppress(Stopped):
+                yield
+        finally:
+            self._seconds, self.started, self.reached, self._deadline, self._headroom = earlier
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:

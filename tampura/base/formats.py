@@ -34,7 +34,7 @@ class Format(NamedTuple):
         if self.is_newer(document):
             cause = f"it has the format version {version}, and this release reads up to {self.version}"
             raise input_error(f"{failure}: a newer release wrote it: {cause}", None, "Upgrade tampura.")
-        if version != self.version:
+        if version not in range(1, self.version + 1):
             raise input_error(f"{failure}: it is damaged: it has no proper format version", None, suggestion)
         return {key: value for key, value in document.items() if key not in ("format", "format_version")}
 

@@ -9,7 +9,7 @@ from tampura.base.errors import InputError, file_errors, input_error
 from tampura.base.formats import Format
 from tampura.base.storage import write_atomically
 
-MODEL = Format("tampura-model", "it is not a model that --save wrote")
+MODEL = Format("tampura-model", "it is not a model that --save wrote", 2)
 MEMORY = Format("tampura-memory", "it is not a memory that tampura.Memory wrote")
 
 
@@ -29,6 +29,11 @@ def write(path: Path, content: dict[str, Any], kind: Format = MODEL) -> None:
 
 def read(path: Path, kind: Format = MODEL) -> dict[str, Any]:
     """The saved content. Raises `InputError` for a foreign, newer or damaged file."""
+    return read_with_version(path, kind)[1]
+
+
+def read_with_version(path: Path, kind: Format) -> tuple[int, dict[str, Any]]:
+    """The same, after the version of its format."""
     with file_errors(f"read {path}"):
         data = path.read_bytes()
     if not data.strip():
@@ -42,7 +47,7 @@ def read(path: Path, kind: Format = MODEL) -> dict[str, Any]:
     content = kind.content(document if isinstance(document, dict) else {}, f"cannot load {path}")
     if content.pop("checksum", None) != checksum(content):
         raise damaged(path, "its content does not match its checksum")
-    return content
+    return document["format_version"], content
 
 
 def damaged(path: Path, cause: str) -> InputError:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -128,7 +129,6 @@ def _cells(
     from tampura.language.lookup import load
     from tampura.planners.registry import method_of, planner_class, planner_names, suits, with_planner
     from tampura.planners.settings import Settings, most_steps
-    from tampura.simulation.discovery import find_bindings
 
     wants_all = _listed(planners) == ["all"]
     names = planner_names() if wants_all else [None if n == "default" else n for n in _listed(planners)]
@@ -139,14 +139,16 @@ def _cells(
     guide = options.pop("guide")
     guided = [name for name in names if guide and name in (None, method_of(guide))]
     guides = dict.fromkeys(guided or names, guide)  # a guide that suits no planner is refused below
-    cells = []
+    cells, common = [], Settings(**options)
     imported: dict[Path, Any] = {}
     for title in dict.fromkeys(problems):
         problem = load(title, domain, streams)
-        found = find_bindings(problem.domain, bindings, imported)
-        fitting = [name for name in names if not wants_all or name in guided or suits(name, problem, found)]
+        found = common.bindings_for(problem, bindings, imported)
+        fitting = [
+            name for name in names if not wants_all or name in guided or suits(name, problem, found, common)
+        ]
         wishes = (
-            Settings(planner=name, samples=budget, guide=guides.get(name), **options)
+            replace(common, planner=name, samples=budget, guide=guides.get(name))
             for name in fitting
             for budget in budgets
         )

@@ -30,12 +30,12 @@ def export(target: "Format", output: Path | None, force: bool, as_json: bool, **
     from tampura.base.outputs import EXPORT, check_outputs, signed_export
     from tampura.base.storage import write_atomically
     from tampura.planners.settings import Settings, inputs_of
-    from tampura.simulation.discovery import find_bindings
     from tampura.tools.exchange.export import texts
 
     with reporting_errors(as_json, guard_stdout=True):
         problem = load_problem(options)
-        found, settings = find_bindings(problem.domain, options.pop("bindings")), Settings(**options)
+        bindings, settings = options.pop("bindings"), Settings(**options)
+        found = settings.bindings_for(problem, bindings)
         paths = [output / "domain.pddl", output / "problem.pddl"] if output else []
         check_outputs([(path, EXPORT) for path in paths], inputs_of(problem, found, settings), force=force)
         search = PolicySearch(problem, found, settings)

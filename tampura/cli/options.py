@@ -51,6 +51,14 @@ max_steps_option = click.option(
 
 report_option = path_option("--report", metavar="FILE.html", help="Write a page that works offline.")
 
+logs_option = path_option(
+    "--logs",
+    "--log",
+    "logs",
+    multiple=True,
+    help="Real outcomes: a trace, or a table of state, action and outcome.",
+)
+
 seed_option = click.option("--seed", type=int, default=0, help="One seed gives one result.")
 force_option = click.option(
     "--force", is_flag=True, help="Replace files that are inputs, or not earlier outputs of the same kind."
@@ -99,6 +107,7 @@ planning_options = _together(
         help="What answers the determinized queries.",
     ),
     path_option("--load", help="Start from the work that --save wrote."),
+    logs_option,
     path_option("--guide", help="For pgp, sf-pgp and igp: what `train` wrote."),
     click.option(
         "--learn", is_flag=True, help="Hide the probabilities that the file states, and learn them."

@@ -53,14 +53,13 @@ def solve(
     from tampura.base import outputs
     from tampura.base.storage import write_atomically
     from tampura.planners.settings import Settings, inputs_of
-    from tampura.simulation.discovery import find_bindings
 
     with reporting_errors(as_json):
         problem, bindings = load_problem(options), options.pop("bindings")
         settings = Settings(**options)
         if plan_file:
             _check_deterministic(problem)
-        found = find_bindings(problem.domain, bindings)
+        found = settings.bindings_for(problem, bindings)
         outputs.check_outputs(
             [(save, outputs.MODEL), (report, outputs.REPORT), (dot, outputs.DOT), (plan_file, outputs.PLAN)],
             inputs_of(problem, found, settings),

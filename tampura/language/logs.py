@@ -1,9 +1,10 @@
 """Read a log of states, actions and outcomes into rows, without a domain."""
 
+import hashlib
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ from tampura.language.literals import Fact, Literals, atom_of, literals_of, writ
 from tampura.language.lookup import FileName
 from tampura.language.records import Record, records_in_file, records_in_rows
 
-__all__ = ["Log", "Logged", "atom_of", "read_log"]
+__all__ = ["Log", "Logged", "Logs", "atom_of", "read_log"]
 
 _NO_CHANGE = re.compile(r"\W*(no[ _-]?changes?|unchanged)\W*", re.IGNORECASE)
 _NO_ATOMS = re.compile(r"\s*(nothing|none|null|nan?|<na>|(frozen)?set\(\)|[-–—∅])\s*", re.IGNORECASE)
@@ -39,6 +40,41 @@ class Log(NamedTuple):
     name: str
     rows: list[Logged]
     unusable: list[Mistake]
+    is_file: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Logs:
+    """The logs of one run."""
+
+    logs: tuple[Log, ...]
+
+    @classmethod
+    def of(cls, given: Any) -> "Logs":
+        """Read one file, a list of files, or rows."""
+        if isinstance(given, Logs):
+            return given
+        if not isinstance(given, Iterable | PathLike):
+            raise input_error(f"expected a log's file or its rows, not {given!r}")
+        if isinstance(given, str | PathLike) or hasattr(given, "to_dict"):
+            return cls((read_log(given),))
+        items = list(given)
+        are_files = all(isinstance(item, str | PathLike) for item in items)
+        return cls(tuple(map(read_log, items if are_files else [items])))
+
+    def __repr__(self) -> str:
+        """A digest of the rows."""
+        rows = [(r.action, sorted(r.before), sorted(r.after), r.count) for log in self.logs for r in log.rows]
+        return f"<Logs {hashlib.sha256(repr(rows).encode()).hexdigest()[:16]}>"
+
+    @property
+    def files(self) -> list[Path]:
+        return [Path(log.name) for log in self.logs if log.is_file]
+
+    @property
+    def actions(self) -> set[str]:
+        """The names of those that the rows are about."""
+        return {row.action[0] for log in self.logs for row in log.rows}
 
 
 def read_log(source: FileName | Iterable[Any]) -> Log:
@@ -46,6 +82,7 @@ def read_log(source: FileName | Iterable[Any]) -> Log:
 
     Raises `InputError` for a file that is none of these, or that a newer release wrote.
     """
+    is_file = isinstance(source, str | PathLike)
     if isinstance(source, str | PathLike):
         name, found = fspath(source), list(records_in_file(Path(source)))
     else:
@@ -63,7 +100,7 @@ def read_log(source: FileName | Iterable[Any]) -> Log:
             rows.append(_logged(record, has_whole_states))
         except InputError as error:
             mistakes.append(replace(error.mistakes[0], position=record.position))
-    return Log(name, rows, [replace(mistake, severity="warning") for mistake in mistakes])
+    return Log(name, rows, [replace(mistake, severity="warning") for mistake in mistakes], is_file)
 
 
 def _drop_unused_column(records: list[Record]) -> None:

@@ -1,5 +1,6 @@
 """Find a problem's files: by path, beside each other, or among the built-ins."""
 
+import os
 import re
 from collections.abc import Iterator
 from importlib.util import find_spec
@@ -14,13 +15,14 @@ from tampura.language.definitions import Definition, definitions_in
 from tampura.language.libraries import definition_of, from_unified_planning, library_of
 from tampura.language.model import Problem
 from tampura.language.reader import domain_name, read
-from tampura.language.source import read_source
+from tampura.language.source import read_source, source_of
 from tampura.language.surroundings import without_markdown
 
 FileName = str | PathLike[str]
 
 _SUFFIXES = (".pddl", ".ppddl", ".pdl")
 _COMMENT = re.compile(r";.*")
+_TEXT = re.compile(r"\(\s*define\b|\n.*\(", re.IGNORECASE)
 _TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|problem|stream)\W+([^\s()]+)", re.IGNORECASE)
 
 
@@ -29,8 +31,9 @@ _TITLE = re.compile(r"\(\W*define\W*\(\W*(domain|problem|stream)\W+([^\s()]+)", 
 def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileName | None = None) -> Problem:
     """Read a problem with its domain and streams.
 
-    The problem is a path, a built-in's name, or a problem of PDDLStream, of unified-planning or of the
-    `pddl` library. The domain is a path or a domain of the `pddl` library, and is looked up if not given.
+    Each is a path or PDDL text. The problem may also be a built-in's name, or a problem of PDDLStream, of
+    unified-planning or of the `pddl` library, and the domain one of that library. A domain that is not given
+    is looked up.
     """
     if isinstance(problem, tuple):
         from tampura.language.pddlstream import from_pddlstream
@@ -45,7 +48,7 @@ def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileNa
                 "a problem of the pddl library needs its domain", None, "Call load(problem, domain)."
             )
     elif isinstance(problem, str | PathLike):
-        found = _definitions(problem_path(problem))
+        found = _given(problem if _is_text(problem) else problem_path(problem), "problem")
     else:
         raise TypeError(f"expected a path or a problem, not {type(problem).__name__}")
     problems = [definition for definition in found if definition.kind == "problem"]
@@ -58,7 +61,7 @@ def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileNa
         raise problems[1].name.error("the file defines a second problem", "Give each its own file.")
     holder = found
     if domain:
-        holder = [definition_of(domain)] if library_of(domain) else _definitions(Path(domain))
+        holder = [definition_of(domain)] if library_of(domain) else _given(domain, "domain")
     chosen = _domain_among(holder, problems[0], given=bool(domain)) or _domain_elsewhere(problems[0])
     return read(chosen, problems[0], _streams(chosen, holder, streams))
 
@@ -110,6 +113,17 @@ def _definitions(path: Path) -> list[Definition]:
     return definitions_in(read_source(path), path)
 
 
+def _is_text(given: FileName) -> bool:
+    """Whether it is PDDL, and no file's name."""
+    return isinstance(given, str) and bool(_TEXT.search(given)) and not os.path.isfile(given)
+
+
+def _given(given: FileName, role: str) -> list[Definition]:
+    return (
+        definitions_in(source_of(str(given), f"<{role}>")) if _is_text(given) else _definitions(Path(given))
+    )
+
+
 def _domain_among(found: list[Definition], problem: Definition, *, given: bool) -> Definition | None:
     domains = [definition for definition in found if definition.kind == "domain"]
     if given and not domains:
@@ -120,9 +134,8 @@ def _domain_among(found: list[Definition], problem: Definition, *, given: bool) 
 
 
 def _domain_elsewhere(problem: Definition) -> Definition:
-    assert problem.path is not None
     wanted = domain_name(problem)
-    beside = list(_titles(problem.path.parent, "domain"))
+    beside = list(_titles(problem.path.parent, "domain")) if problem.path else []
     matches = list(dict.fromkeys(path for name, path in beside if wanted is None or name == wanted.key))
     if len(matches) > 1:
         # Files that hold a problem too serve that problem. Of the rest, only one name is a safe guess.
@@ -140,6 +153,8 @@ def _domain_elsewhere(problem: Definition) -> Definition:
         )
     domain = _domain_among(_definitions(matches[0]), problem, given=True) if matches else None
     if domain is None:
+        if problem.path is None:
+            raise input_error("the text has no domain", position, "Call load(problem, domain).")
         for path in _files_in(problem.path.parent):
             if path.stem.lower() == "domain":
                 _definitions(path)  # if it is empty or is not PDDL, that is the cause
@@ -152,7 +167,7 @@ def _domain_elsewhere(problem: Definition) -> Definition:
 def _streams(domain: Definition, holder: list[Definition], given: FileName | None) -> list[Definition]:
     """The stream definitions: given, in the domain's file, or in `stream.pddl` beside it."""
     if given:
-        found = _definitions(Path(given))
+        found = _given(given, "streams")
         if found[0].kind != "stream":
             raise found[0].name.error("expected streams", "Begin with (define (stream NAME).")
     elif domain.path is None or any(definition.kind == "stream" for definition in holder):

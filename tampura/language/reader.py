@@ -90,7 +90,7 @@ def _read(
             names.declare_objects(section.rest)
     lifted = read_domain(domain, streams, constants, formulas)
     names.in_domain = False
-    facts, uncertain_init, values = _init(problem.contents(":init"), formulas)
+    facts, uncertain_init, values = read_init(problem.contents(":init"), formulas)
     hidden = domain.requires(*contingent.REQUIREMENTS) or problem.requires(*contingent.REQUIREMENTS)
     if hidden and uncertain_init != NOTHING:
         names.note(contingent.refusal(hidden.text, hidden))
@@ -126,7 +126,7 @@ def _read(
     return replace(model, warnings=tuple(names.warnings))
 
 
-def _init(
+def read_init(
     nodes: list[Node], formulas: FormulaReader
 ) -> tuple[tuple[Atom, ...], Formula, dict[Atom, Fraction]]:
     """The certain facts, the probabilistic part, and the values of functions."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from tampura.base.errors import InputError, Mistake, Position, counted, did_you_mean
 from tampura.language.contingent import ContingentError
-from tampura.language.model import ROOT_TYPE, Atom, Parameter, Signature, Types, ancestors
+from tampura.language.model import ROOT_TYPE, Atom, Parameter, Problem, Signature, Types, ancestors
 from tampura.language.sexpressions import Group, Node, Word, as_word
 
 MAX_MISTAKES = 100
@@ -34,6 +34,20 @@ class Vocabulary:
         self._object_names: dict[str, str] = {}
         self._implied: set[str] = set()
         self._overlaps: dict[tuple[Types, Types], bool] = {}
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Vocabulary":
+        """The names of a problem that has been read."""
+        names, domain = cls(), problem.domain
+        names.in_domain, names.supertypes = False, dict(domain.supertypes)
+        names._type_names = {name.lower(): name for name in domain.supertypes} | {
+            ROOT_TYPE: domain.object_type
+        }
+        names.predicates = {name.lower(): signature for name, signature in domain.predicates.items()}
+        names.functions = {name.lower(): signature for name, signature in domain.functions.items()}
+        for name, types in problem.objects.items():
+            names._declare_object(name, types)
+        return names
 
     @contextmanager
     def noting(self) -> Iterator[None]:

@@ -5,6 +5,7 @@ import numpy as np
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
 from tampura.learning.counts import Table
+from tampura.learning.frequencies import overruling
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.proposals import Proposals
@@ -25,7 +26,9 @@ class NoLearner(Learner):
         lazy, proposals = self._learned.lazy, Proposals(self._learned, self._loop)
 
         def plan() -> list[Step]:
-            costs = proposals.costs(lambda outcomes: np.array([_even(table)[n] for table, n in outcomes]))
+            costs = proposals.costs(
+                lambda outcomes: np.array([self._even(table)[n] for table, n in outcomes])
+            )
             return [
                 step
                 for start in lazy.start_states()
@@ -41,10 +44,13 @@ class NoLearner(Learner):
     def estimate(self) -> Estimate:
         def predict(operator: Operator, state: State) -> Transitions | None:
             table = self._learned.counts.table(operator, state)
-            return None if operator.assumes else Transitions(table.changes(state), _even(table))
+            return None if operator.assumes else Transitions(table.changes(state), self._even(table))
 
         return Estimate(predict, self._states)
 
-
-def _even(table: Table) -> list[float]:
-    return table.stated or [1 / len(table.outcomes)] * len(table.outcomes)
+    def _even(self, table: Table) -> list[float]:
+        return (
+            overruling(self._learned, table)
+            or table.stated
+            or [1 / len(table.outcomes)] * len(table.outcomes)
+        )

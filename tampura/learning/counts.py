@@ -1,17 +1,16 @@
-"""Outcome counts, for each ground operator and each assignment to its `:uconds`."""
+"""The simulations' outcome counts, for each ground operator and each assignment to its `:uconds`."""
 
 from collections import defaultdict, deque
-from collections.abc import Callable, Container, Hashable, Iterator
+from collections.abc import Callable, Container, Hashable, Iterator, Set
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from tampura.grounding.atoms import State, atoms_of, mask_of
+from tampura.grounding.atoms import Fact, State, atoms_of, mask_of
 from tampura.grounding.formulas import ALWAYS, NO_CHANGE, Change, Effect
+from tampura.grounding.outcomes import declared_outcomes
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import ActionSchema
 from tampura.learning.loaded import Loaded
-from tampura.learning.outcomes import declared_outcomes
-from tampura.learning.reality import Reality, RealOutcomes
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.simulator import Simulation, Transition
 from tampura.solvers.search.determinization import Version, branches, cube, other_contexts
@@ -42,13 +41,17 @@ class Table:
     tries: float = 0.0
     faults: float = 0.0
     """The tries whose outcome the declaration forbids."""
-    is_overruled: bool = False
-    """Whether real outcomes have set `stated`."""
+    stands_for: Fact | None = None
+    """The arguments that its counts are about, if they come from another problem."""
     relative: int = 0
     """The conditions about its own arguments. A label says whether they change, and not how they end."""
     shape: Hashable = None
     """The same for the tables of a family that have the same labels."""
     _positions: dict[Change, int] = field(default_factory=dict)
+
+    @property
+    def arguments(self) -> Fact:
+        return self.stands_for or self.operator.arguments
 
     def fits(self, state: State) -> bool:
         """Whether a simulation from this state would count here."""
@@ -110,21 +113,25 @@ class _Ledger:
     log: list[tuple[Snapshot, Change | None, float]] = field(default_factory=list)
     inherited: list[tuple[int, State, Change | None, float]] = field(default_factory=list)
     """Loaded counts have no belief to read: only the atoms known of their start, and which were true."""
-    inherited_real: list[tuple[int, State, Change | None, float]] = field(default_factory=list)
-    """The real outcomes that were loaded, in the same form. No change to a simulator bears on them."""
 
 
 class OutcomeCounts:
     """The Beta-count transition tables of all operators.
 
     `version` changes whenever the task does, or a table gains an outcome. `generation` changes whenever
-    tables are replaced or overruled, and `recorded` with each count. `controlled` names the actions that
-    have a controller.
+    tables are replaced, and `recorded` with each count. `controlled` names the actions that have a
+    controller, and `unsimulated` those that have only real outcomes.
     """
 
-    def __init__(self, hides_probabilities: bool, controlled: Container[str]) -> None:
+    def __init__(
+        self, hides_probabilities: bool, controlled: Container[str], unsimulated: Set[str] = frozenset()
+    ) -> None:
         self.version = self.generation = self.recorded = 0
-        self.reality = Reality()
+        self.unsimulated = unsimulated
+        self.borrowed: list[Table] = []
+        """Those of other problems, which only shape the priors."""
+        self.borrowed_numbers: dict[str, tuple[float, ...]] = {}
+        """The numbers in the sampled values that those are about."""
         self.loaded: Loaded | None = None
         self._hides_probabilities = hides_probabilities
         self._ledgers: dict[Operator, _Ledger] = {}
@@ -142,6 +149,20 @@ class OutcomeCounts:
     def is_controlled(self, operator: Operator) -> bool:
         """Whether a controller carries the operator out, so that it may fail."""
         return operator.action.name in self._controlled
+
+    def has_no_simulator(self, operator: Operator) -> bool:
+        """Whether only real outcomes tell what the operator does."""
+        return operator.action.name in self.unsimulated
+
+    def tables_of_schema(self, schema: Hashable) -> list[Table]:
+        """Those that have counts."""
+        return [table for table in self.tables if table.tries and table.schema == schema]
+
+    def position(self, table: Table, change: Change) -> int:
+        """Where the table counts a change, which may be a new outcome."""
+        known, position = len(table.outcomes), table.position(change)
+        self.version += len(table.outcomes) > known
+        return position
 
     def take_changed(self) -> list[Table]:
         """The tables that have gained counts since the last call."""
@@ -170,7 +191,7 @@ class OutcomeCounts:
             if self._reshape(operator, ledger):
                 for start, change, weight in ledger.log:
                     self._count(operator, state_of(start), change, weight)
-                for known, context, change, weight in ledger.inherited + ledger.inherited_real:
+                for known, context, change, weight in ledger.inherited:
                     if not ledger.mask & ~known:
                         self._count(operator, context, change, weight)
 
@@ -190,6 +211,10 @@ class OutcomeCounts:
         for change, end, weight in simulation.transitions:
             self._count(operator, start.state, change if end else None, weight)
             self._ledgers[operator].log.append((start, change if end else None, weight))
+
+    def release_beliefs(self) -> None:
+        while self._latest:
+            self._latest.popleft().release()
 
     def count_as_failure(self, simulation: Simulation, weight: float) -> None:
         """Move a recorded simulation's counts to its table's faults, or with the weight −1 back."""
@@ -213,16 +238,6 @@ class OutcomeCounts:
             for start, change, weight in ledger.log if operator.action is action else ():
                 if change is not None and weight > 0:
                     yield operator, start.state, change, weight
-
-    def inherit_real(self, saved: RealOutcomes) -> None:
-        """Take loaded real outcomes. Call `overrule_again` after the last."""
-        operator, known, context = saved.operator, saved.mask, saved.context
-        table = self.table(operator, context)
-        self.reality.restore(table, saved)
-        for change, count in saved.counts.items():
-            self._ledgers[operator].inherited_real.append((known, context, change, count))
-            if not table.mask & ~known:
-                self._count(operator, context, change, count)
 
     def has_loaded_counts(self, operator: Operator) -> bool:
         return operator in self._ledgers and bool(self._ledgers[operator].inherited)
@@ -249,10 +264,12 @@ class OutcomeCounts:
         self.version += 1
         self.generation += 1
 
-    def overrule_again(self) -> None:
+    def drop_borrowed(self, action: ActionSchema) -> float:
+        """Drop an action's counts from other problems, and return their number."""
+        dropped = sum(table.tries for table in self.borrowed if table.operator.action is action)
+        self.borrowed = [table for table in self.borrowed if table.operator.action is not action]
         self.generation += 1
-        for table in self.tables:
-            self._overruled(table)
+        return dropped
 
     def to_json(self) -> list[dict[str, Any]]:
         """The counts of every table that has any."""
@@ -319,7 +336,7 @@ class OutcomeCounts:
             probabilities, _, sites = operator.effect.distribution(context)
             stated = None if self._hides_probabilities else list(probabilities.values())
             kind = sites, len(probabilities)
-            return self._overruled(_blank(operator, ledger.mask, context, kind, list(probabilities), stated))
+            return _blank(operator, ledger.mask, context, kind, list(probabilities), stated)
         if ledger.blank is None:
             sizes = tuple(len(group.atoms) for group in operator.groups)
             outcomes = declared_outcomes(self._task, operator)
@@ -335,12 +352,7 @@ class OutcomeCounts:
         values = tuple(context >> atom & 1 for atom in ledger.telling)
         is_blocked = self.unblocked(operator, context) != context if operator.reported else None
         schema = ledger.blank.family, values, operator.static_conditions, is_blocked
-        return self._overruled(ledger.blank.copy_for(context, schema))
-
-    def _overruled(self, table: Table) -> Table:
-        if probabilities := self.reality.probabilities(table):
-            table.stated, table.is_overruled = probabilities, True
-        return table
+        return ledger.blank.copy_for(context, schema)
 
     def _count(self, operator: Operator, state: State, change: Change | None, weight: float) -> None:
         table = self.table(operator, state)
@@ -350,11 +362,8 @@ class OutcomeCounts:
         if change is None:
             table.faults += weight
         else:
-            known = len(table.outcomes)
-            table.counts[table.position(change)] += weight
-            if len(table.outcomes) > known:
-                self.version += 1
-                self._overruled(table)
+            position = self.position(table, change)
+            table.counts[position] += weight
 
 
 def _blank(

@@ -39,7 +39,7 @@ class Curves:
     def of(
         cls, tables: list[Table], tries: Floats, numbers: Numbers, profiles: Sequence[Profile]
     ) -> "Curves | None":
-        widths = list(map(len, map(numbers, tables[0].operator.arguments)))
+        widths = list(map(len, map(numbers, tables[0].arguments)))
         values = _values(tables, widths, numbers) if any(widths) else np.zeros((0, 0))
         is_known = np.isnan(values).sum(axis=1) == 0
         if np.count_nonzero(is_known) < 2 or not np.ptp(values[is_known], axis=0).any():
@@ -107,7 +107,7 @@ class Curves:
     def variations(self, table: Table, others: dict[str, Floats]) -> Floats | None:
         values = np.repeat(self.values([table]), 1 + len(next(iter(others.values()))), axis=0)
         ends, has_changed = np.cumsum(self.widths), False
-        for name, width, end in zip(table.operator.arguments, self.widths, ends, strict=True):
+        for name, width, end in zip(table.arguments, self.widths, ends, strict=True):
             if name in others and others[name].shape[1] == width > 0:
                 values[1:, end - width : end], has_changed = others[name], True
         return values if has_changed else None
@@ -133,7 +133,7 @@ class Curves:
         return np.clip((values[:, self._varies] - self._mean) / self._spread, -4, 4)  # type: ignore[no-any-return]
 
     def _owner(self, table: Table) -> Hashable:
-        named = zip(table.operator.arguments, self.widths, strict=True)
+        named = zip(table.arguments, self.widths, strict=True)
         return next((name for name, width in named if not width), None)
 
 
@@ -144,7 +144,7 @@ def _values(tables: list[Table], widths: list[int], numbers: Numbers) -> Floats:
     for table in tables:
         row: tuple[float, ...] = ()
         for place, width in places:
-            own = numbers(table.operator.arguments[place])
+            own = numbers(table.arguments[place])
             row += own if len(own) == width else (np.nan,) * width
         rows.append(row)
     return np.array(rows)

@@ -18,6 +18,7 @@ from tampura.learning.lookahead import Move
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.prices import cautious_means
 from tampura.learning.retries import Retries
+from tampura.learning.seeding import roll_out
 from tampura.learning.walking import Walker
 from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.space import Transitions
@@ -41,11 +42,15 @@ class DefaultLearner(Learner):
 
     pools_retries = False
 
-    def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
+    def __init__(self, learned: LearnedModel, loop: LearningLoop, *, samples_more: bool = True) -> None:
+        """Unless it `samples_more`, its plans count on no optimistic object."""
         self.first_step: Operator | None = None
         """Of the best plan that it has from the start."""
         self._learned, self._loop, self._tunables = learned, loop, learned.tunables
         self._candidates, self._retries = Candidates(learned), Retries(learned, loop)
+        if not samples_more:
+            used = {name for operator in learned.reindex().operators for name in operator.arguments}
+            self._candidates.retired = frozenset(used - learned.lazy.objects.values.keys())
         self._growth = Growth(learned, loop, learned.refit, lambda: self._candidates.retired)
         self._explorer = Explorer(learned, loop, self._growth)
         self._has_way = self._is_near = False
@@ -56,6 +61,8 @@ class DefaultLearner(Learner):
         """The loop of Algorithm 2: plan, choose simulations, count their outcomes, and sample streams."""
         learned, loop, idle = self._learned, self._loop, 0
         self._begin()
+        if loop.guide and not self._has_way:
+            yield from roll_out(learned, loop, loop.guide)
         walker, explorer = Walker(learned, loop, self._retries), self._explorer
         while loop.remaining and idle < _IDLE_ROUNDS:
             is_late = loop.remaining < _LAST_SHARE * (loop.spent + loop.remaining)
@@ -121,8 +128,7 @@ class DefaultLearner(Learner):
             table = learned.counts.table(operator, state)
             if not any(probabilities(table)):
                 return None
-            is_learned = learned.is_simulated(operator) and (table.stated is None or table.faults)
-            return Transitions(table.changes(state), probabilities(table), table if is_learned else None)
+            return Transitions(table.changes(state), probabilities(table), learned.evidence(table))
 
         choices = best = envelope.operators_by_state()
         if self._loop.objective == "discounted" and solved.mdp.discount == self._loop.gamma:
@@ -205,7 +211,7 @@ class DefaultLearner(Learner):
         unchecked, asked = Counter[int](), Counter[Hashable]()
         choices = solved.policy_choices(_LIKELY * solved.value)
         for table, choice in {solved.table(choice): choice for choice in reversed(choices)}.items():
-            if learned.is_simulated(table.operator) and not table.is_overruled:
+            if learned.is_simulated(table.operator) and not learned.is_overruled(table):
                 is_due = solved.start[solved.mdp.source_states[choice]] > 0 or not self._loop.is_acting
                 lacking = enough - round(min(posterior.schema_tries(table), enough)) - asked[table.schema]
                 unchecked[choice] = max(int(is_due and not table.tries), min(lacking, enough // 3))

@@ -140,9 +140,9 @@ class Design:
         if not self._shares_evidence:
             return
         if table.mask and len(operator.arguments) > 1:
-            yield ("operator", 0), operator
-        for position, name in enumerate(operator.arguments):
-            yield ("argument" if name in self._task.problem.objects else "sample", position), name
+            yield ("operator", 0), table.arguments
+        for position, (name, own) in enumerate(zip(table.arguments, operator.arguments, strict=True)):
+            yield ("argument" if own in self._task.problem.objects else "sample", position), name
 
     def _atom_features(self, arguments: Fact, atom: int) -> Iterator[tuple[Group, Hashable]]:
         predicate, *terms = fact = self._task.atoms.facts[atom]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tampura.base.seeds import draw_index
-from tampura.learning.counts import OutcomeCounts, Table
+from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope
 from tampura.learning.frequencies import frequencies
 from tampura.learning.growth import Growth
@@ -25,25 +25,30 @@ _LONGEST_TRAJECTORY = 200
 class Smoothed:
     """Laplace's rule for each table alone: each outcome starts with one count, and so with even odds."""
 
-    def __init__(self, counts: OutcomeCounts) -> None:
+    def __init__(self, learned: LearnedModel) -> None:
         self.version = self.updates = 0
-        self._counts = counts
+        self._learned = learned
 
     def update(self) -> None:
-        self.version = self._counts.generation
-        self.updates = self._counts.recorded
+        learned = self._learned
+        if learned.reality.outcomes:
+            learned.refit()
+        self.version = learned.counts.generation
+        self.updates = learned.counts.recorded + learned.reality.version
 
     def seen_outcomes(self, table: Table) -> Sequence[int]:
         return range(len(table.outcomes))
 
     def marginals(self, tables: Sequence[Table]) -> Marginals:
-        marginals = Marginals(tables, self._counts.reality)
+        marginals = Marginals(tables)
         for number, table in enumerate(tables):
             means = marginals.of(marginals.means, number)
             if table.stated is None:
                 means[:] = np.add(table.counts, 1) / (table.tries + len(means))
-            elif not table.is_overruled:
+            else:
                 means *= 1 - table.faults / (table.tries + 1)
+            marginals.strengths[number] = table.tries + len(means)
+        self._learned.reality.correct(marginals)
         return marginals
 
 
@@ -51,7 +56,7 @@ class GreedyLearner(Learner):
     """The ε-greedy baseline."""
 
     def __init__(self, learned: LearnedModel, loop: LearningLoop) -> None:
-        self._learned, self._loop, self._smoothed = learned, loop, Smoothed(learned.counts)
+        self._learned, self._loop, self._smoothed = learned, loop, Smoothed(learned)
         self._growth = Growth(learned, loop, self._refit)
 
     def learn(self) -> Requests[None]:

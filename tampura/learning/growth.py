@@ -48,7 +48,7 @@ class Growth:
         self._agenda: list[Literal] | None = None
         self._task_stamp = self._solved_stamp = object()
         self._widened: set[int] = set()
-        self._policy_tables = self._closed_edges = 0
+        self._policy_tables = self._closed_edges = self._seeded = 0
         self._last_plans: tuple[int, int, Envelope | None] = 0, 0, None
         self._envelope: Envelope
         self._subgoals: Subgoals
@@ -71,6 +71,7 @@ class Growth:
         self._reorder()
         tunables, starts = self._tunables, self._learned.lazy.start_states()
         self._envelope.add_plan(proposed)
+        self._seed()
         limits = (_PLANS_AT_END, tunables.unplanned) if is_final else (_PLANS, _UNPLANNED)
         covering = Covering(self._envelope, self.planner(), *limits)
         if not self._is_closed:
@@ -110,6 +111,12 @@ class Growth:
             self._start_anew()
             self._task_stamp = stamp
 
+    def _seed(self) -> None:
+        if self._seeded < len(seeds := self._loop.seeds):
+            task, self._seeded = self._subgoals.task, len(seeds)
+            present = set(task.operators)
+            self._envelope.add_steps([(task.derive(state), op) for state, op in seeds if op in present])
+
     def _is_due_for_plans(self) -> bool:
         """Whether the counts have grown much since the last plans, or both start and envelope are new."""
         recorded, start, envelope = self._last_plans
@@ -122,7 +129,7 @@ class Growth:
         task, earlier, hazards = self._subgoals.task, self.latest, self._predictions.hazards
         last = earlier.envelope if earlier else None
         self._envelope = Envelope(task, self._learned.counts, self._loop.budget, self._refit(), hazards, last)
-        self._widened, self._has_narrowed = set(), False
+        self._widened, self._has_narrowed, self._seeded = set(), False, 0
         if earlier and not self._is_closed:
             steps = [(earlier.state(c), earlier.table(c).operator) for c in earlier.policy_choices()]
             present = set(task.operators)

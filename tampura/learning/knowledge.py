@@ -3,7 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
+from tampura.language.logs import Logs
 from tampura.learning.learned import LearnedModel
+from tampura.learning.logged import LogReader
 from tampura.learning.loop import LearningLog
 from tampura.learning.saving.reading import prepare
 from tampura.learning.saving.writing import Work
@@ -22,7 +24,7 @@ class Knowledge:
     """
 
     def __init__(
-        self, lazy: LazyTask, simulator: Simulator, sources: Sources, gamma: float, load: Path | None
+        self, lazy: LazyTask, simulator: Simulator, sources: Sources, gamma: float, load: Path | Work | None
     ) -> None:
         self.learned: LearnedModel | None = None
         self.log = LearningLog()
@@ -30,11 +32,13 @@ class Knowledge:
         self.saved_figures: Estimates | None = None
         self._lazy, self._simulator, self._sources, self._gamma = lazy, simulator, sources, gamma
         self._loader = prepare(load, lazy, sources) if load else None
+        self._logs = self._loader.logs if self._loader else []
+        self._notes: list[str] = []
 
     @property
     def warnings(self) -> list[str]:
-        """Of what loading has dropped."""
-        return self._loader.warnings if self._loader else []
+        """Of what loading has dropped, and of the rows of logs that could not be used."""
+        return [*(self._loader.warnings if self._loader else ()), *self._notes]
 
     def open(self, tunables: Tunables) -> LearnedModel:
         """The run's learned model, which is made on the first call."""
@@ -44,16 +48,34 @@ class Knowledge:
     def restore(self) -> None:
         """Put the loaded model's samples, counts and policy in place."""
         if self._loader:
-            counts = self.open(Tunables()).counts if self._simulator.is_needed else None
-            self.saved_policy = self._loader.restore(self._simulator, counts, self._gamma)
+            learned = self.open(Tunables()) if self._simulator.is_needed else None
+            self.saved_policy = self._loader.restore(self._simulator, learned, self._gamma)
             self.saved_figures = self._loader.figures(self._gamma)
+
+    def count(self, logs: Logs) -> list[str]:
+        """Add the logs' rows to the real outcomes, which outdates a loaded policy. Returns the warnings."""
+        reader = LogReader(self._lazy, self._simulator, self._logs)
+        for source, change, times in [real for log in logs.logs for real in reader.outcomes(log)]:
+            learned, self.saved_policy = self.open(Tunables()), None
+            learned.reindex()
+            learned.reality.add(source, change, times)
+            if learned.counts.loaded:
+                learned.counts.loaded.is_refuted = True
+        self._notes += reader.warnings
+        return reader.warnings
+
+    def release_beliefs(self) -> None:
+        """Let go of all but the start beliefs, once learning is over."""
+        if self.learned:
+            self.learned.empty_pool()
+            self.learned.counts.release_beliefs()
 
     def to_save(self, policy: PartialPolicy, figures: Estimates | None = None) -> Work:
         """The counts with this policy and its rollouts' figures. An empty policy leaves the loaded one."""
-        counts = self.learned.counts if self.learned else None
         policy = policy if policy.rules else self.saved_policy or policy
         figures = figures or (self.saved_figures if policy is self.saved_policy else None)
         work = Work.of(
-            self._lazy, self._sources, self._simulator.position, counts, policy, figures, self._gamma
+            self._lazy, self._sources, self._simulator.position, self.learned, policy, figures, self._gamma
         )
-        return replace(work, is_partial=bool(self._loader and not self._loader.is_done))
+        is_partial = bool(self._loader and not self._loader.is_done)
+        return replace(work, logs=list(self._logs), is_partial=is_partial)

@@ -1,14 +1,16 @@
-"""What simulations have shown of a problem: outcome counts, their posterior, and the beliefs reached."""
+"""What simulations and real outcomes have shown of a problem: outcome counts, their posterior, and the beliefs reached."""
 
 from functools import partial
 
+from tampura.base.errors import counted
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import mask_of
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import ActionSchema
-from tampura.learning.counts import OutcomeCounts
+from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.pool import Pool
 from tampura.learning.posterior import Posterior
+from tampura.learning.reality import Reality
 from tampura.learning.tunables import Tunables
 from tampura.simulation.lazy import LazyTask
 from tampura.simulation.simulator import Simulation, Simulator
@@ -20,18 +22,39 @@ class LearnedModel:
     def __init__(self, lazy: LazyTask, simulator: Simulator, tunables: Tunables) -> None:
         self.lazy, self.simulator, self.tunables = lazy, simulator, tunables
         self.rng = generator(lazy.seed, Use.LEARNER)
-        self.counts = OutcomeCounts(simulator.hides_probabilities, simulator.controllers)
+        self.counts = OutcomeCounts(
+            simulator.hides_probabilities, simulator.controllers, lazy.functions.unsimulated
+        )
+        self.reality = Reality(self.counts)
         self.pool = Pool(self.rng, tunables.beliefs)
-        self._posterior = Posterior(self.counts, lazy.streams.numbers_in, tunables.shares_evidence)
+        self._posterior = Posterior(
+            self.counts, self.reality, lazy.streams.numbers_in, tunables.shares_evidence
+        )
         self._task: Task | None = None
         self._reports: list[Simulation] = []
 
     def is_simulated(self, operator: Operator) -> bool:
         return self.simulator.is_simulated(operator.action)
 
+    def is_learned(self, operator: Operator) -> bool:
+        """Whether counts, simulated or real, bear on what the operator does."""
+        return self.is_simulated(operator) or self.counts.has_no_simulator(operator)
+
+    def is_overruled(self, table: Table) -> bool:
+        """Whether the table's probabilities rest on real outcomes, so that its simulations say little."""
+        if self.reality.outcomes:
+            self.refit()
+        return self.reality.overrules(table)
+
+    def evidence(self, table: Table) -> Table | None:
+        """The counts to show for a table's probabilities. None if those are simply as stated."""
+        shown = self.reality.shown(table)
+        return shown if self.is_learned(table.operator) and (table.stated is None or shown.faults) else None
+
     def record(self, simulation: Simulation, pools_retries: bool) -> None:
         """Count a simulation, and pool its beliefs: without `pools_retries`, only those with other atoms."""
-        self.counts.record(simulation)
+        if not self.counts.has_no_simulator(simulation.operator):
+            self.counts.record(simulation)
         for transition in simulation.transitions:
             if transition.end and (pools_retries or transition.end.state != simulation.start.state):
                 self.pool.add(transition.end)
@@ -65,7 +88,13 @@ class LearnedModel:
     def refit(self) -> Posterior:
         """Bring the posterior up to date with the task and the counts, and return it."""
         self.reindex()
-        self._posterior.update()
+        while refuted := self._posterior.update():
+            for action in refuted:
+                count = counted(self.counts.drop_borrowed(action), "count")
+                if loaded := self.counts.loaded:
+                    loaded.note_dropped(
+                        f"a prior of {count}, as fresh simulations contradict it: {action.name}"
+                    )
         return self._posterior
 
     def reindex(self) -> Task:

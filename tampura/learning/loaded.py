@@ -9,18 +9,16 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from tampura.base.errors import counted
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator
+from tampura.learning.evidence import MOST_CONCENTRATION, log_evidence
 from tampura.simulation.abstraction import Snapshot
 from tampura.solvers.mdp.policy import PartialPolicy
-from tampura.solvers.mdp.sparse import Floats
 
 if TYPE_CHECKING:
     from tampura.learning.counts import Table
@@ -28,7 +26,6 @@ if TYPE_CHECKING:
     from tampura.learning.loop import Requests
 
 _E_VALUE_TO_REJECT = 100.0
-_MOST_CONCENTRATION = 200.0  # the beliefs of one state differ, so no counts predict fresh outcomes exactly
 _MOST_SIMULATIONS = 200
 _ROLLOUTS, _OTHER_ROLLOUTS = 50, 12
 _MOST_VISITS = 3  # of a rollout to one table, as retries from one belief are not independent
@@ -39,16 +36,22 @@ _MOST_AT_ONCE, _SIMULATIONS_PER_ROLLOUT = 8, 25
 class Loaded:
     """What has become of a file's counts and policy since they were loaded."""
 
-    path: Path
+    name: str
     checksum: str
     policy: PartialPolicy | None
     warnings: list[str]
     has_dropped_counts: bool
+    shelved: dict[str, list[dict[str, Any]]]
+    """The saved tables that this problem has no use for, by their part of the file."""
     is_tested: bool = False
     is_trusted: bool = True
     """Whether an agent may follow the policy before it is tested."""
     is_refuted: bool = False
     """Whether fresh simulations or real outcomes have contradicted the policy."""
+
+    def note_dropped(self, what: str) -> None:
+        self.warnings.append(f"warning: {self.name}: dropped {what}")
+        self.has_dropped_counts = True
 
     def refutes(self, policy: PartialPolicy) -> bool:
         return self.is_refuted and policy is self.policy
@@ -134,7 +137,7 @@ class CountTest:
         outcomes = list(earlier | fresh)
         old, new = (np.array([counts.get(one, 0.0) for one in outcomes]) for counts in (earlier, fresh))
         vague = np.full(len(outcomes), 0.5)
-        informed = vague + old * min(1, _MOST_CONCENTRATION / old.sum())
+        informed = vague + old * min(1, MOST_CONCENTRATION / old.sum())
         factors = self._log_factors[action.name]
         factors[table] = log_evidence(vague, new) - log_evidence(informed, new)
         # Either this table alone has changed, or each has with probability 1/2.
@@ -145,17 +148,9 @@ class CountTest:
             del self._log_e_values[action.name]
             loaded, count = self._loaded, self._learned.drop_loaded(action)
             policy = " and the policy" if loaded.policy and not loaded.is_refuted else ""
-            loaded.warnings.append(
-                f"warning: {loaded.path}: dropped {counted(count, 'count')}{policy}, "
-                f"as fresh simulations contradict them: {action.name}"
-            )
-            loaded.has_dropped_counts = loaded.is_refuted = True
+            cause = f"as fresh simulations contradict them: {action.name}"
+            loaded.note_dropped(f"{counted(count, 'count')}{policy}, {cause}")
+            loaded.is_refuted = True
 
     def _draw(self, weights: Sequence[float]) -> int:
         return int(self._learned.rng.choice(len(weights), p=np.divide(weights, sum(weights))))
-
-
-def log_evidence(prior: Floats, counts: Floats) -> float:
-    """The log probability of the counts under a Dirichlet prior, but for a constant."""
-    by_outcome = (gammaln(prior + counts) - gammaln(prior)).sum()
-    return float(by_outcome + gammaln(prior.sum()) - gammaln(prior.sum() + counts.sum()))

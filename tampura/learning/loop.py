@@ -80,6 +80,10 @@ class LearningLoop:
         self.objective, self.gamma, self.search, self.log = objective, gamma, search, log
         self.is_acting = False
         """Whether the planning call is for the next action alone, as an agent plans again after it."""
+        self.guide: Callable[[Snapshot], Operator | None] | None = None
+        """A user's policy, to start from."""
+        self.seeds: dict[tuple[State, Operator], None] = {}
+        """Steps that belong in every envelope."""
         self._learned, self._simulator, self.budget = learned, learned.simulator, learned.lazy.budget
         self._first = self._samples = 0
         self._progress: Callable[[int], None] | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import betaincinv, betaln, digamma
 
 from tampura.learning.counts import Table
-from tampura.learning.frequencies import frequencies
+from tampura.learning.frequencies import frequencies, overruling
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.proposals import Proposals
@@ -61,13 +61,15 @@ class PaperLearner(Learner):
     def _upper_bounds(self, quantile: float, outcomes: list[tuple[Table, int]]) -> Floats:
         successes = np.array([table.counts[position] for table, position in outcomes])
         failures = np.array([table.tries for table, _ in outcomes]) - successes
-        known = [
-            t.stated[place] if t.stated and (t.is_overruled or not t.faults) else np.nan
-            for t, place in outcomes
-        ]
+        known = [self._known(table, place) for table, place in outcomes]
         return np.where(
             np.isnan(known), betaincinv(1 + successes, 1 + np.maximum(failures, 0), quantile), known
         )
+
+    def _known(self, table: Table, position: int) -> float:
+        """An outcome's probability, if simulations have no say in it."""
+        known = overruling(self._learned, table) or (None if table.faults else table.stated)
+        return known[position] if known else math.nan
 
     def _steps_with_beliefs(self, plans: list[list[Step]]) -> Requests[list[Step]]:
         """The steps that can be simulated. A step that needs no simulation passes its belief on."""

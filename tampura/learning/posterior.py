@@ -8,11 +8,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from tampura.grounding.task import Operator
+from tampura.language.model import ActionSchema
 from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.curves import Numbers, Profile
+from tampura.learning.evidence import Votes, log_evidence_of_prediction
 from tampura.learning.features import Design
 from tampura.learning.marginals import Block, Marginals
 from tampura.learning.priors import Evidence, Prediction, Prior
+from tampura.learning.reality import Reality
 from tampura.solvers.mdp.sparse import Flags, Floats, Ints
 
 _AS_STATED, _FAULT = "as stated", "fault"  # labels, beside those of learned outcomes
@@ -21,6 +24,7 @@ _REFIT_GROWTH = 1.15  # of a family's counts, from one fit of its prior to the n
 _RULED_OUT = 0.05  # the probability of a run of one outcome, below which no other is counted on
 _RARE_COUNT = 2.0  # the weight of the family's shares of those, beside a table's own counts
 _LEAST_RUN = 16
+_ODDS_TO_REFUTE = 20.0  # a prior from other problems
 _TRIES_OF_ANOTHER = 2  # the most that a table says of what the others of its schema never do
 
 
@@ -38,21 +42,27 @@ class Estimator(Protocol):
 class Posterior:
     """A hierarchical Dirichlet posterior. The tables of one action with like outcomes are a family."""
 
-    def __init__(self, counts: OutcomeCounts, numbers: Numbers, shares_evidence: bool) -> None:
+    def __init__(
+        self, counts: OutcomeCounts, reality: Reality, numbers: Numbers, shares_evidence: bool
+    ) -> None:
         self.version = 0
         """Changes whenever a schema shows a new outcome, or tables are replaced."""
         self.updates = 0
         """Changes whenever any probability does."""
         self._counts, self._numbers, self._shares_evidence = counts, numbers, shares_evidence
         self._families: dict[Hashable, _Family] = {}
-        self._generation = counts.generation
+        self._borrowed: dict[Hashable, _Family] = {}
+        """The same, with only the counts of other problems."""
+        self._generation, self._reality = counts.generation, reality
+        self._weighed = 0, 0
+        self._real_labels: set[tuple[Hashable, Hashable]] = set()
 
-    def update(self) -> None:
-        """Take in the counts that have been added."""
+    def update(self) -> list[ActionSchema]:
+        """Take in the counts that have been added. Returns the actions whose borrowed counts they refute."""
         changed = self._counts.take_changed()
         if self._generation != self._counts.generation:
             self._generation, self._families = self._counts.generation, {}
-            changed = [table for table in self._counts.tables if table.tries]
+            changed = [table for table in (*self._counts.borrowed, *self._counts.tables) if table.tries]
             self.version += 1
             self.updates += 1
         for family, places in self._by_family(changed):
@@ -60,20 +70,71 @@ class Posterior:
                 [changed[place] for place in places], self._profiles_beside(family)
             )
             self.updates += 1
+        self._weigh_reality()
+        own = {table.family: table.operator.action for table in changed if table.stands_for is None}
+        return [action for key, action in own.items() if self._refutes_borrowed(key)]
+
+    def _weigh_reality(self) -> None:
+        reality = self._reality
+        if reality.outcomes and self._weighed != (reality.version, self.updates):
+            reality.weigh(self._simulated)
+            self.updates += 1
+            self._weighed = reality.version, self.updates
+            unseen = {
+                (key, label)
+                for key, labels in reality.labels.items()
+                for label in labels
+                if not (key in self._families and self._families[key].has_shown(label))
+            }
+            self.version += not unseen <= self._real_labels
+            self._real_labels = unseen
+
+    def _refutes_borrowed(self, key: Hashable) -> bool:
+        """Whether the family's own tables predict each other far better than those of other problems do."""
+        family = self._families.get(key)
+        if family is None or not family.borrowed_tries:
+            return False
+        if key not in self._borrowed:
+            self._borrowed[key] = self._new_family(family.tables[0])
+            self._borrowed[key].take_in(
+                [table for table in family.tables if table.stands_for is not None], []
+            )
+        tables = [table for table in family.tables if table.stands_for is None]
+        self._borrowed[key].predict(tables, np.arange(len(tables)), marginals := Marginals(tables))
+        lead, by_schema = 0.0, defaultdict(list)
+        for number, table in enumerate(tables):
+            labels, means = [*table.labels, None], marginals.of(marginals.means, number).tolist()
+            counts = {
+                label: n for label, n in zip(labels, [*table.counts, table.faults], strict=True) if n > 0
+            }
+            predicted = dict(zip(labels, [*means, 1 - sum(means)], strict=True))
+            lead -= log_evidence_of_prediction(predicted, marginals.strengths[number], counts)
+            by_schema[table.schema].append(counts)
+        for own in by_schema.values():
+            lead += Votes(len({label for counts in own for label in counts}), own).log_evidence
+        return lead > math.log(_ODDS_TO_REFUTE)
 
     def converge(self) -> None:
         """Fit the priors thoroughly, for the figures that are reported."""
         for family in self._families.values():
             family.converge(self._profiles_beside(family))
         self.updates += 1
+        self._weigh_reality()
 
     def seen_outcomes(self, table: Table) -> Sequence[int]:
         """The positions of the table's outcomes that are stated, or that its family has shown."""
-        return range(len(table.outcomes)) if table.stated else self._family(table).seen_outcomes(table)
+        if table.stated or self._counts.has_no_simulator(table.operator):
+            return range(len(table.outcomes))
+        family, real = self._family(table), self._reality.labels.get(table.family, ())
+        return [place for place, label in enumerate(table.labels) if family.has_shown(label) or label in real]
 
     def marginals(self, tables: Sequence[Table]) -> Marginals:
         """The posterior of these tables, as of the last update."""
-        marginals = Marginals(tables, self._counts.reality)
+        self._reality.correct(marginals := self._simulated(tables))
+        return marginals
+
+    def _simulated(self, tables: Sequence[Table]) -> Marginals:
+        marginals = Marginals(tables)
         for family, numbers in self._by_family(tables):
             family.predict([tables[number] for number in numbers], np.array(numbers), marginals)
         return marginals
@@ -81,6 +142,10 @@ class Posterior:
     def schema_tries(self, table: Table) -> float:
         """The simulations of all the tables of this one's schema. Infinite if it needs none."""
         return next((family.schema_totals[table.schema] for family, _ in self._by_family([table])), math.inf)
+
+    def borrowed_tries(self, table: Table) -> float:
+        """The simulations that the table's family has from other problems."""
+        return next((family.borrowed_tries for family, _ in self._by_family([table])), 0.0)
 
     def compares_values(self, table: Table) -> bool:
         """Whether the table's family has shown several outcomes, for several sampled values."""
@@ -92,23 +157,27 @@ class Posterior:
         The axes are the drawn model, the candidate and the outcome. One seed gives the same models for all
         the tables of a family. None if the numbers are not known to matter.
         """
-        return None if table.is_overruled else self._family(table).variations(table, others, seed, count)
+        return self._family(table).variations(table, others, seed, count)
 
     def _profiles_beside(self, family: "_Family") -> list[Profile]:
         return [one for other in self._families.values() if other is not family for one in other.profiles]
 
     def _family(self, table: Table) -> "_Family":
         if (family := self._families.get(table.family)) is None:
-            assert self._counts.task is not None
-            design = Design(self._counts.task, self._numbers, self._shares_evidence)
-            family = self._families[table.family] = _Family(design, bool(table.stated))
+            family = self._families[table.family] = self._new_family(table)
         return family
+
+    def _new_family(self, table: Table) -> "_Family":
+        assert self._counts.task is not None
+        borrowed, own = self._counts.borrowed_numbers, self._numbers
+        numbers = (lambda name: borrowed.get(name) or own(name)) if borrowed else own
+        return _Family(Design(self._counts.task, numbers, self._shares_evidence), bool(table.stated))
 
     def _by_family(self, tables: Sequence[Table]) -> list[tuple["_Family", list[int]]]:
         """The places of the tables whose probabilities are learned, or whose controller might fail."""
         places = defaultdict(list)
         for place, table in enumerate(tables):
-            if not table.stated or (self._counts.is_controlled(table.operator) and not table.is_overruled):
+            if not table.stated or self._counts.is_controlled(table.operator):
                 places[table.family].append(place)
         return [(self._family(tables[own[0]]), own) for own in places.values()]
 
@@ -148,7 +217,13 @@ class _Family:
         self._row_kinds: list[int] = []
         self._layouts: dict[int, _Layout] = {}
         self._prior: Prior | None = None
-        self._tries = self._tries_at_fit = 0.0
+        self._tries = self._tries_at_fit = self.borrowed_tries = 0.0
+        self._borrowed_totals: defaultdict[Hashable, float] = defaultdict(float)
+
+    @property
+    def tables(self) -> list[Table]:
+        """Those that have counts."""
+        return list(self._counts)
 
     @property
     def profiles(self) -> list[Profile]:
@@ -171,9 +246,10 @@ class _Family:
             for label, count in self._counts[table].items():
                 row_counts[self._columns[label]] += count
             self._matrix[self._rows[table]] = row_counts
-        if self._prior and (has_grown or self._tries >= _REFIT_GROWTH * self._tries_at_fit):
+        own_tries = self._tries - self.borrowed_tries
+        if self._prior and (has_grown or own_tries >= _REFIT_GROWTH * self._tries_at_fit):
             self._prior.fit(self._all_evidence(), profiles)
-            self._tries_at_fit = self._tries
+            self._tries_at_fit = own_tries
         has_new_outcome = sum(map(len, self._in_schema.values())) > shown
         if self._prior:
             self._prior.forget(self._rows.values() if has_new_outcome else self._rows_of(tables))
@@ -183,8 +259,8 @@ class _Family:
         if self._prior:
             self._prior.converge(self._all_evidence(), profiles)
 
-    def seen_outcomes(self, table: Table) -> list[int]:
-        return [position for position, label in enumerate(table.labels) if label in self._columns]
+    def has_shown(self, label: Hashable) -> bool:
+        return label in self._columns
 
     def predict(self, tables: list[Table], numbers: Ints, into: Marginals) -> None:
         """Write the posterior of these tables, which have these numbers, into the marginals."""
@@ -250,6 +326,10 @@ class _Family:
         for label in counts | earlier:
             self._totals[label] += counts.get(label, 0.0) - earlier.get(label, 0.0)
         self._in_schema[table.schema].update(counts)
+        if table.stands_for is not None:  # what has not been tried in this problem stays worth a try
+            self.borrowed_tries += table.tries
+            self._borrowed_totals[table.schema] += table.tries
+            return
         if table.operator.reported:
             self._reporting.setdefault(self._design.declared(table), set()).add(table.operator)
         now, before = sum(counts.values()), sum(earlier.values())
@@ -305,7 +385,8 @@ class _Family:
             possible = np.zeros(self._matrix.shape[1], dtype=bool)
             possible[[known[label] for label in (*labels, _FAULT) if label in known]] = True
             in_schema = np.array([self._is_stated or label in shown for label in labels])
-            ceilings = np.full(len(possible), _unseen_probability(self.schema_totals[table.schema]))
+            tries = self.schema_totals[table.schema] + self._borrowed_totals[table.schema]
+            ceilings = np.full(len(possible), _unseen_probability(tries))
             ceilings[[known[label] for label in shown]] = 1.0
             self._layouts[kind] = _Layout(
                 np.array(columns), np.array(shares), in_schema, ceilings * (possible | ~possible.any())

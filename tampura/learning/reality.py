@@ -1,149 +1,293 @@
-"""Notice where real outcomes contradict the simulations, and let them overrule.
+"""Real outcomes, which are counted apart from the simulations, and weigh more as they disagree.
 
-One more count does nothing against a thousand simulated ones. So the predictions made for each
-table, and for each schema, compete with a predictor that goes by real outcomes alone. Where that one
-has done far better, its probabilities replace the learned ones, and more simulations cannot change them.
+One more count does nothing against a thousand simulated ones. So the simulator competes with the hypotheses
+that it is wrong about a whole schema, about an action on certain objects whatever the sampled values, and
+about one table. A table's probabilities are the average over these, by their posterior weights.
 """
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from tampura.grounding.atoms import Fact, State
 from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator
+from tampura.learning.counts import OutcomeCounts, Table
+from tampura.learning.evidence import (
+    MOST_CONCENTRATION,
+    Votes,
+    concentration,
+    log_evidence_of_prediction,
+    vote_of,
+)
+from tampura.learning.marginals import Correction, Marginals
+from tampura.solvers.mdp.sparse import Floats
 
-if TYPE_CHECKING:
-    from tampura.learning.counts import Table
+ANY_VALUE = "?"
+"""Begins an argument that stands for a sampled value which this run does not have."""
 
-_LEAST_PREDICTED = 0.01  # one surprise is not enough to overrule
-_TABLE_ODDS = 30.0
-_SCHEMA_ODDS = 300.0
-_PRIOR_WEIGHT = 0.5
+_WRONG_SCHEMA, _WRONG_TABLE = 0.01, 0.03  # prior probabilities
+_WRONG_WITHOUT_SIMULATOR = 0.75
+_NEGLIGIBLE, _OVERRULING = 0.02, 0.2  # weights of the hypothesis that the simulator is wrong
+_OVERRULING_COUNT = MOST_CONCENTRATION / 4
+_OTHER_OBJECTS = 10.0  # the most that the simulations are worth as a prediction for another problem's objects
+_TILT, _TILT_FLOOR = 0.5, 0.02  # a wrong simulator still says something about which operator is better
 
 
-class RealOutcomes(NamedTuple):
-    """Those of one operator in one context, as they are saved. The outcome None is a forbidden one."""
+class Source(NamedTuple):
+    """Where real outcomes were seen. If the `arguments` are not its own, the operator only stands in."""
 
     operator: Operator
-    mask: int
-    context: int
-    counts: dict[Change | None, int]
-    lead: float
-    """The log of how much better real outcomes alone have predicted."""
-    schema_lead: float
-    """What they have added to their schema's lead."""
-
-
-@dataclass
-class _Record:
-    odds_to_beat: float
-    counts: Counter[Hashable] = field(default_factory=Counter)
-    lead: float = 0.0
-    schema_lead: float = 0.0
-    planned_at: int = 0
-    """How many real outcomes it had when they last made the agent plan."""
-    changes: dict[Hashable, Change | None] = field(default_factory=dict)
+    arguments: Fact
+    known: int
+    """The atoms whose values are known."""
+    context: State
 
     @property
-    def has_won(self) -> bool:
-        return self.lead > math.log(self.odds_to_beat)
+    def is_own(self) -> bool:
+        return self.arguments == self.operator.arguments
 
-    def probability(self, label: Hashable, prior: float) -> float:
-        return (self.counts[label] + _PRIOR_WEIGHT * prior) / (self.counts.total() + _PRIOR_WEIGHT)
+
+@dataclass(eq=False)
+class Hypothesis:
+    """That the simulator is wrong about some tables. The narrowest ones have a `source`, and no `parts`."""
+
+    prior: float
+    parts: list["Hypothesis"] = field(default_factory=list)
+    source: Source | None = None
+    table: Table | None = None
+    changes: Counter[Change | None] = field(default_factory=Counter)
+    counts: dict[Hashable, float] = field(default_factory=dict)
+    """The real outcomes by their labels."""
+    simulated: dict[Hashable, float] = field(default_factory=dict)
+    """What the simulator predicted for them."""
+    strength: float = 1.0
+    weight: float = 0.0
+    """Its posterior probability, if no wider hypothesis holds."""
+    votes: Votes = field(default_factory=lambda: Votes(2))
+
+    def leaves(self) -> Iterator["Hypothesis"]:
+        yield from [self] if self.source else (leaf for part in self.parts for leaf in part.leaves())
+
+    def weigh(self) -> float:
+        """Set the weights, here and below. Returns the log evidence."""
+        if self.source:
+            otherwise = log_evidence_of_prediction(self.simulated, self.strength, self.counts)
+        else:
+            otherwise = sum(part.weigh() for part in self.parts)
+            self.counts, self.simulated = defaultdict(float), defaultdict(float)
+            total = sum(sum(part.counts.values()) for part in self.parts)
+            for part in self.parts:
+                for label, count in part.counts.items():
+                    self.counts[label] += count
+                for label, mean in part.simulated.items():
+                    self.simulated[label] += mean * sum(part.counts.values()) / total
+        labels = self.counts.keys() | {label for label, mean in self.simulated.items() if mean > _NEGLIGIBLE}
+        self.votes = Votes(len(labels), (leaf.counts for leaf in self.leaves()))
+        if not self.prior:
+            return otherwise
+        wrong = math.log(self.prior) + self.votes.log_evidence
+        evidence = float(np.logaddexp(wrong, math.log1p(-self.prior) + otherwise))
+        weight = math.exp(wrong - evidence)
+        self.weight = weight if weight > _NEGLIGIBLE else 0.0
+        return evidence
 
 
 class Reality:
-    """The real outcomes that an agent has seen."""
+    """The real outcomes, and what they make of the simulated probabilities. The outcome None is a fault."""
 
-    def __init__(self) -> None:
-        self._schemas: defaultdict[Hashable, _Record] = defaultdict(lambda: _Record(_SCHEMA_ODDS))
-        self._members: defaultdict[Hashable, list[_Record]] = defaultdict(list)
-        self._records: defaultdict[Operator, dict[tuple[int, int], _Record]] = defaultdict(dict)
+    def __init__(self, counts: OutcomeCounts) -> None:
+        self.version = 0
+        """Changes with each outcome."""
+        self.outcomes: defaultdict[Source, Counter[Change | None]] = defaultdict(Counter)
+        self.schemas: dict[Hashable, Hypothesis] = {}
+        """The widest hypotheses, as of the last `weigh`."""
+        self.labels: defaultdict[Hashable, set[Hashable]] = defaultdict(set)
+        """Those that each family has really shown."""
+        self._counts = counts
+        self._variants: dict[Hashable, Hypothesis] = {}
+        self._own: dict[Operator, list[Hypothesis]] = {}
+        self._filed = -1, -1
 
-    def note(self, table: "Table", change: Change | None, predicted: float) -> bool:
-        """Take a real outcome, None if it was forbidden. Says whether it is time to plan again."""
-        own, schema = self._record(table, table.mask), self._schemas[table.schema]
-        label, even, earlier_lead = _label(table, change), 1 / max(2, len(table.labels)), schema.lead
-        for record in (own, schema):
-            if not (record.has_won and table.is_overruled):  # or it would be racing against itself
-                record.lead += math.log(record.probability(label, even) / max(predicted, _LEAST_PREDICTED))
-            record.counts[label] += 1
-        own.changes[label] = None if change is None else table.outcomes[table.position(change)]
-        own.schema_lead += schema.lead - earlier_lead
-        is_news = own.counts.total() >= 1.5 * own.planned_at and (own.has_won or schema.has_won)
-        if is_news:
-            own.planned_at = own.counts.total()
-        return is_news
+    def add(self, source: Source, change: Change | None, count: int = 1) -> None:
+        if count:
+            self.outcomes[source][change] += count
+            self.version += 1
 
-    def outcomes(self) -> list[RealOutcomes]:
-        return [
-            RealOutcomes(
-                operator,
-                *conditions,
-                {record.changes[label]: count for label, count in record.counts.items()},
-                record.lead,
-                record.schema_lead,
+    def by_table(self) -> dict[Source, Counter[Change | None]]:
+        """The outcomes, with only those atoms of their states that are conditions now."""
+        merged: defaultdict[Source, Counter[Change | None]] = defaultdict(Counter)
+        for source, changes in self.outcomes.items():
+            table = self._counts.table(source.operator, source.context)
+            known = source.known & table.mask
+            own = merged[source._replace(known=known, context=source.context & known)]
+            for change, count in changes.items():
+                own[None if change is None else table.outcomes[self._counts.position(table, change)]] += count
+        return merged
+
+    def weigh(self, predict: Callable[[Sequence[Table]], Marginals]) -> None:
+        """Hold the real outcomes against what the simulations alone `predict`."""
+        if self._filed != (stamp := (self.version, self._counts.generation)):
+            self._file()
+            self._filed = stamp
+        leaves = [(one, one.table) for own in self.schemas.values() for one in own.leaves() if one.table]
+        marginals = predict([table for _, table in leaves])
+        for number, (leaf, table) in enumerate(leaves):
+            means = _with_failure(marginals.of(marginals.means, number)).tolist()
+            leaf.simulated = dict(zip([*table.labels, None], means, strict=True))
+            leaf.strength = float(marginals.strengths[number])
+            if not (leaf.source and leaf.source.is_own):
+                self._predict_by_like_tables(leaf, table)
+        for schema in self.schemas.values():
+            schema.weigh()
+
+    def like_tables(self, leaf: Hypothesis) -> list[Table]:
+        """The simulated tables that a leaf's outcomes are held against."""
+        assert leaf.table and leaf.source
+        if leaf.source.is_own:
+            return [leaf.table]
+        tables = self._counts.tables_of_schema(leaf.table.schema)
+        key = self._variant(leaf.table, leaf.source.arguments)
+        return [one for one in tables if one.tries and self._variant(one, one.arguments) == key] or tables
+
+    def count(self, table: Table) -> tuple[int, int]:
+        """The table's own real outcomes, and those of the others of its schema."""
+        own = round(sum(leaf.changes.total() for leaf in self._leaves_of(table)))
+        schema = self.schemas.get(table.schema)
+        return own, max(round(sum(schema.counts.values())) - own, 0) if schema else 0
+
+    def overrules(self, table: Table) -> bool:
+        """Whether the table's probabilities rest on real outcomes, so that simulations say little."""
+        if self._counts.has_no_simulator(table.operator):
+            return True
+        leaves = self._leaves_of(table)
+        weights = [one.weight for one in self._wider(table)] + [
+            max((one.weight for one in leaves), default=0)
+        ]
+        is_wrong = 1 - math.prod(1 - weight for weight in weights) > _OVERRULING
+        return is_wrong or sum(leaf.changes.total() for leaf in leaves) > _OVERRULING_COUNT
+
+    def shown(self, table: Table) -> Table:
+        """The table, or if it is overruled a copy with the real counts that stand against it."""
+        if not self.overrules(table):
+            return table
+        own = self._vector(table)
+        if not own.any() and (wider := self._wider(table)):
+            own = np.array([wider[-1].counts.get(label, 0.0) for label in [*table.labels, None]])
+        return replace(table, counts=own[:-1].tolist(), tries=float(own.sum()), faults=float(own[-1]))
+
+    def correct(self, marginals: Marginals) -> None:
+        """Turn the simulated posterior into that of all the evidence."""
+        if not (self.outcomes or self._counts.unsimulated):
+            return
+        for number, table in enumerate(marginals.tables):
+            is_unsimulated = self._counts.has_no_simulator(table.operator)
+            if is_unsimulated or table.operator in self._own or any(one.weight for one in self._wider(table)):
+                if is_unsimulated:
+                    marginals.of(marginals.is_trusted, number)[:] = True
+                marginals.correct(number, self._correction(table, marginals, number))
+                if is_unsimulated:
+                    marginals.strengths[number], marginals.novelty[number] = np.inf, 0.0
+
+    def _correction(self, table: Table, marginals: Marginals, number: int) -> Correction:
+        labels, own, leaves = [*table.labels, None], self._vector(table), self._leaves_of(table)
+        simulated, tries = _with_failure(marginals.of(marginals.means, number)), own.sum()
+        wider = [one for one in self._wider(table) if one.weight]
+        support = np.append(marginals.of(marginals.is_trusted, number), False) | (own > 0)
+        for one in wider:
+            support |= [label in one.counts for label in labels]
+        even, trust = support / max(1, support.sum()), 1.0
+        real, strength = np.zeros(len(labels)), tries + 1
+        for one in wider:
+            votes = Counter(one.votes.shares)
+            for leaf in leaves:
+                votes.subtract(vote_of(leaf.counts))  # type: ignore[arg-type]
+            others = np.maximum([votes[label] for label in labels], 0.0)
+            usual = np.array([one.simulated.get(label, 0.0) for label in labels])
+            prior = (others + even) * ((simulated + _TILT_FLOOR) / (usual + _TILT_FLOOR)) ** _TILT
+            held, weight = concentration(others.sum()), trust * one.weight
+            real += weight * (held * prior / (prior.sum() or 1.0) + own) / (held + tries)
+            strength += weight * (
+                held if all(leaf.prior for leaf in one.leaves()) else sum(one.counts.values())
             )
-            for operator, records in self._records.items()
-            for conditions, record in records.items()
-        ]
+            trust -= weight
+        weight = trust * max((leaf.weight for leaf in leaves), default=0.0)
+        real += weight * (concentration(0) * even + own) / (concentration(0) + tries)
+        held, trust = min(marginals.strengths[number], MOST_CONCENTRATION), trust - weight
+        real += trust * own / (held + tries)
+        return Correction(real, trust * held / (held + tries), strength, support[:-1])
 
-    def restore(self, table: "Table", saved: RealOutcomes) -> None:
-        """Take saved outcomes, which belong to this table as far as their conditions are known."""
-        own, schema = self._record(table, saved.mask & table.mask), self._schemas[table.schema]
-        for change, count in saved.counts.items():
-            label = _label(table, change)
-            own.changes[label] = None if change is None else table.outcomes[table.position(change)]
-            own.counts[label] += count
-            schema.counts[label] += count
-        own.lead += saved.lead
-        own.schema_lead += saved.schema_lead
-        schema.lead += saved.schema_lead
+    def _file(self) -> None:
+        """Sort the outcomes into the tree of hypotheses."""
+        self.schemas, self._variants, self._own = {}, {}, {}
+        for source, changes in self.by_table().items():
+            table = self._counts.table(source.operator, source.context)
+            is_unsimulated = self._counts.has_no_simulator(source.operator)
+            wide, narrow = (
+                (_WRONG_WITHOUT_SIMULATOR,) * 2 if is_unsimulated else (_WRONG_SCHEMA, _WRONG_TABLE)
+            )
+            is_vague = any(name.startswith(ANY_VALUE) for name in source.arguments)
+            leaf = Hypothesis(0.0 if is_vague else narrow, source=source, table=table, changes=changes)
+            leaf.counts = {_label(table, change): count for change, count in changes.items()}
+            self.labels[table.family].update(leaf.counts)
+            parent = self.schemas.setdefault(table.schema, Hypothesis(wide))
+            if key := self._variant(table, source.arguments):
+                if key not in self._variants:
+                    parent.parts.append(self._variants.setdefault(key, Hypothesis(narrow)))
+                parent = self._variants[key]
+            parent.parts.append(leaf)
+            if source.is_own:
+                self._own.setdefault(source.operator, []).append(leaf)
 
-    def probabilities(self, table: "Table") -> list[float] | None:
-        """Those that overrule the table's own, if any do.
+    def _predict_by_like_tables(self, leaf: Hypothesis, stand_in: Table) -> None:
+        """Unknown values are taken to be like those that were simulated most, which planning favours."""
+        assert leaf.source and self._counts.task
+        sums = defaultdict(float, leaf.simulated)
+        for table in self.like_tables(leaf):
+            for label, count in zip([*table.labels, None], [*table.counts, table.faults], strict=True):
+                sums[label] += count
+        total = sum(sums.values())
+        leaf.simulated = {label: count / total for label, count in sums.items()}
+        pairs = zip(leaf.source.arguments, stand_in.arguments, strict=True)
+        is_foreign = any(own != other and not own.startswith(ANY_VALUE) for own, other in pairs)
+        leaf.strength = min(total, _OTHER_OBJECTS) if is_foreign else total
 
-        In an overruled schema, each table that was tried has one vote on what the others will do.
-        """
-        if not self._schemas:
-            return None
-        own = self._own(table)
-        is_general = table.schema in self._schemas and self._schemas[table.schema].has_won
-        if not (own.has_won or is_general):
-            return None
-        others = [record for record in self._members[table.schema] if record is not own and is_general]
-        votes = (
-            sum(other.counts[label] / other.counts.total() for other in others) for label in table.labels
-        )
-        even = 1 / max(2, len(table.labels))
+    def _variant(self, table: Table, arguments: Fact) -> Hashable:
+        """The same for the tables that differ only in sampled objects. None if it has none."""
+        assert self._counts.task is not None
+        declared = self._counts.task.problem.objects
+        kept = tuple(name for name, own in zip(arguments, table.arguments, strict=True) if own in declared)
+        return (table.schema, kept) if len(kept) < len(arguments) else None
+
+    def _wider(self, table: Table) -> list[Hypothesis]:
+        """The hypotheses about the table and others, the widest first."""
+        if (schema := self.schemas.get(table.schema)) is None:
+            return []
+        return [schema, *filter(None, [self._variants.get(self._variant(table, table.arguments))])]
+
+    def _leaves_of(self, table: Table) -> list[Hypothesis]:
+        """Outcomes from before the operator's conditions grew count for each context that they may fit."""
+        leaves = self._own.get(table.operator, ())
         return [
-            own.probability(label, (vote + even) / (len(others) + 1))
-            for label, vote in zip(table.labels, votes, strict=True)
+            one for one in leaves if one.source and table.context & one.source.known == one.source.context
         ]
 
-    def strength(self, table: "Table") -> float:
-        """How many real outcomes its `probabilities` rest on, with the weight of their prior."""
-        return self._own(table).counts.total() + 2 * _PRIOR_WEIGHT
-
-    def _own(self, table: "Table") -> _Record:
-        """The table's record. Without one, a lesson from before the operator's conditions changed holds."""
-        records = self._records.get(table.operator, {})
-        lessons = (
-            record
-            for (mask, context), record in records.items()
-            if record.has_won and not (context ^ table.context) & mask & table.mask
-        )
-        return records.get((table.mask, table.context)) or next(lessons, None) or _Record(_TABLE_ODDS)
-
-    def _record(self, table: "Table", mask: int) -> _Record:
-        records, conditions = self._records[table.operator], (mask, table.context & mask)
-        if conditions not in records:
-            records[conditions] = _Record(_TABLE_ODDS)
-            self._members[table.schema].append(records[conditions])
-        return records[conditions]
+    def _vector(self, table: Table) -> Floats:
+        """The table's own real counts, with its faults last."""
+        changes = [item for leaf in self._leaves_of(table) for item in leaf.changes.items()]
+        own = np.zeros(len(table.outcomes) + 1)
+        for change, count in changes:
+            own[table.outcomes.index(change) if change in table.outcomes else -1] += count
+        return own
 
 
-def _label(table: "Table", change: Change | None) -> Hashable:
+def _label(table: Table, change: Change | None) -> Hashable:
     return None if change is None else table.labels[table.position(change)]
+
+
+def _with_failure(means: Floats) -> Floats:
+    return np.append(means, max(0.0, 1 - means.sum()))

@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 
 from tampura.grounding.atoms import State
+from tampura.learning.evidence import log_evidence
 from tampura.learning.learned import LearnedModel
-from tampura.learning.loaded import log_evidence
 from tampura.learning.retries import retry_belief
 from tampura.simulation.simulator import Simulation
 from tampura.solvers.mdp.policy import Rule

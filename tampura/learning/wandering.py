@@ -77,6 +77,6 @@ class WanderingLearner(Learner):
             probabilities = means(table)
             if not (any(probabilities) or table.tries):
                 probabilities = [1 / len(probabilities)] * len(probabilities)
-            return Transitions(table.changes(state), probabilities, table if table.stated is None else None)
+            return Transitions(table.changes(state), probabilities, self._learned.evidence(table))
 
         return Estimate(predict, self._learned.pool.states)

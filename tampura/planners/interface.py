@@ -1,16 +1,17 @@
 """What a planner is given, and what it must do. It sees beliefs, and never a true state."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from tampura.base.budget import Budget, Replay
-from tampura.base.errors import input_error
+from tampura.base.budget import Budget, Limit, Replay
+from tampura.base.errors import BindingError, InputError, input_error
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import AtomTable, State
 from tampura.grounding.task import Operator, Task
@@ -18,15 +19,19 @@ from tampura.language.lookup import FileName
 from tampura.language.model import Domain, Problem
 from tampura.learning.assurance.risk import Allowance, RiskBound
 from tampura.learning.knowledge import Knowledge
+from tampura.learning.saving.writing import Work
+from tampura.planners.explanation import Explanation
 from tampura.planners.settings import Settings
 from tampura.planners.status import Status
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.actions import Action as Action
+from tampura.simulation.calls import blaming
 from tampura.simulation.discovery import LoadedBindings, unimported
 from tampura.simulation.eager import sample_all
 from tampura.simulation.forecaster import Forecaster
 from tampura.simulation.lazy import LazyTask, meets_goal
 from tampura.simulation.matching import Functions
+from tampura.simulation.naming import operator_for
 from tampura.simulation.simulator import Simulator
 from tampura.simulation.slots import Slots
 from tampura.simulation.sources import Sources
@@ -68,12 +73,25 @@ class Situation:
         return tuple(self.table.names(self.state))
 
 
+class Question(NamedTuple):
+    """A state to explain, and the operator that is chosen there."""
+
+    state: State
+    chosen: Operator | None
+
+
 class Model:
     """The problem as a planner may use it: which actions apply, and a simulator of them."""
 
     def __init__(
-        self, problem: Problem, found: LoadedBindings, settings: Settings, replay: Replay | None = None
+        self,
+        problem: Problem,
+        found: LoadedBindings,
+        settings: Settings,
+        replay: Replay | None = None,
+        earlier: Work | None = None,
     ) -> None:
+        """`earlier` is what an agent has learned in its last task."""
         self.settings = settings = settings.discounted_for(found)
         self.problem = problem = replace(problem, dead_end_cost=settings.dead_end_cost)
         self.gamma = settings.gamma
@@ -88,7 +106,8 @@ class Model:
         )
         self.functions = self.lazy.functions
         """The bindings, with their options."""
-        load = Path(settings.load) if settings.load else None
+        load = earlier or (Path(settings.load) if settings.load else None)
+        self._logs = None if earlier else settings.logs
         self.knowledge = Knowledge(self.lazy, self.simulator, Sources(problem, found), settings.gamma, load)
         self._notes = *unimported(problem.domain, found), *unused_costs(problem, settings.objective)
         self._remaining = settings.samples
@@ -101,9 +120,11 @@ class Model:
         return list(map(str, (*self.problem.warnings, *self.knowledge.warnings, *self._notes, *faults)))
 
     def begin(self, belief: Any = None) -> None:
-        """Start from the given belief or the bindings' own, with any loaded model."""
+        """Start from the given belief or the bindings' own, with any loaded model and logs."""
         self.lazy.begin(belief)
         self.knowledge.restore()
+        if self._logs:
+            self.knowledge.count(self._logs)
 
     def begin_decision(self, situation: Situation) -> None:
         """Plan from this situation next, with fresh budgets."""
@@ -160,6 +181,28 @@ class Model:
         weights = np.cumsum([transition.weight for transition in simulation.transitions])
         end = simulation.transitions[int(np.searchsorted(weights[:-1], rng.random() * weights[-1]))].end
         return self.situation(end or situation.snapshot, end is None)
+
+    def fallback_step(self, snapshot: Snapshot) -> Operator | None:
+        """What the user's fallback policy does in a belief, if there is one and it has an action."""
+        if self.settings.fallback is None:
+            return None
+        self.lazy.refresh(snapshot)
+        situation = self.situation(snapshot)
+        with blaming("the fallback"):
+            action = self.settings.fallback(situation)
+        try:
+            return None if action is None else operator_for(self.lazy, snapshot, action)
+        except InputError as error:
+            cause = f"{error.mistakes[0].message}. {error.mistakes[0].suggestion}".strip()
+            raise BindingError(f"the fallback chose an action that cannot be taken: {cause}") from None
+
+    def last_resort(self, situation: Situation) -> Operator | None:
+        """The fallback's operator, if a limit has ended this decision."""
+        budget = self.lazy.budget
+        if budget.reached in (Limit.TIME, Limit.MEMORY) and self.settings.fallback and not self.allowance:
+            with budget.apart(math.inf):
+                return self.fallback_step(situation.snapshot)
+        return None
 
     def action_of(self, operator: Operator) -> Action:
         """The operator as a planner returns it."""
@@ -243,7 +286,15 @@ class Planner(ABC):
         return f"is only for the domain {cls.domain}" if is_foreign else ""
 
 
-class MakesPolicy(Planner):
+class Explains(ABC):
+    """A planner that can say what it makes of each action."""
+
+    @abstractmethod
+    def explain(self, questions: Sequence[Question]) -> list[Explanation]:
+        """One for each question."""
+
+
+class MakesPolicy(Planner, Explains):
     """A planner that `solve` can use: it learns what it must, and then decides on a whole policy."""
 
     watch: Watch | None = None
@@ -265,6 +316,13 @@ class MakesPolicy(Planner):
     def policy(self) -> PartialPolicy | None:
         """The one that `act` follows."""
         return None
+
+    @abstractmethod
+    def explainer(self, policy: PartialPolicy) -> Callable[[Sequence[Question]], list[Explanation]]:
+        """A function that explains this policy. It keeps the model alive, and not the planner."""
+
+    def explain(self, questions: Sequence[Question]) -> list[Explanation]:
+        return self.explainer(self.policy or PartialPolicy())(questions)
 
     @property
     def has_learned(self) -> bool:

@@ -28,9 +28,13 @@ def _installed(*folders: str) -> EntryPoints:
     return entry_points(group=ENTRY_POINTS)
 
 
-def suits(planner: str | None, problem: Problem, found: LoadedBindings) -> bool:
-    """Whether the planner can act in this domain, with no further file from the user."""
+def suits(
+    planner: str | None, problem: Problem, found: LoadedBindings, settings: Settings | None = None
+) -> bool:
+    """Whether the planner can act in this domain, with these settings and no further file from the user."""
     kind = planner_class(planner)
+    if settings and _needs_policy(settings) and not issubclass(kind, MakesPolicy):
+        return False
     is_ready = not issubclass(kind, Guided) or kind.is_ready(problem.domain)
     return is_ready and not kind.objection(problem.domain, match(problem.domain, found))
 
@@ -41,7 +45,7 @@ def with_planner(settings: Settings, problem: Problem, found: LoadedBindings) ->
     if settings.planner is None and settings.guide:
         settings = replace(settings, planner=method_of(settings.guide))
     if settings.planner is None:
-        learns_counts = settings.load or settings.learner == "paper"
+        learns_counts = settings.load or settings.learner == "paper" or _needs_policy(settings)
         if functions.reward and not learns_counts:
             is_continuous = problem.domain.streams and suits("pomcpow", problem, found)
             return replace(settings, planner="pomcpow" if is_continuous else "abt")
@@ -53,9 +57,24 @@ def with_planner(settings: Settings, problem: Problem, found: LoadedBindings) ->
             Mistake(f"the planner {settings.planner_name} {objection}", None, hint),
             *unimported(problem.domain, found),
         )
+    need = _needs_policy(settings) or ("actions without a controller" if functions.unsimulated else "")
+    if need and not issubclass(planner_class(settings.planner), MakesPolicy):
+        raise input_error(
+            f"the planner {settings.planner_name} cannot take {need}", None, "Use the planner tampura."
+        )
     if guide_file(settings, problem) is None and settings.guide:
         raise input_error(f"the planner {settings.planner_name} takes no guide", None, "Leave either out.")
     return settings
+
+
+def _needs_policy(settings: Settings) -> str:
+    """The first of the settings that only a planner with a policy heeds."""
+    wishes = {
+        "a risk bound": settings.max_risk,
+        "a dead-end cost": settings.dead_end_cost,
+        "logs": settings.logs,
+    }
+    return next((wish for wish, value in wishes.items() if value is not None), "")
 
 
 def guide_file(settings: Settings, problem: Problem) -> Path | None:

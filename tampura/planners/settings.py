@@ -11,8 +11,10 @@ from tampura.base.defaults import USUAL_GAMMA, USUAL_MAX_STEPS, Unasked
 from tampura.base.errors import did_you_mean, input_error
 from tampura.base.extras import install_hint
 from tampura.base.parallel.workers import Workers
+from tampura.language.logs import Logs
 from tampura.language.model import Problem
-from tampura.simulation.discovery import LoadedBindings
+from tampura.learning.saving.reading import really_tried
+from tampura.simulation.discovery import BindingsSource, LoadedBindings, find_bindings
 from tampura.simulation.shipment import shipment_for
 from tampura.simulation.sources import Sources
 from tampura.solvers.mdp.objective import ObjectiveName
@@ -45,6 +47,8 @@ class Options(TypedDict, total=False):
     simulation_timeout: float | None
     errors_as_failures: bool
     load: str | PathLike[str] | None
+    logs: Any
+    fallback: Callable[[Any], Any] | None
     guide: str | PathLike[str] | None
 
 
@@ -71,6 +75,9 @@ class Settings:
     errors_as_failures: bool = False
     load: str | PathLike[str] | None = None
     guide: str | PathLike[str] | None = None
+    logs: Any = None
+    """Files or rows, which are read at once into `Logs`."""
+    fallback: Callable[[Any], Any] | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("samples", 0), ("seed", 0), ("workers", 1)):
@@ -83,6 +90,10 @@ class Settings:
             if (name, value := getattr(self, name)) != ("objective", None):
                 require_among(name, value, get_args(known))
         self._check_risk()
+        if not (self.fallback is None or callable(self.fallback)):
+            raise input_error(f"the fallback must be a function of the situation, not {self.fallback!r}")
+        logs = None if self.logs is None else Logs.of(self.logs)
+        object.__setattr__(self, "logs", logs if logs and logs.logs else None)
         if self.search == "fast-downward" and downward.binary() is None:
             hint = f"Leave the search to `auto`, or install it. {install_hint('fast-downward')}"
             raise input_error("Fast Downward is not installed", None, hint)
@@ -103,7 +114,9 @@ class Settings:
             require_number("dead_end_cost", self.dead_end_cost, lambda cost: 0 < cost < 1e15, "above 0")
             if self.objective not in (None, "cost"):
                 message = f"a dead-end cost has no meaning under the objective {self.objective}"
-                raise input_error(message, None, "Leave the objective out, or bound the risk with --max-risk.")
+                raise input_error(
+                    message, None, "Leave the objective out, or bound the risk with --max-risk."
+                )
             object.__setattr__(self, "objective", "cost")
 
     @property
@@ -111,6 +124,14 @@ class Settings:
         if self.planner is None or self.planner == "tampura":
             return "bayes-lao" if self.learner == "paper" else "tampura"
         return self.planner if isinstance(self.planner, str) else self.planner.__name__
+
+    def bindings_for(
+        self, problem: Problem, given: BindingsSource, imported: dict[Path, LoadedBindings] | None = None
+    ) -> LoadedBindings:
+        """The problem's bindings, with the actions that may do without a controller."""
+        found = find_bindings(problem.domain, given, imported)
+        loaded = really_tried(Path(self.load)) if self.load else set()
+        return found._replace(logged=frozenset(loaded | (self.logs.actions if self.logs else set())))
 
     def discounted_for(self, found: LoadedBindings) -> "Settings":
         """With the bindings' discount, unless one was asked for."""
@@ -160,3 +181,4 @@ def inputs_of(problem: Problem, found: LoadedBindings, settings: Settings) -> It
     """The files that a run with these settings reads, as far as is known before it starts."""
     yield from Sources(problem, found).inputs()
     yield from map(Path, filter(None, [settings.load, settings.guide, *settings.ship]))
+    yield from settings.logs.files if settings.logs else ()

@@ -28,6 +28,8 @@ class Snapshot:
     belief: Any
     state: State
     tests: int = 0
+    unreflected: int = 0
+    """The atoms that an action without a simulator has changed, and that the belief has the other way."""
 
     def release(self) -> "Snapshot":
         """Let go of the belief, and keep the state. Atoms that the task gains later stay false."""

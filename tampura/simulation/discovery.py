@@ -39,6 +39,8 @@ class LoadedBindings(NamedTuple):
     """The streams that came in a PDDLStream `stream_map`."""
     debug: str | None = None
     """The debug mode that stands in its place."""
+    logged: frozenset[str] = frozenset()
+    """The actions that have real outcomes, in lower case. They need no controller."""
 
 
 def find_bindings(

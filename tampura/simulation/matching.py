@@ -46,6 +46,8 @@ class Functions:
         self.reward, self.heuristic, self.near = map(nameless.get, ("reward", "heuristic", "near"))
         self.values = nameless.get("values")
         self.particles: ParticleFilter | None = None
+        self.unsimulated: frozenset[str] = frozenset()
+        """The actions that have real outcomes in place of a controller."""
 
     @property
     def module(self) -> str:
@@ -93,6 +95,13 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
     functions = Functions(found.bindings.declared, named, nameless)
     mistakes += _supply_controllers(functions)
     mistakes += _supply_particles(functions, nameless)
+    functions.unsimulated = frozenset(
+        action.name
+        for action in domain.actions
+        if action.name.lower() in found.logged
+        and action.name not in functions.controllers
+        and _why_controller(action, functions)
+    )
     mistakes += _search_mistakes(domain, functions, nameless)
     mistakes += _missing(domain, functions, named, meant)
     if mistakes:
@@ -173,7 +182,7 @@ def _missing(
     for stream in domain.streams:
         if stream.kind != "rule":
             needs["stream", stream.name] = stream, Mistake(f"'{stream.name}' has no binding", stream.position)
-    for action in domain.actions:
+    for action in (action for action in domain.actions if action.name not in functions.unsimulated):
         for atom in atoms_in(action.ueffects):
             lack = Mistake(f"'{atom.predicate}' is uncertain, so it needs a test", atom.position)
             needs.setdefault(("predicate", atom.predicate), (domain.predicates[atom.predicate], lack))

@@ -71,6 +71,14 @@ class Objects:
                 return name
         return None
 
+    def value_of(self, given: Any) -> Any:
+        """The value of the object that has this name, or else what was given."""
+        return (
+            self.values.get(self._spellings.get(given.lower(), ""), given)
+            if isinstance(given, str)
+            else given
+        )
+
     def fact(self, atom: Any) -> Fact:
         """An atom that a user gave as text or as a tuple of values, in the domain's spelling."""
         parts = atom.strip("() ").split() if isinstance(atom, str) else atom

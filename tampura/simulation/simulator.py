@@ -16,6 +16,7 @@ from tampura.base.parallel.workers import Lost, Workers
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import Fact, State, mask_of
 from tampura.grounding.formulas import NO_CHANGE, Change
+from tampura.grounding.outcomes import declared_outcomes
 from tampura.grounding.task import Operator, Task
 from tampura.language.model import ActionSchema
 from tampura.simulation.abstraction import Snapshot
@@ -77,12 +78,15 @@ class Simulator:
             action.is_uncertain or (hides_probabilities and action.states_probabilities)
             for action in lazy.problem.domain.actions
         )
-        self.is_needed = self.has_unknown_probabilities or bool(self.controllers)
+        self.is_needed = self.has_unknown_probabilities or bool(
+            self.controllers or lazy.functions.unsimulated
+        )
         """Whether a policy for the problem rests on simulations."""
         self._abstraction, self._objects = lazy.abstraction, lazy.objects
-        self._budget, self._seed = lazy.budget, lazy.seed
+        self._budget, self._seed, self._unsimulated = lazy.budget, lazy.seed, lazy.functions.unsimulated
+        self._misled: dict[str, Mistake] = {}
         self._control, self._skipped = Control(self.controllers, timeout), 0
-        self._workers: Workers | None = None
+        self.workers: Workers | None = None
         self._faults: dict[tuple[int, str], tuple[Operator, str, str]] = {}
         self._fault_counts, self._runs = Counter[tuple[int, str]](), Counter[int]()
 
@@ -103,11 +107,11 @@ class Simulator:
     @contextmanager
     def using(self, workers: Workers | None) -> Iterator[None]:
         """Run the controllers on these workers, for the length of the block."""
-        self._workers = workers
+        self.workers = workers
         try:
             yield
         finally:
-            self._workers = None
+            self.workers = None
 
     def is_simulated(self, action: ActionSchema) -> bool:
         """Whether taking the action costs a simulation. If not, the domain says all that it does."""
@@ -125,8 +129,8 @@ class Simulator:
         controlled = [call for call in calls if call.action in self.controllers]
         with ExitStack() as cleanup:
             results: Iterator[Any] = map(self._control, controlled)
-            if self._workers:
-                remote = self._workers.map(self._control, controlled, singly=self.timeout is not None)
+            if self.workers:
+                remote = self.workers.map(self._control, controlled, singly=self.timeout is not None)
                 results = cleanup.enter_context(closing(remote))
             for (start, operator), call in zip(jobs, calls, strict=True):
                 started = time.perf_counter()
@@ -147,8 +151,8 @@ class Simulator:
         return self._transition(task, start, operator, change, end.belief, end.state, 1.0)
 
     def warnings(self) -> list[Mistake]:
-        """One for each way in which an action failed, or broke its declaration."""
-        return [
+        """One for each way in which an action failed, broke its declaration, or got an outdated belief."""
+        return list(self._misled.values()) + [
             Mistake(
                 f"{operator} {fault}",
                 operator.action.position,
@@ -163,6 +167,8 @@ class Simulator:
         self, task: Task, start: Snapshot, operator: Operator, returned: Any, seeds: tuple[int, ...]
     ) -> Simulation:
         self._runs[id(operator.action)] += 1
+        if operator.action.name in self._unsimulated:
+            return self._declared(task, start, operator)
         returned = exchanged(returned, Unchanged, start.belief)
         if isinstance(returned, Lost):
             returned = Failure(
@@ -186,7 +192,7 @@ class Simulator:
         transitions, conditions = [], []
         for outcome in self.outcomes(operator, start.belief, returned):
             has_run = operator.action.name in self.controllers
-            observed = self._abstraction.read(outcome.belief) if has_run else start.state
+            observed = self._abstraction.read(outcome.belief) if has_run else start.state ^ start.unreflected
             for change, probability in probabilities.items():
                 step = self._transition(
                     task, start, operator, change, outcome.belief, observed, outcome.weight * probability
@@ -196,7 +202,28 @@ class Simulator:
                 )
                 transitions.append(step._replace(end=None) if has_failed else step)
             conditions += self.conditions(operator, outcome)
+        if start.unreflected & operator.reads() and operator.action.name in self.controllers:
+            self._note_misled(task, start, operator)
         return Simulation(start, operator, transitions, conditions)
+
+    def _declared(self, task: Task, start: Snapshot, operator: Operator) -> Simulation:
+        """Every outcome of an action without a simulator. The atoms change, and the belief stays."""
+        ((add, delete),), transitions = operator.effect.distribution(start.state).probabilities, []
+        outcomes = declared_outcomes(task, operator)
+        for more, less in outcomes:
+            state = task.apply(start.state, change := (add | more, delete | less))
+            end = self._abstraction.snapshot(start.belief, state)
+            end.unreflected = (start.unreflected ^ start.state ^ state) & self._abstraction.tested
+            transitions.append(Transition(change, end, 1 / len(outcomes)))
+        return Simulation(start, operator, transitions, [])
+
+    def _note_misled(self, task: Task, start: Snapshot, operator: Operator) -> None:
+        atom = task.atoms.names(start.unreflected & operator.reads())[0]
+        message = f"{operator} was simulated from a belief that does not show the change to {atom}"
+        hint = "An action without a controller made it. If this one looks at it, give that one a controller."
+        self._misled.setdefault(
+            operator.action.name, Mistake(message, operator.action.position, hint, "warning")
+        )
 
     def conditions(self, operator: Operator, outcome: Outcome) -> list[Fact]:
         reported = [outcome.conditions] if isinstance(outcome.conditions, str) else outcome.conditions or ()
@@ -231,10 +258,14 @@ class Simulator:
         weight: float,
     ) -> Transition:
         tested, uncertain = self._abstraction.tested, mask_of(operator.uncertain)
+        unreflected = start.unreflected & (observed ^ start.state)  # as far as the belief still has them so
+        observed ^= unreflected & ~(certain[0] & observed | certain[1] & ~observed)
         change = certain[0] | observed & uncertain, certain[1] | uncertain & ~observed
         state = task.apply(start.state, change)
         is_allowed = self._audit(task, operator, (state ^ observed) & tested, change, observed)
-        return Transition(change, self._abstraction.snapshot(belief, state) if is_allowed else None, weight)
+        end = self._abstraction.snapshot(belief, state)
+        end.unreflected = unreflected & ~(state ^ start.state)
+        return Transition(change, end if is_allowed else None, weight)
 
     def _audit(self, task: Task, operator: Operator, wrong: int, change: Change, observed: State) -> bool:
         """Note the first way in which the observed atoms break the declaration. True if there is none."""

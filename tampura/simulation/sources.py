@@ -104,14 +104,18 @@ class Sources:
         }
         return {"modules": modules, "controllers": self._controllers, "data": digests}
 
-    def changed_files(self, earlier: Fingerprint) -> list[str]:
+    def changed_modules(self, earlier: Fingerprint) -> list[str]:
         """The names of those that differ from an earlier fingerprint, but for its separate controllers."""
         now = {self._key(module): code for module, code in self._code.items()}
         old, new = Counter(earlier["modules"].values()), Counter(now.values())
         changed = [  # a module may be renamed
             key for key, code in now.items() if code in new - old or earlier["modules"].get(key, code) != code
         ]
-        changed = changed or [key for key, code in earlier["modules"].items() if code in old - new]
+        return changed or [key for key, code in earlier["modules"].items() if code in old - new]
+
+    def changed_files(self, earlier: Fingerprint) -> list[str]:
+        """The same, with the data."""
+        changed = self.changed_modules(earlier)
         optional = {self._key(file): _ABSENT for file in self.data().keys() & self._named()}
         for key, digest in (optional | earlier["data"]).items():
             file = self._file(key)

@@ -149,6 +149,16 @@ class Codec:
         return kind if is_record or (is_plain and kind is not object) else None
 
 
+class Verbatim(Codec):
+    """Leaves values as they are, for work that stays in memory."""
+
+    def write(self, value: Any) -> Any:
+        return value
+
+    def read(self, data: Any) -> Any:
+        return data
+
+
 def stored_attributes(value: Any) -> list[str]:
     """The names in an instance's `__dict__`, without what a `cached_property` has put there."""
     names = getattr(value, "__dict__", ())

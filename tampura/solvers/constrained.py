@@ -79,7 +79,9 @@ class _Search:
         taken = chances.probabilities > 0
         sources = chances.source_states[chances.edge_choices[taken]]
         self._is_hopeful = np.zeros(len(graph.states), dtype=bool)
-        self._is_hopeful[reachable(len(graph.states), chances.targets[taken], sources, np.array([GOAL]))] = True
+        self._is_hopeful[reachable(len(graph.states), chances.targets[taken], sources, np.array([GOAL]))] = (
+            True
+        )
         self._plain = self._cautious(0.0)
         self._policy, self._value = np.full(len(graph.states), STOP), -math.inf
 

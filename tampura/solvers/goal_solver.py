@@ -91,7 +91,9 @@ class Solver:
 
     def answer(self, solution: GraphPolicy) -> Answer:
         """The solution as a partial policy, with its bound."""
-        policy = extract(solution.graph, solution.policy, self.starts, self.gamma, may_give_up=self.may_give_up)
+        policy = extract(
+            solution.graph, solution.policy, self.starts, self.gamma, may_give_up=self.may_give_up
+        )
         return Answer(policy, self.objective.figure(solution.upper_bound), solution.is_optimal)
 
     def _relaxation(self, knows_probabilities: bool) -> Relaxation:

@@ -7,6 +7,7 @@ from samples import ground, problem_of
 from tampura.grounding.atoms import mask_of
 from tampura.learning.counts import OutcomeCounts
 from tampura.learning.posterior import Posterior
+from tampura.learning.reality import Reality
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.simulator import Simulation, Transition
 
@@ -35,7 +36,7 @@ def fitted(task, cases, shares_evidence=True, numbers=lambda name: ()):
         for _ in range(tries):
             change = (done, 0) if rng.random() < probability else (0, done)
             counts.record(Simulation(Snapshot(None, state), operator, [Transition(change, end, 1.0)], []))
-    posterior = Posterior(counts, numbers, shares_evidence)
+    posterior = Posterior(counts, Reality(counts), numbers, shares_evidence)
     posterior.update()
     return posterior.marginals([counts.table(operator, state) for operator, state, *_ in cases])
 

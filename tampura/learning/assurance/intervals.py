@@ -50,6 +50,12 @@ class PolicyPosterior:
         figures = Chain(self._policy, self._targets, probabilities).figures(measures)
         return {name: drawn.reshape(len(views), -1) for name, drawn in figures.items()}
 
+    def chain(self) -> Chain:
+        """The policy's chain in the drawn models, of the first view."""
+        return Chain(
+            self._policy, self._targets, np.hstack([self._of(self._drawn, one) for one in self._tables])
+        )
+
     def refitted(self, confidence: float, gamma: float) -> PartialPolicy:
         """The same choices, with the posterior's probability and interval on each branch."""
         ranges = np.quantile(self._drawn, _tails(confidence), axis=0)
@@ -79,14 +85,14 @@ class PolicyPosterior:
         kept = trusted | (np.array(worth) <= rule.value)
         kept = kept if kept.any() or table.tries else means > 0
         probabilities = means * kept * (means.sum() / ((means * kept).sum() or 1.0))
-        is_learned = self._learned.is_simulated(rule.operator) and (table.stated is None or table.faults)
-        changes, counts = table.changes(rule.state), table.counts if is_learned else [None] * len(targets)
+        evidence = self._learned.evidence(table)
+        changes, counts = table.changes(rule.state), evidence.counts if evidence else [None] * len(targets)
         branches = map(Branch, changes, probabilities.tolist(), targets, counts)
         return replace(
             rule,
             branches=[branch for branch in branches if branch.probability > 0],
-            tries=table.tries if is_learned else None,
-            ranges=dict(zip(changes, map(tuple, ranges), strict=True)) if is_learned else {},
+            tries=evidence.tries if evidence else None,
+            ranges=dict(zip(changes, map(tuple, ranges), strict=True)) if evidence else {},
         )
 
 

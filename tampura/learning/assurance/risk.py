@@ -85,8 +85,15 @@ class RiskBound:
                 answer = self._next(solve)
         return None
 
+    def aim(self, is_estimated: bool) -> float:
+        """The risk to plan for without rollouts. Estimates get a margin, as they flatter the best policy."""
+        return max(0.0, self._aim_for(_MARGIN_LOOKS[1])) if is_estimated else self.most
+
     def shortfall(self) -> str:
-        """Why there is no policy, if the probabilities are learned."""
+        """Why there is no policy."""
+        if self.learning is None:
+            bound = f"a dead-end risk of at most {self.most:g}"
+            return f"No policy was found with {bound}. The lowest risk found is {self.lowest:.3g}."
         best = min((one for one in self.attempts if len(one)), key=lambda one: one.risk, default=None)
         evidence = f"in {counted(len(best), 'rollout')}" if best else "by the counts"
         return (
@@ -97,12 +104,16 @@ class RiskBound:
     def _next(self, solve: Solve) -> Answer | None:
         """An untried policy. Each attempt aims further below the bound, and the last ones at the safest."""
         tried = [_choices(attempt.policy) for attempt in self.attempts]
-        spread = -float(ndtri(self._error)) * math.sqrt(self.most * (1 - self.most))
-        aims = [self.most - spread / math.sqrt(self._rollouts_at(look)) for look in _MARGIN_LOOKS]
+        aims = list(map(self._aim_for, _MARGIN_LOOKS))
         for aim in (*(aim for aim in aims[len(tried) :] if aim > 0), 0.0):
             if (answer := solve(aim)).policy.reaches_goal() and _choices(answer.policy) not in tried:
                 return answer
         return None
+
+    def _aim_for(self, look: int) -> float:
+        """The highest risk that this look is likely to show to be within the bound."""
+        spread = -float(ndtri(self._error)) * math.sqrt(self.most * (1 - self.most))
+        return self.most - spread / math.sqrt(self._rollouts_at(look))
 
     @property
     def _error(self) -> float:

@@ -68,6 +68,8 @@ class Rollouts:
         chain = Chain.of(policy)
         self._values = {name: chain.values(measure)[0] for name, measure in measures.items()}
         self._summed = next((measure for measure in measures.values() if measure.step), Measure({}))
+        tables = (learned.counts.table(rule.operator, rule.state) for rule in policy.rules)
+        self._is_overruled = list(map(learned.is_overruled, tables))
         self._can_end = chain.values(Measure({}, step=lambda operator, state: 1.0))[0] > 0
 
     def __len__(self) -> int:
@@ -253,8 +255,8 @@ class Rollouts:
             rollout.visits, rollout.loop = Counter(), set()
 
     def _is_left_to_model(self, rollout: _Rollout) -> bool:
-        rule, discount = self.policy.rules[rollout.node], self._summed.discount
-        if self._learned.counts.table(rule.operator, rule.state).is_overruled:
+        discount = self._summed.discount
+        if self._is_overruled[rollout.node]:
             return True
         if discount < 1:
             return discount**rollout.steps < _NEGLIGIBLE

@@ -20,7 +20,7 @@ class Successors:
 
     def of_outcomes(self, outcomes: list[tuple[Rule, Change]]) -> list[int]:
         """From each rule's own state."""
-        planned = {(rule, b.change): b.target for rule in self._policy.rules for b in rule.branches}
+        planned = {(rule, b.change): b.target for rule in dict(outcomes) for b in rule.branches}
         states = [self._task.apply(rule.state, change) for rule, change in outcomes]
         self._classify([state for state, pair in zip(states, outcomes, strict=True) if pair not in planned])
         return [

@@ -8,6 +8,8 @@ from typing import Any
 from tampura.base import outputs, versioned
 from tampura.base.errors import InputError
 from tampura.base.storage import keep_copy
+from tampura.learning.saving.tables import fact_of, tries_of
+from tampura.learning.saving.versions import read_model
 
 _ROUNDING = 1e-6
 _logger = logging.getLogger("tampura")
@@ -22,7 +24,7 @@ def keep_earlier(path: Path, content: dict[str, Any], *, is_resumed: bool, super
     if not (path.is_file() and path.stat().st_size and outputs.is_replaceable(path, outputs.MODEL)):
         return
     try:
-        earlier = versioned.read(path)
+        earlier = read_model(path)
         old, new = (_counts(model, pooled=not is_resumed) for model in (earlier, content))
         is_contained = all(count <= new[key] + _ROUNDING for key, count in old.items())
         if is_contained and versioned.checksum(earlier) != superseded:
@@ -45,4 +47,6 @@ def _counts(content: dict[str, Any], *, pooled: bool) -> defaultdict[tuple[str, 
             for outcome in (*table["outcomes"], {"true": ["fault"], "count": table["faults"]}):
                 key = domain, part, table["action"].lower(), *sorted(map(str.lower, outcome["true"]))
                 counts[(domain, problem) if pooled and part == "tables" else key] += outcome["count"]
+    for table in content.get("prior", ()):
+        counts[domain, "prior", fact_of(table["action"])[0]] += tries_of(table)
     return counts

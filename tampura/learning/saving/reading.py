@@ -2,25 +2,29 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from tampura.base import versioned
 from tampura.base.errors import counted, input_error
-from tampura.grounding.atoms import mask_of, written
-from tampura.grounding.formulas import Change
+from tampura.grounding.atoms import written
 from tampura.grounding.task import Operator
-from tampura.learning.counts import OutcomeCounts
+from tampura.learning.learned import LearnedModel
 from tampura.learning.loaded import Loaded
-from tampura.learning.reality import RealOutcomes
+from tampura.learning.saving.tables import Entry, TableLoader, change_of, fact_of, mask_in, tries_of
+from tampura.learning.saving.versions import read_model
+from tampura.learning.saving.writing import Work
+from tampura.learning.standins import Lookup
 from tampura.simulation import fingerprints
 from tampura.simulation.instances import Call
 from tampura.simulation.lazy import LazyTask
+from tampura.simulation.objects import numbers_of
 from tampura.simulation.simulator import Simulator
 from tampura.simulation.sources import Sources, is_fingerprint
-from tampura.simulation.values import Codec, Unfit
+from tampura.simulation.values import Codec, Unfit, Verbatim
 from tampura.solvers.figures import Estimates
 from tampura.solvers.mdp.policy import ENDS, Branch, PartialPolicy, Rule, assemble
 
@@ -30,56 +34,72 @@ _TARGETS = {name: target for target, name in ENDS.items()}
 class Loader:
     """Restores a saved model into a lazy task.
 
-    Make it before the problem is grounded, so that sampled objects keep their saved names.
+    Make it before the problem is grounded, so that sampled objects keep their saved names. Without a `path`,
+    the content comes from an agent's earlier task.
     """
 
-    def __init__(self, path: Path, content: dict[str, Any], lazy: LazyTask, files: Sources) -> None:
+    def __init__(self, path: Path | None, content: dict[str, Any], lazy: LazyTask, files: Sources) -> None:
         self._path, self._content, self._lazy = path, content, lazy
+        self._name = str(path or "after the change")
+        self._codec = Codec(lazy.functions.module) if path else Verbatim("")
         self._dropped: defaultdict[tuple[str, str], Counter[str]] = defaultdict(Counter)
         self._actions = fingerprints.of_actions(lazy.problem, lazy.functions)
-        self._fingerprint = fingerprints.of_problem(lazy.problem)
-        self._real: list[dict[str, Any]] = content.get("real", [])
+        self._is_same = content["fingerprint"] == fingerprints.of_problem(lazy.problem)
         self._edit, self._edited_controllers = "", list[str]()
+        self._has_new_code = self._has_borrowed = False
+        if path:
+            self._compare_sources(path, files)
+        self._samples = self._samples_used_in_reality() if self._edit else content["samples"]
+        lazy.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
+        self.logs: list[dict[str, Any]] = [
+            {"name": str(log["name"]), "rows": int(log["rows"]), "digest": str(log["digest"])}
+            for log in content.get("logs", ())
+        ]
+        """The files whose rows are among the real outcomes."""
+        self.warnings: list[str] = []
+        self.is_done = False
+        self._lookup: Lookup
+
+    def _compare_sources(self, path: Path, files: Sources) -> None:
+        content, lazy = self._content, self._lazy
         if "sources" in content:  # the first release wrote none
             if not is_fingerprint(sources := content["sources"]):
                 raise versioned.damaged(path, "its sources are not digests")
             if edited := files.changed_files(sources):
                 self._edit = f"{_listed(edited)} {'has' if len(edited) == 1 else 'have'} changed"
+            self._has_new_code = bool(files.changed_modules(sources))
             self._edited_controllers = files.changed_controllers(sources)
         if (values := lazy.objects.valued(lazy.problem.objects)) or "values" in content:
-            if not (digest := Codec(lazy.functions.module).digest(values)):
+            if not (digest := self._codec.digest(values)):
                 self._edit = "the objects have values that cannot be compared"
             elif digest != content.get("values"):
                 self._edit = "the objects' values have changed"
-        self._samples = self._samples_used_in_reality() if self._edit else content["samples"]
-        lazy.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
-        self.warnings: list[str] = []
-        self.is_done = False
 
     def restore(
-        self, simulator: Simulator, model: OutcomeCounts | None, gamma: float
+        self, simulator: Simulator, learned: LearnedModel | None, gamma: float
     ) -> PartialPolicy | None:
         """Restore the samples and the counts. Returns the policy, if nothing under it has changed."""
         try:
             simulator.skip(0 if self._edit else int(self._content["simulations"]))
             self._restore_samples()
-            self._index()
-            if model:
-                self._restore_tables(model)
-            for table in () if model else self._content["tables"]:
-                self._drop(table, "this problem's probabilities are not learned")
+            self._lookup = Lookup(self._lazy.ground())
+            shelved = self._restore_tables(learned) if learned else {}
+            for table in () if learned else self._content["tables"]:
+                cause = "this problem's probabilities are not learned"
+                self._dropped["count", cause][table["action"]] += tries_of(table)
             policy = self._policy(gamma)
         except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+            if self._path is None:
+                raise
             raise versioned.damaged(self._path, f"{type(error).__name__}: {error}") from None
         for (what, why), names in self._dropped.items():
             self.warnings.append(
-                f"warning: {self._path}: dropped {counted(names.total(), what)}, as {why}: {_listed(names)}"
+                f"warning: {self._name}: dropped {counted(names.total(), what)}, as {why}: {_listed(names)}"
             )
-        if model:
+        if learned:
             has_dropped = any(what != "sampled value" for what, _ in self._dropped)
-            model.loaded = Loaded(
-                self._path, versioned.checksum(self._content), policy, self.warnings, has_dropped
-            )
+            checksum = versioned.checksum(self._content) if self._path else ""
+            learned.counts.loaded = Loaded(self._name, checksum, policy, self.warnings, has_dropped, shelved)
         self.is_done = True
         return policy
 
@@ -97,20 +117,22 @@ class Loader:
 
     def _samples_used_in_reality(self) -> list[dict[str, Any]]:
         """Those that real outcomes are about, and those that they were made from. The others are dropped."""
-        needed = {name for table in self._real for name in table["action"].strip("()").split()[1:]}
+        real = self._content.get("real", ())
+        needed = {name for table in real for name in table["action"].strip("()").split()[1:]}
         kept = []
         for sample in reversed(self._content["samples"]):
             if any(output["name"] in needed for output in sample["outputs"]):
                 kept.append(sample)
                 needed.update(sample["inputs"])
-            else:
+            elif self._is_same or self._has_new_code:
                 title = written((sample["stream"], *sample["inputs"]))
                 self._dropped["sampled value", self._edit][title] += 1
         return kept[::-1]
 
     def _restore_samples(self) -> None:
-        lazy, codec = self._lazy, Codec(self._lazy.functions.module)
+        lazy, codec = self._lazy, self._codec
         calls, seen = dict[str, Call](), 0
+        streams = {stream.name.lower() for stream in lazy.problem.domain.streams}
         for sample in self._samples:
             title = written((sample["stream"], *sample["inputs"]))
             try:
@@ -129,85 +151,56 @@ class Loader:
                 context = frozenset(map(tuple, sample["context"]))
                 call = lazy.streams.call(call.stream, call.inputs, context)
             facts = call.certified(names) if call and len(call.stream.outputs) == len(names) else None
+            if call is None and sample["stream"].lower() in streams and not self._is_same:
+                continue  # it is about other objects, and its numbers join the prior
             if facts is None or not {written(fact).lower() for fact in facts} <= {*map(str.lower, certified)}:
                 self._dropped["sampled value", "the stream is gone or certifies more"][title] += 1
             elif call:
                 lazy.streams.restore(call, names, values, int(sample["run"]))
 
-    def _index(self) -> None:
-        task = self._lazy.ground()
-        self._operators: defaultdict[str, list[Operator]] = defaultdict(list)
-        for operator in task.operators:
-            self._operators[str(operator).lower()].append(operator)
-        self._atoms = {written(fact).lower(): number for number, fact in enumerate(task.atoms.facts)}
+    def _restore_tables(self, learned: LearnedModel) -> dict[str, list[Entry]]:
+        """Returns those that this problem has no use for."""
+        loader = TableLoader(learned, self._lookup, self._outdated, self._has_new_effect, self._numbers())
+        loader.restore(
+            self._content, is_exact=not self._edit, is_same_problem=self._is_same or not self._path
+        )
+        for table, what, cause in loader.dropped:
+            self._dropped[what, cause][table["action"]] += tries_of(table)
+        if (borrowed := loader.borrowed) and self._path:
+            self.warnings.append(
+                f"note: {self._name}: {counted(borrowed.total(), 'count')} that do not fit this problem's "
+                f"actions serve as a prior: {_listed(borrowed)}"
+            )
+        self._has_borrowed = bool(borrowed)
+        return loader.shelved
 
-    def _restore_tables(self, model: OutcomeCounts) -> None:
-        tables = self._fitting(self._content["tables"], self._fault, "count")
-        real = self._fitting(self._real, self._misfit, "real outcome")
-        facts, counted_already = self._lazy.ground().atoms.facts, {operator for operator, _ in tables}
-        for operator, table in [*tables, *(pair for pair in real if pair[0] not in counted_already)]:
-            self._lazy.grounder.add_conditions(operator, [facts[n] for n in self._numbers(table["reported"])])
-        model.follow(self._lazy.ground(), lambda snapshot: snapshot.state)
-        real_counts = {(operator, *self._context(table)): self._counts(table) for operator, table in real}
-        for operator, table in tables:
-            known, context = self._context(table)
-            real_part = real_counts.get((operator, known, context), {})
-            for change, count in self._counts(table).items():
-                if (simulated := count - real_part.get(change, 0)) > 0:
-                    model.inherit(operator, known, context, change, simulated)
-        for operator, table in real:
-            counts = {change: round(count) for change, count in self._counts(table).items()}
-            leads = float(table["lead"]), float(table["family_lead"])
-            model.inherit_real(RealOutcomes(operator, *self._context(table), counts, *leads))
-        model.overrule_again()
-
-    def _fitting(
-        self, tables: list[dict[str, Any]], fault: Callable[[Operator, dict[str, Any]], str], what: str
-    ) -> list[tuple[Operator, dict[str, Any]]]:
-        """The tables that have no fault, each with its operator. The others are dropped."""
-        kept = []
-        for table in tables:
-            operators = self._operators[table["action"].lower()]
-            absence = self._edit if self._edit and what == "count" else "the action is gone"
-            faults = [fault(operator, table) for operator in operators] or [absence]
-            if faults.count("") == 1:
-                kept.append((operators[faults.index("")], table))
-            else:
-                self._drop(table, max(faults) or "two actions have the name", what)
-        return kept
-
-    def _drop(self, table: dict[str, Any], cause: str, what: str = "count") -> None:
-        tries = round(table["faults"] + sum(outcome["count"] for outcome in table["outcomes"]))
-        self._dropped[what, cause][table["action"]] += tries
-
-    def _fault(self, operator: Operator, table: dict[str, Any]) -> str:
-        """Why the table's simulations do not hold for the operator. Empty if they do."""
-        name = operator.action.name.lower()
-        controller = self._lazy.functions.controllers.get(operator.action.name)
-        then, now = self._content["actions"][name]["controller"], self._actions[name]["controller"]
-        if self._edit:
+    def _outdated(self, name: str) -> str:
+        """Why an action's simulations are of no use, even as a prior. Empty if they are of use."""
+        if self._edit and (self._is_same or self._has_new_code):
             return self._edit
-        if (controller and controller.name in self._edited_controllers) or (then and now and then != now):
-            return "its controller has changed"
-        new_conditions = mask_of(operator.uconds) & ~self._mask(table["conditions"])
-        if new_conditions or list(operator.static_conditions) != table["traits"]:
-            return "its :uconds have grown"
-        is_edited = table["faults"] and self._content["fingerprint"] != self._fingerprint
-        mended = "it broke a declaration that may have been mended" if is_edited else ""
-        return self._misfit(operator, table) or mended
+        controllers = {action.lower(): one for action, one in self._lazy.functions.controllers.items()}
+        then, now = self._content["actions"][name]["controller"], self._actions[name]["controller"]
+        is_edited = name in controllers and controllers[name].name in self._edited_controllers
+        return "its controller has changed" if is_edited or (then and now and then != now) else ""
 
-    def _misfit(self, operator: Operator, table: dict[str, Any]) -> str:
-        """Why the table's outcomes, simulated or real, are not the operator's. Empty if they are."""
-        name = operator.action.name.lower()
-        then, now = self._content["actions"][name]["effect"], self._actions[name]["effect"]
-        if then != now and (table["faults"] or operator.effect.is_probabilistic):
-            return "its :effect has changed"
-        uncertain = mask_of(operator.uncertain)
-        exclusive = [mask_of(group.atoms) for group in operator.groups if group.exclusive]
-        for true, false in map(self._change, table["outcomes"]):
-            if uncertain & ~(true | false) or any((true & group).bit_count() != 1 for group in exclusive):
-                return "its :ueffects have changed"
-        return ""
+    def _has_new_effect(self, name: str) -> bool:
+        return bool(self._content["actions"][name]["effect"] != self._actions[name]["effect"])
+
+    def _numbers(self) -> dict[str, tuple[float, ...]]:
+        """Those in each saved value. As in learning, there are none if its stream leaves no choice."""
+        samples, numbers = self._content["samples"], dict[str, tuple[float, ...]]()
+        results = Counter((sample["stream"], *sample["inputs"]) for sample in samples)
+        with_choice = {call[0] for call, count in results.items() if count > 1}
+        for sample in samples:
+            for output in sample["outputs"]:
+                numbers[name := output["name"].lower()] = ()
+                with suppress(Unfit):
+                    numbers[name] = numbers_of(self._codec.read(output["value"]))
+                numbers[name] *= sample["stream"] in with_choice
+        return numbers
+
+    def _operators(self, action: str) -> list[Operator]:
+        return self._lookup.operators(fact_of(action))
 
     def _policy(self, gamma: float) -> PartialPolicy | None:
         content = self._content
@@ -217,18 +210,18 @@ class Loader:
         used = [
             (self._mask(rule["state"]), operator)
             for rule in content["policy"]
-            for operator in self._operators[rule["action"].lower()]
+            for operator in self._operators(rule["action"])
             if lazy.problem.domain.streams and all(name in lazy.objects.values for name in operator.arguments)
         ]
         if lazy.is_optimistic(used, is_sequence=is_plan):  # tests are not saved, but run again
             lazy.evaluate(used, is_sequence=is_plan)
-            self._index()
+            self._lookup = Lookup(lazy.ground())
         task = lazy.ground()
         rules = []
-        if not (self._dropped or self._edit) and content["fingerprint"] == self._fingerprint:
+        if self._is_same and not (self._dropped or self._edit or self._has_borrowed):
             for rule in content["policy"]:
                 state = self._mask(rule["state"])
-                operators = self._operators[rule["action"].lower()]
+                operators = self._operators(rule["action"])
                 fitting = [op for op in operators if op.precondition.holds(state)]
                 fitting = [
                     op
@@ -236,50 +229,42 @@ class Loader:
                     if not (op.assumes and lazy.is_optimistic([(state, op)], is_sequence=is_plan))
                 ]
                 branches = [
-                    Branch(self._change(one), one["chance"], _target(one), one["count"])
+                    Branch(change_of(one, self._lookup), one["chance"], _target(one), one["count"])
                     for one in rule["outcomes"]
                 ]
                 rules += [Rule(state, operator, branches, rule["tries"]) for operator in fitting[:1]]
         if len(rules) < len(content["policy"]):
             self.warnings.append(
-                f"warning: {self._path}: dropped the policy, as the problem or its counts have changed"
+                f"warning: {self._name}: dropped the policy, as the problem or its counts have changed"
             )
             return None
         starts = [(self._mask(s["state"]), s["chance"], _target(s)) for s in content["starts"]]
         return assemble(task, rules, starts, gamma)
 
-    def _context(self, table: dict[str, Any]) -> tuple[int, int]:
-        """The atoms that are known of the table's states, and those of them that are true."""
-        conditions = table["conditions"]
-        return self._mask(conditions), self._mask(atom for atom, is_true in conditions.items() if is_true)
-
-    def _counts(self, table: dict[str, Any]) -> dict[Change | None, float]:
-        counts: defaultdict[Change | None, float] = defaultdict(float)
-        for outcome in table["outcomes"]:
-            counts[self._change(outcome)] += float(outcome["count"])
-        return {**counts, None: float(table["faults"])} if table["faults"] else counts
-
-    def _change(self, outcome: dict[str, Any]) -> Change:
-        return self._mask(outcome["true"]), self._mask(outcome["false"])
-
     def _mask(self, names: Iterable[str]) -> int:
-        return mask_of(self._numbers(names))
-
-    def _numbers(self, names: Iterable[str]) -> list[int]:
-        """Of the atoms that still exist."""
-        return [self._atoms[name.lower()] for name in names if name.lower() in self._atoms]
+        return mask_in(names, self._lookup)
 
 
-def prepare(path: Path, lazy: LazyTask, files: Sources) -> Loader:
-    """Read a saved model, and check that it is for this domain."""
-    content, domain = versioned.read(path), lazy.problem.domain
+def prepare(saved: Path | Work, lazy: LazyTask, files: Sources) -> Loader:
+    """Read a saved model, and check that it is for this domain. Work that was never saved stays as it is."""
+    if isinstance(saved, Work):
+        return Loader(None, saved.content(Verbatim(""))[0], lazy, files)
+    content, domain = read_model(saved), lazy.problem.domain
     try:
         if content["domain"].lower() != domain.name.lower():
             raise input_error(
-                f"cannot load {path}: it is for the domain '{content['domain']}', not '{domain.name}'"
+                f"cannot load {saved}: it is for the domain '{content['domain']}', not '{domain.name}'"
             )
-        return Loader(path, content, lazy, files)
+        return Loader(saved, content, lazy, files)
     except (KeyError, TypeError, AttributeError) as error:
+        raise versioned.damaged(saved, f"{type(error).__name__}: {error}") from None
+
+
+def really_tried(path: Path) -> set[str]:
+    """The names of the actions that a saved model has real outcomes of."""
+    try:
+        return {fact_of(table["action"])[0] for table in read_model(path).get("real", ())}
+    except (KeyError, TypeError, AttributeError, IndexError) as error:
         raise versioned.damaged(path, f"{type(error).__name__}: {error}") from None
 
 

@@ -1,6 +1,7 @@
 """Take what planning has gained, and save it."""
 
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -8,12 +9,13 @@ from typing import Any, Self
 
 from tampura.base import outputs, versioned
 from tampura.base.errors import counted
-from tampura.grounding.atoms import atoms_of, written
+from tampura.grounding.atoms import Fact, atoms_of, written
 from tampura.grounding.formulas import Change
-from tampura.grounding.task import Operator, Task
+from tampura.grounding.task import Task
 from tampura.language.model import Problem
-from tampura.learning.counts import OutcomeCounts, Table
-from tampura.learning.reality import RealOutcomes
+from tampura.learning.counts import Table
+from tampura.learning.learned import LearnedModel
+from tampura.learning.reality import ANY_VALUE, Source
 from tampura.learning.saving.keeping import keep_earlier
 from tampura.simulation import fingerprints
 from tampura.simulation.file_access import Stamp
@@ -38,7 +40,10 @@ class Work:
     module: str
     samples: list[Sample]
     tables: list[Table]
-    real: list[RealOutcomes]
+    borrowed: list[tuple[Table, list[tuple[float, ...]]]]
+    """The tables of other problems, with the numbers in each argument."""
+    real: dict[Source, Counter[Change | None]]
+    shelved: dict[str, list[dict[str, Any]]]
     simulations: int
     policy: PartialPolicy
     rollouts: dict[str, Any] | None
@@ -50,6 +55,8 @@ class Work:
     """The checksum of the loaded model, if some of its counts were dropped."""
     values: dict[str, Any]
     """Of the declared objects that have any."""
+    logs: Sequence[dict[str, Any]] = ()
+    """The files whose rows are among the real outcomes."""
     is_partial: bool = False
     """Whether a limit cut the loading of earlier work short."""
 
@@ -59,20 +66,26 @@ class Work:
         lazy: LazyTask,
         sources: Sources,
         simulations: int,
-        model: OutcomeCounts | None,
+        learned: LearnedModel | None,
         policy: PartialPolicy,
         figures: Estimates | None,
         gamma: float,
     ) -> Self:
-        loaded = model.loaded if model else None
+        model = learned.counts if learned else None
+        loaded, numbers = (model.loaded, model.borrowed_numbers) if model else (None, {})
         return cls(
             lazy.problem,
-            model.task if model else policy.task,
+            (model.task if model else None) or policy.task,
             fingerprints.of_actions(lazy.problem, lazy.functions),
             lazy.functions.module,
             list(lazy.streams.samples),
             [table for table in model.tables if table.tries] if model else [],
-            model.reality.outcomes() if model else [],
+            [
+                (one, [numbers.get(name, ()) for name in one.arguments])
+                for one in (model.borrowed if model else ())
+            ],
+            learned.reality.by_table() if learned else {},
+            loaded.shelved if loaded else {},
             simulations,
             PartialPolicy() if loaded and loaded.refutes(policy) else policy,
             {"gamma": gamma, "means": figures.means, "intervals": figures.intervals_to_json()}
@@ -90,40 +103,50 @@ class Work:
         outputs.check_outputs([(path, outputs.MODEL)], self.sources.inputs(), force=force)
         if self.is_partial:
             return [f"warning: {path} was not written, as planning was stopped before loading was done"]
-        samples, lost, kinds = self._samples()
+        codec = Codec(self.module)
+        content, kinds, gone = self.content(codec)
+        content["sources"] = self.sources.fingerprint(self.data)
+        if self.values:
+            content["values"] = codec.digest(self.values)
+        keep_earlier(path, content, is_resumed=self.is_resumed, superseded=self.superseded)
+        versioned.write(path, content)
+        hint = "Give such values as numbers, arrays, containers or dataclasses."
+        return [
+            f"warning: {path} lacks the values that hold {kind}, and so {gone}\n    {hint}" for kind in kinds
+        ]
+
+    def content(self, codec: Codec) -> tuple[dict[str, Any], list[str], str]:
+        """What a file holds; then the kinds of value that could not be written, and what went with them."""
+        samples, lost, kinds = self._samples(codec)
         tables = [table for table in self.tables if lost.isdisjoint(table.operator.arguments)]
         is_whole = all(lost.isdisjoint(operator.arguments) for operator in self.policy.operators())
         policy = self.policy if is_whole else PartialPolicy()
+        prior = [self._table(table) | {"numbers": list(map(list, own))} for table, own in self.borrowed]
+        real = [self._real(source, counts, lost) for source, counts in self.real.items()]
         content = {
             "problem": self.problem.name,
             "domain": self.problem.domain.name,
             "fingerprint": fingerprints.of_problem(self.problem),
             "actions": self.actions,
-            "sources": self.sources.fingerprint(self.data),
             "simulations": self.simulations,
             "samples": samples,
             "tables": list(map(self._table, tables)),
-            "real": [self._real(one) for one in self.real if lost.isdisjoint(one.operator.arguments)],
+            "prior": prior + self.shelved.get("prior", []),
+            "real": real + self.shelved.get("real", []),
+            "logs": list(self.logs),
             "starts": [
                 {"state": self._names(state), "chance": float(probability), "next": ENDS.get(target, target)}
                 for state, probability, target in (policy.starts if policy.rules else ())
             ],
             "policy": self._rules(policy),
         }
-        if self.values:
-            content["values"] = Codec(self.module).digest(self.values)
         if self.rollouts and policy.rules:
             content["rollouts"] = self.rollouts
-        keep_earlier(path, content, is_resumed=self.is_resumed, superseded=self.superseded)
-        versioned.write(path, content)
         gone = counted(len(self.tables) - len(tables), "table") + ("" if is_whole else " and the policy")
-        hint = "Give such values as numbers, arrays, containers or dataclasses."
-        return [
-            f"warning: {path} lacks the values that hold {kind}, and so {gone}\n    {hint}" for kind in kinds
-        ]
+        return content, kinds, gone
 
-    def _samples(self) -> tuple[list[dict[str, Any]], set[str], list[str]]:
-        codec, saved, lost, kinds = Codec(self.module), [], set[str](), dict[str, None]()
+    def _samples(self, codec: Codec) -> tuple[list[dict[str, Any]], set[str], list[str]]:
+        saved, lost, kinds = [], set[str](), dict[str, None]()
         for sample in self.samples:
             try:
                 values = list(map(codec.write, sample.values))
@@ -139,29 +162,31 @@ class Work:
         return saved, lost, list(kinds)
 
     def _table(self, table: Table) -> dict[str, Any]:
-        outcomes = zip(table.outcomes, table.counts, strict=True)
-        return self._counts(table.operator, table.mask, table.context, outcomes, table.faults)
+        counts = dict[Change | None, float](zip(table.outcomes, table.counts, strict=True))
+        source = Source(table.operator, table.arguments, table.mask, table.context)
+        return self._counts(source, counts | {None: table.faults})
 
-    def _real(self, real: RealOutcomes) -> dict[str, Any]:
-        outcomes = ((change, count) for change, count in real.counts.items() if change is not None)
-        counts = self._counts(real.operator, real.mask, real.context, outcomes, real.counts.get(None, 0))
-        return counts | {"lead": real.lead, "family_lead": real.schema_lead}
+    def _real(self, source: Source, counts: Mapping[Change | None, float], lost: set[str]) -> dict[str, Any]:
+        """The outcomes for a value that cannot be saved still count for its like."""
+        arguments = tuple(ANY_VALUE * (name in lost) + name for name in source.arguments)
+        return self._counts(source._replace(arguments=arguments), counts)
 
-    def _counts(
-        self,
-        operator: Operator,
-        mask: int,
-        context: int,
-        outcomes: Iterable[tuple[Change, float]],
-        faults: float,
-    ) -> dict[str, Any]:
+    def _counts(self, source: Source, counts: Mapping[Change | None, float]) -> dict[str, Any]:
+        operator, arguments, mask, context = source
+        renaming = dict(zip(operator.arguments, arguments, strict=True))
         return {
-            "action": str(operator),
-            "conditions": {self._names(1 << a)[0]: bool(context >> a & 1) for a in atoms_of(mask)},
-            "reported": [self._names(1 << atom)[0] for atom in operator.reported if mask >> atom & 1],
+            "action": written((operator.action.name, *arguments)),
+            "conditions": {self._names(1 << a, renaming)[0]: bool(context >> a & 1) for a in atoms_of(mask)},
+            "reported": [
+                self._names(1 << atom, renaming)[0] for atom in operator.reported if mask >> atom & 1
+            ],
             "traits": list(operator.static_conditions),
-            "outcomes": [self._change(change) | {"count": float(n)} for change, n in outcomes if n],
-            "faults": float(faults),
+            "outcomes": [
+                self._change(change, renaming) | {"count": float(count)}
+                for change, count in counts.items()
+                if change is not None and count
+            ],
+            "faults": float(counts.get(None, 0)),
         }
 
     def _rules(self, policy: PartialPolicy) -> list[dict[str, Any]]:
@@ -181,8 +206,12 @@ class Work:
             for rule in policy.rules
         ]
 
-    def _change(self, change: Change) -> dict[str, Any]:
-        return {"true": self._names(change[0]), "false": self._names(change[1] & ~change[0])}
+    def _change(self, change: Change, renaming: Mapping[str, str] = {}) -> dict[str, Any]:
+        return {
+            "true": self._names(change[0], renaming),
+            "false": self._names(change[1] & ~change[0], renaming),
+        }
 
-    def _names(self, atoms: int) -> list[str]:
-        return self.task.atoms.names(atoms) if self.task else []
+    def _names(self, atoms: int, renaming: Mapping[str, str] = {}) -> list[str]:
+        facts: Iterable[Fact] = (self.task.atoms.facts[atom] for atom in atoms_of(atoms)) if self.task else ()
+        return [written((fact[0], *(renaming.get(name, name) for name in fact[1:]))) for fact in facts]

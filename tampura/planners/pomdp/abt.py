@@ -58,7 +58,7 @@ class POMCP(OnlinePlanner, ThinksAhead):
     def observe(self, before: Situation, action: Action, after: Situation) -> None:
         """Keep the subtree of what was observed. For an observation that the tree never saw, it is empty."""
         edge, self._chosen = self._chosen, None
-        if edge is None or not after.observed:
+        if edge is None or edge.move.action.operator is not action.operator or not after.observed:
             return
         (observation,) = after.observed
         try:

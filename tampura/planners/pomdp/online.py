@@ -2,21 +2,34 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from tampura.base.budget import without_collection
+from tampura.base.errors import counted, input_error
 from tampura.language.model import Domain
-from tampura.planners.interface import Action, Model, Planner, Revisable, RunsMacros, Situation
+from tampura.planners.explanation import Alternative, Explanation
+from tampura.planners.interface import (
+    Action,
+    Explains,
+    Model,
+    Planner,
+    Question,
+    Revisable,
+    RunsMacros,
+    Situation,
+)
 from tampura.planners.pomdp.tree import Edge, Node
 from tampura.planners.tree_search import Path
 from tampura.simulation.matching import Functions
+from tampura.simulation.naming import why_inapplicable
 from tampura.simulation.states import Context, Phase, StateSimulator
 
 _NEGLIGIBLE, _DEEPEST = 0.01, 100  # a simulation ends at this discount, or after so many steps
 
 
-class OnlinePlanner(Planner, Revisable, RunsMacros):
+class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
     """A tree search over histories. A simulation goes from a state of the belief down to a new node."""
 
     reads_rewards = True
@@ -53,6 +66,33 @@ class OnlinePlanner(Planner, Revisable, RunsMacros):
         tried = [edge for edge in root.edges if edge.visits]
         self._chosen = max(tried, key=lambda edge: edge.value) if tried else self._select(root, None)
         return self._chosen.move.action if self._chosen else None
+
+    def explain(self, questions: Sequence[Question]) -> list[Explanation]:
+        """The root of the tree, which has means and counts, and neither risks nor intervals."""
+        (question,), root, chosen = questions, self._root, self._chosen
+        if root is None or chosen is None or question.chosen is None:
+            raise input_error("an online planner explains only the action that it has just chosen")
+        alternatives = [
+            Alternative(
+                action=str(edge.move.action),
+                chosen=edge is chosen,
+                value=edge.value,
+                simulations=edge.visits,
+                evidence=counted(edge.visits, "simulation")
+                + (f" of {edge.move.phase[0].name}" if edge.move.phase else ""),
+                reason="It is the one chosen."
+                if edge is chosen
+                else f"Its return is {edge.value:.4g} against {chosen.value:.4g}.",
+            )
+            for edge in sorted(root.edges, key=lambda edge: (edge is not chosen, -edge.value))
+            if edge.visits
+        ]
+        task = self.model.ground()
+        state, obstacle = (
+            tuple(task.atoms.names(question.state)),
+            partial(why_inapplicable, task, question.state),
+        )
+        return [Explanation(state=state, measure="return", alternatives=alternatives, _obstacle=obstacle)]
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
         self._phase, self._ends_macro = None, self._chosen is not None

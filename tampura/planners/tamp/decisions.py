@@ -67,7 +67,7 @@ def _versions(
         for context, effect, (table, detail) in alike:
             prediction = dynamics(operator, mask_of(context.true))
             probability = 0.0 if prediction is None else prediction.probabilities[detail] if table else detail
-            if only_likeliest and table and table.is_overruled and probability < 0.5:
+            if only_likeliest and table and probability < 0.5 and learned.is_overruled(table):
                 continue  # it has been seen to stall in reality
             known = {*operator.precondition.literals(), *context.literals()}
             if probability > 0 and not learned.reindex().wanted.isdisjoint(

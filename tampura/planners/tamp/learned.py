@@ -45,12 +45,18 @@ def decide(
 
     is_real = False
     with learned.lazy.budget.wrapping_up():
-        answer, is_real = plan_lazily(learned.lazy, plan, lambda one: steps_of(one.policy), raises_level=False)
+        answer, is_real = plan_lazily(
+            learned.lazy, plan, lambda one: steps_of(one.policy), raises_level=False
+        )
     return answer if is_real else Answer(PartialPolicy(), 0.0, is_optimal=False)
 
 
 def on_estimate(
-    estimate: Estimate, learned: LearnedModel, loop: LearningLoop, decision: Decision, objective: ObjectiveName
+    estimate: Estimate,
+    learned: LearnedModel,
+    loop: LearningLoop,
+    decision: Decision,
+    objective: ObjectiveName,
 ) -> Answer:
     """The best policy on a learned MDP."""
     solver = _solver(estimate, learned, loop, objective)
@@ -65,7 +71,9 @@ def on_estimate(
     return by_plans(solver, learned, loop, estimate.dynamics, likeliest=decision == "mlo")
 
 
-def _solver(estimate: Estimate, learned: LearnedModel, loop: LearningLoop, objective: ObjectiveName) -> Solver:
+def _solver(
+    estimate: Estimate, learned: LearnedModel, loop: LearningLoop, objective: ObjectiveName
+) -> Solver:
     task = estimate.task or learned.reindex()
     return Solver(task, learned.lazy.start_states(), objective, loop.gamma, loop.budget)
 

@@ -1,6 +1,7 @@
 """The planning half of TAMPURA (Curtis et al., 2024): learn a transition model, and solve it."""
 
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import ClassVar
 
 from tampura.base.budget import Limit
@@ -9,13 +10,16 @@ from tampura.learning.contingent import NoLearner
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import LEARNING_SHARE, Learner, LearningLoop
 from tampura.learning.tunables import Tunables
-from tampura.planners.interface import MakesPolicy, Model, Progress
+from tampura.planners.explanation import Explanation
+from tampura.planners.interface import MakesPolicy, Model, Progress, Question
 from tampura.planners.status import Status
+from tampura.planners.tamp.alternatives import explain
 from tampura.planners.tamp.learned import Decision, decide
 from tampura.planners.tamp.reasons import diagnose
 from tampura.planners.tamp.stated import plan_exactly
 from tampura.solvers.goal_solver import Answer
 from tampura.solvers.mdp.objective import ObjectiveName
+from tampura.solvers.mdp.policy import PartialPolicy
 from tampura.solvers.mdp.space import Dynamics
 
 _TRIALS = 30  # of a policy whose effects are all declared certain
@@ -85,6 +89,9 @@ class PolicyPlanner(MakesPolicy):
         is_proof, reasons = diagnose(self._lazy, learning, is_exact)
         return Status.UNSOLVABLE if is_proof else Status.NOT_FOUND, reasons
 
+    def explainer(self, policy: PartialPolicy) -> Callable[[Sequence[Question]], list[Explanation]]:
+        return partial(explain, self.model, policy)
+
     @cached_property
     def _learned(self) -> LearnedModel:
         return self._knowledge.open(self.tunables)
@@ -92,13 +99,17 @@ class PolicyPlanner(MakesPolicy):
     @cached_property
     def _loop(self) -> LearningLoop:
         model = self.model
-        return LearningLoop(
+        loop = LearningLoop(
             self._learned, model.objective, model.gamma, model.settings.search, self._knowledge.log
         )
+        loop.guide = model.fallback_step if model.settings.fallback else None
+        return loop
 
     @property
     def _trusts_domain(self) -> bool:
-        return self.decision == "lao" and not (self._is_acting or self._simulator.has_unknown_probabilities)
+        is_in_doubt = self._simulator.has_unknown_probabilities or self.model.functions.unsimulated
+        has_real = self._knowledge.learned and self._knowledge.learned.reality.outcomes
+        return self.decision == "lao" and not (self._is_acting or is_in_doubt or has_real)
 
     def _learner_for(self, objective: ObjectiveName) -> type[Learner]:
         return self.learner_type if self._simulator.is_needed else NoLearner

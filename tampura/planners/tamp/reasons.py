@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from tampura.base.errors import counted
 from tampura.grounding.atoms import atoms_of
+from tampura.grounding.outcomes import is_wide
 from tampura.learning.learned import LearnedModel
 from tampura.learning.loop import LearningLoop
-from tampura.learning.outcomes import is_wide
 from tampura.simulation.idle_streams import idle_streams
 from tampura.simulation.lazy import LazyTask
 from tampura.simulation.reachability import Reachability
@@ -71,6 +71,13 @@ def _never_seen(learned: LearnedModel) -> Iterator[str]:
     task, ever_true, ever_false = learned.reindex(), 0, 0
     for state in learned.pool.states:
         ever_true, ever_false = ever_true | state, ever_false | ~state
+    worked = set[tuple[str, str, bool]]()
+    for table in (*learned.counts.tables, *learned.counts.borrowed):
+        for (add, delete), count in zip(table.changes(table.context), table.counts, strict=True):
+            made = [(atom, True) for atom in atoms_of(add)] + [(atom, False) for atom in atoms_of(delete)]
+            if count > 0 and table.stands_for is None:
+                ever_true, ever_false = ever_true | add, ever_false | delete
+            worked |= {(table.operator.action.name, task.atoms.facts[a][0], v) for a, v in made if count > 0}
     tries: dict[tuple[str, str, bool], list[tuple[float, str, str]]] = {}
     for table in learned.counts.tables:
         adds = deletes = 0
@@ -80,10 +87,11 @@ def _never_seen(learned: LearnedModel) -> Iterator[str]:
             for atom in (atom for atom in atoms_of(atoms) if (atom, value) in task.wanted):
                 key = table.operator.action.name, task.atoms.facts[atom][0], value
                 tries.setdefault(key, []).append((table.tries, str(table.operator), task.atoms.name(atom)))
-    for (_, _, value), cases in sorted(tries.items(), key=lambda item: -sum(case[0] for case in item[1])):
+    for key, cases in sorted(tries.items(), key=lambda item: -sum(case[0] for case in item[1])):
         _, operator, atom_name = max(cases)
         own = sum(times for times, other, name in cases if (other, name) == (operator, atom_name))
         alike = sum(case[0] for case in cases) - own
         also = f", nor did the like in {counted(alike, 'try', 'tries')} with other arguments" if alike else ""
+        also, value = ", though the like has worked with other arguments" if key in worked else also, key[2]
         tried = counted(own, "try", "tries")
         yield f"{operator} never made {atom_name} {str(value).lower()} in {tried}{also}."

@@ -40,10 +40,7 @@ def plan_exactly(
         return plan_with_streams(lazy, objective, settings)
 
     def plan() -> Answer:
-        if objective == "reward" and needs_own_solver(lazy.ground()):
-            best = _for_reward(lazy, settings, watch)
-        else:
-            best = _for_goal(lazy, objective, settings, watch)
+        best = plan_as_grounded(lazy, objective, settings, watch)
         return best if most_risk is None else _within(most_risk, lazy, objective, settings, best)
 
     answer, is_real = plan_lazily(lazy, plan, lambda answer: steps_of(answer.policy))
@@ -52,7 +49,18 @@ def plan_exactly(
     return answer if is_real else Answer(PartialPolicy(), answer.bound, is_optimal=False)
 
 
-def _within(most: float, lazy: LazyTask, objective: ObjectiveName, settings: Settings, best: Answer) -> Answer:
+def plan_as_grounded(
+    lazy: LazyTask, objective: ObjectiveName, settings: Settings, watch: Watch | None = None
+) -> Answer:
+    """The optimal policy if all the streams' optimistic results come true."""
+    if objective == "reward" and needs_own_solver(lazy.ground()):
+        return _for_reward(lazy, settings, watch)
+    return _for_goal(lazy, objective, settings, watch)
+
+
+def _within(
+    most: float, lazy: LazyTask, objective: ObjectiveName, settings: Settings, best: Answer
+) -> Answer:
     if _is_classical(lazy) and best.policy.reaches_goal():
         return best
     name = "discounted" if objective == "reward" else objective

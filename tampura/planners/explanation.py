@@ -1,0 +1,84 @@
+"""Why a planner chooses an action in a state, and not another."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from tampura.base.errors import counted
+from tampura.grounding.atoms import Fact, written
+from tampura.language.literals import atom_of
+from tampura.simulation.matching import python_name
+
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alternative:
+    """An action, with the figures of taking it once and then doing what is best."""
+
+    action: str
+    chosen: bool = False
+    value: float | None = None
+    """By the explanation's `measure`. None if nothing is known of the action."""
+    value_interval: tuple[float, float] | None = None
+    risk: float | None = None
+    """The probability of failing in the end."""
+    risk_interval: tuple[float, float] | None = None
+    simulations: int = 0
+    real_outcomes: int = 0
+    evidence: str = ""
+    """The counts behind its probabilities, in words."""
+    reason: str = ""
+    """Why it is chosen, or why not."""
+
+    def for_page(self) -> dict[str, Any]:
+        ranges = {"value_range": self.value_interval, "risk_range": self.risk_interval}
+        return {
+            key: getattr(self, key) for key in ("action", "chosen", "value", "risk", "evidence", "reason")
+        } | ranges
+
+
+@dataclass(frozen=True, kw_only=True)
+class Explanation:
+    """The actions of one state: the chosen one, and then the others, best first. `str()` gives a table."""
+
+    state: tuple[str, ...]
+    measure: str
+    """What a value is, such as `expected cost`."""
+    alternatives: list[Alternative]
+    remark: str = ""
+    """Why no action is chosen, if none is."""
+    _obstacle: Callable[[Fact], str] = field(repr=False, compare=False)
+
+    def why_not(self, action: Any) -> str:
+        """The answer for an action in PDDL, or for the best one that begins so, as in `"(pick cup)"`."""
+        name, *arguments = wanted = atom_of(written(action) if isinstance(action, tuple) else str(action))
+        for one in self.alternatives:
+            own_name, *own = atom_of(one.action)
+            if python_name(own_name) == python_name(name) and own[: len(arguments)] == arguments:
+                return f"{one.action}: {one.reason} Evidence: {one.evidence}."
+        return self._obstacle(wanted)
+
+    def __str__(self) -> str:
+        shown = self.alternatives[:_MOST_SHOWN]
+        rows: list[Sequence[str]] = [("  action", self.measure, "risk", "evidence")] if shown else []
+        rows += [
+            (
+                f"{'→' if one.chosen else ' '} {one.action}",
+                _figure(one.value, one.value_interval, ".4g"),
+                _figure(one.risk, one.risk_interval, ".1%"),
+                one.evidence,
+            )
+            for one in shown
+        ]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if more := len(self.alternatives) - len(shown):
+            lines.append(f"  … and {counted(more, 'more action')}")
+        return "\n".join([*filter(None, [self.remark]), *lines])
+
+
+def _figure(mean: float | None, interval: tuple[float, float] | None, form: str) -> str:
+    if mean is None:
+        return "unknown"
+    return f"{mean:{form}}" + (f" ({interval[0]:{form}} to {interval[1]:{form}})" if interval else "")
