@@ -10,7 +10,7 @@ from scipy.special import betaincinv
 from tampura.api.episodes import Event
 from tampura.api.ranking import measure_of
 from tampura.base.page import page
-from tampura.solvers.drawing.graphs import Node
+from tampura.solvers.drawing.outline import Node, number_nodes
 
 _Step = tuple[tuple[str, ...], str]
 _TAILS = (0.05, 0.95)
@@ -37,7 +37,7 @@ def view_of(name: str, figures: dict[str, Any], episodes: Sequence[Event]) -> di
     """The part of a page for one planner on one problem: its graph, curves and times."""
     detailed = [episode for episode in episodes if "details" in episode]
     is_endless = figures["success_rate"] is None
-    nodes, starts = _graph(detailed, is_endless)
+    nodes = _nodes(detailed, is_endless)
     measure = measure_of(figures).name
     totals = accumulate(episode[MEASURED[measure]] for episode in episodes)
     means = [(count, total / count) for count, total in enumerate(totals, 1)]
@@ -62,15 +62,16 @@ def view_of(name: str, figures: dict[str, Any], episodes: Sequence[Event]) -> di
             "series": [{"name": "", "points": means}],
         },
     ]
-    graph = {"heading": "Steps taken", "is_endless": is_endless, "nodes": nodes, "starts": starts}
+    graph = {"heading": "Steps taken", "is_endless": is_endless, "nodes": nodes}
     graph["goal"] = "goal" if figures["success_basis"] == "judged" else "believed goal"
     return graph | {"name": name, "curves": curves, "times": times, "objects": {}}
 
 
-def _graph(episodes: Sequence[Event], is_endless: bool) -> tuple[list[Node], list[int]]:
+def _nodes(episodes: Sequence[Event], is_endless: bool) -> list[Node]:
+    """A node for each action in each state. Each has its own counts, and so is a step of its own."""
     numbers: dict[_Step, int] = {}
     outcomes: defaultdict[int, Counter[tuple[str, int | str]]] = defaultdict(Counter)
-    starts = []
+    starts: Counter[int] = Counter()
     for episode in episodes:
         states, actions = episode["details"]["states"], episode["details"]["actions"] or ["no action"]
         states = states if len(states) > 1 else states * 2
@@ -78,7 +79,7 @@ def _graph(episodes: Sequence[Event], is_endless: bool) -> tuple[list[Node], lis
             numbers.setdefault((tuple(s), action), len(numbers))
             for s, action in zip(states, actions, strict=False)
         ]
-        starts.append(path[0])
+        starts[path[0]] += 1
         targets: list[int | str] = [*path[1:], "end" if is_endless else _ending(episode)]
         sights = episode["details"].get("sights") or [""] * len(path)
         for number, target, (before, after), seen in zip(
@@ -92,6 +93,7 @@ def _graph(episodes: Sequence[Event], is_endless: bool) -> tuple[list[Node], lis
         {
             "action": action,
             "state": state,
+            "start": starts[number] / len(episodes),
             "visits": (tries := outcomes[number].total()) / len(episodes),
             "value": None,
             "tries": tries,
@@ -108,7 +110,8 @@ def _graph(episodes: Sequence[Event], is_endless: bool) -> tuple[list[Node], lis
         }
         for (state, action), number in numbers.items()
     ]
-    return nodes, list(dict.fromkeys(starts))
+    number_nodes(nodes, [[number] for number in numbers.values()])
+    return nodes
 
 
 def _ending(episode: Event) -> str:

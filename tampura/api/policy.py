@@ -11,7 +11,7 @@ from tampura.solvers.mdp.policy import PartialPolicy, Rule
 
 
 class Policy:
-    """Which action to take in each state. `str()` draws it as a tree, and it is false if it is empty."""
+    """Which action to take in each state. `str()` draws its whole tree, and it is false if it is empty."""
 
     def __init__(self, policy: PartialPolicy) -> None:
         self._policy = policy

@@ -1,130 +1,129 @@
-"""Draw a policy as a tree of text. The likeliest course runs straight down, and others branch off it."""
+"""Draw a policy as text: the likeliest way to the goal, and below it the ways that branch off."""
 
-from collections.abc import Iterator
-from functools import reduce
-from operator import and_
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
 
 from tampura.base.errors import counted
-from tampura.grounding.atoms import AtomTable, mask_of, varying
-from tampura.grounding.formulas import Change
-from tampura.solvers.mdp.policy import FAILED, REACHED, UNPLANNED, Branch, PartialPolicy, Rule
+from tampura.grounding.atoms import State, varying
+from tampura.solvers.drawing.folding import runs
+from tampura.solvers.drawing.graphs import steps_of
+from tampura.solvers.drawing.labels import (
+    arrow_of,
+    is_certain,
+    is_notable,
+    name_of,
+    percent,
+    shortened,
+    text_of,
+    title_of,
+)
+from tampura.solvers.drawing.outline import Outcome, Step, Target
+from tampura.solvers.drawing.summary import summary_lines
+from tampura.solvers.mdp.policy import ENDS, PartialPolicy
 
-_ENDS = {REACHED: "goal", FAILED: "dead end", UNPLANNED: "not planned for"}
-_DEEPEST = 4
-_MOST_ATOMS = 6
 _MOST_BRANCHES = 8
-_NEGLIGIBLE = 0.005
+
+_Origins = dict[Target, tuple[Step, Outcome]]
+"""For a step, the first outcome of an earlier step that leads to it. A notable one goes before the others."""
 
 
 def tree_lines(policy: PartialPolicy, most_steps: int | None = None) -> list[str]:
-    """The lines of the policy's tree, with at most `most_steps` rules."""
-    return list(_Tree(policy, most_steps or len(policy.rules)).lines()) if policy.rules else []
+    """The lines of the policy's tree, or of its summary if the tree has more than `most_steps` lines.
+
+    A summary lists at most that many steps.
+    """
+    if not policy.rules:
+        return []
+    steps = steps_of(policy)
+    starts = list(_start_lines(policy, steps))
+    lines = chain(starts, _step_lines(steps))
+    if most_steps is None:
+        return list(lines)
+    first = list(islice(lines, most_steps + 1))
+    return first if len(first) <= most_steps else summary_lines(steps, starts[:1], most_steps)
 
 
-def distinguishing(rule: Rule, branch: Branch) -> Change:
-    """The part of a branch's change that tells it from the rule's other outcomes."""
-    add, delete = branch.change
-    if groups := rule.operator.groups:
-        free = mask_of(atom for group in groups if not group.exclusive for atom in group.atoms)
-        return add & mask_of(rule.operator.uncertain), delete & free
-    adds, deletes = zip(*(other.change for other in rule.branches), strict=True)
-    return add & ~reduce(and_, adds), delete & ~reduce(and_, deletes)
+def _start_lines(policy: PartialPolicy, steps: Sequence[Step]) -> Iterator[str]:
+    """A line for each step or end that episodes start at, with what its start states have in common."""
+    assert policy.task is not None
+    targets: dict[int, Target] = {rule: step.number for step in steps for rule in step.nodes}
+    targets |= ENDS
+    states: defaultdict[Target, list[State]] = defaultdict(list)
+    probabilities: defaultdict[Target, float] = defaultdict(float)
+    for state, probability, rule in policy.starts:
+        states[targets[rule]].append(state)
+        probabilities[targets[rule]] += probability
+    if len(states) < 2:
+        return
+    differing = varying([state for state, _, _ in policy.starts])
+    order = sorted(states, key=lambda target: (target != 1, -probabilities[target]))
+    for target in order[:_MOST_BRANCHES]:
+        state, common = states[target][0], differing & ~varying(states[target])
+        text = text_of((state & common, ~state & common), policy.task.atoms) if common else "several states"
+        yield f"start {percent(probabilities[target])}  {shortened(text)} → {name_of(target)}"
+    if rest := order[_MOST_BRANCHES:]:
+        probability = sum(probabilities[target] for target in rest)
+        yield f"start {percent(probability)}  {counted(len(rest), 'other start')}"
+    yield ""
 
 
-def literals_of(change: Change, atoms: AtomTable) -> list[str]:
-    """The literals that a change makes true, as text."""
-    add, delete = change
-    return atoms.names(add) + [f"not {name}" for name in atoms.names(delete)]
+def _step_lines(steps: Sequence[Step]) -> Iterator[str]:
+    origins = _origins(steps)
+    for run, original in runs(steps):
+        first, last = run[0], run[-1]
+        if first.number > 1 and not steps[first.number - 2].continues:
+            yield from ("", _heading(first, origins))
+        if original:
+            repeated = f"the same as steps {original}-{original + len(run) - 1}"
+            yield f"{first.number}-{last.number}. {repeated}{arrow_of(last)}"
+        elif first.onward is None or is_certain(first):
+            yield f"{first.number}. {title_of(first)}{arrow_of(first)}"
+        else:
+            yield f"{first.number}. {title_of(first)}"
+            *others, final = _outcome_lines(first, origins)
+            yield from (f"   ├─ {line}" for line in others)
+            yield f"   └─ {final}"
 
 
-def _notable(rule: Rule) -> list[Branch]:
-    """All branches but those that were never seen and are hardly expected."""
-    return [b for b in rule.branches if b.seen != 0 or b.probability >= _NEGLIGIBLE] or rule.branches
+def _origins(steps: Sequence[Step]) -> _Origins:
+    notable: _Origins = {}
+    negligible: _Origins = {}
+    for step in steps:
+        for outcome in step.outcomes:
+            if isinstance(outcome.target, int) and outcome.target > step.number:
+                origins = notable if is_notable(step, outcome) else negligible
+                origins.setdefault(outcome.target, (step, outcome))
+    return negligible | notable
 
 
-class _Tree:
-    """The layout of one tree. Rules are numbered in the order in which they are drawn."""
+def _heading(step: Step, origins: _Origins) -> str:
+    """The line above a way that branches off, which says how it is reached."""
+    if step.start:
+        return "From another start:"
+    if step.number not in origins:
+        return "In other states:"
+    source, outcome = origins[step.number]
+    return f"If step {source.number} gives {shortened(outcome.text)}:"
 
-    def __init__(self, policy: PartialPolicy, most_steps: int) -> None:
-        assert policy.task is not None
-        self._rules, self._starts, self._atoms = policy.rules, policy.starts, policy.task.atoms
-        self._most_steps = most_steps
-        self._steps: dict[int, int] = {}
-        self._put_off: list[list[int]] = []
 
-    def lines(self) -> Iterator[str]:
-        differing = varying([state for state, _, _ in self._starts])
-        for state, probability, target in self._starts[: self._most_steps]:
-            if course := self._course(target):
-                self._put_off.append(course)
-            if len(self._starts) > 1:
-                start = self._describe((state & differing, differing & ~state))
-                yield f"start {_percent(probability)}  {start} → {self._name(target)}"
-        for number, course in enumerate(self._put_off):
-            yield from [""] if number or len(self._starts) > 1 else []
-            yield from self._draw(course, "")
-        if left_out := len(self._rules) - len(self._steps):
-            yield f"… and {counted(left_out, 'more step')}"
-
-    def _course(self, rule: int) -> list[int]:
-        """Number the likeliest run of steps from a rule, up to one that has its number."""
-        course = []
-        while rule >= 0 and rule not in self._steps and len(self._steps) < self._most_steps:
-            course.append(rule)
-            self._steps[rule] = len(self._steps) + 1
-            branches = _notable(self._rules[rule])
-            onward = [b for b in branches if b.target not in self._steps and b.target >= REACHED]
-            rule = max(onward, key=lambda branch: branch.probability).target if onward else REACHED
-        return course
-
-    def _draw(self, course: list[int], margin: str) -> Iterator[str]:
-        for number, following in zip(course, [*course[1:], None], strict=True):
-            rule = self._rules[number]
-            title = f"{margin}{self._steps[number]}. {rule.operator}"
-            if len(rule.branches) == 1 and rule.branches[0].probability > 0.9995 and rule.tries is None:
-                target = rule.branches[0].target
-                yield title if target == following else f"{title} → {self._name(target)}"
-                continue
-            yield title
-            branches = sorted(
-                _notable(rule), key=lambda branch: (branch.target != following, -branch.probability)
-            )
-            shown, rest = branches[:_MOST_BRANCHES], branches[_MOST_BRANCHES:]
-            if rest:
-                others = counted(len(rest), "other outcome")
-                yield f"{margin}   ├─ {_percent(sum(branch.probability for branch in rest))}  {others}"
-            if (lost := 1 - sum(branch.probability for branch in rule.branches)) >= _NEGLIGIBLE:
-                yield f"{margin}   ├─ {_percent(lost)}  a failure, or something unseen → dead end"
-            for branch in reversed(shown):
-                is_last = branch is shown[0]
-                line = f"{margin}   {'└─' if is_last else '├─'} {self._outcome(rule, branch)}"
-                aside = self._course(branch.target)
-                if aside and len(margin) < 6 * _DEEPEST:
-                    yield line
-                    yield from self._draw(aside, f"{margin}   {' ' if is_last else '│'}  ")
-                    continue
-                self._put_off += [aside] if aside else []
-                goes_on = is_last and branch.target == following
-                yield line if goes_on else f"{line} → {self._name(branch.target)}"
-
-    def _outcome(self, rule: Rule, branch: Branch) -> str:
-        """An outcome's text: its probability, its count, and the atoms that tell it from the others."""
+def _outcome_lines(step: Step, origins: _Origins) -> list[str]:
+    """The outcomes that leave a step, beginning with the one on the likeliest way."""
+    exits = [
+        outcome
+        for outcome in step.outcomes
+        if outcome.target != step.number
+        and (is_notable(step, outcome) or origins.get(outcome.target) == (step, outcome))
+    ]
+    exits.sort(key=lambda outcome: (outcome.target != step.onward, -outcome.probability))
+    lines = []
+    for outcome in exits[:_MOST_BRANCHES]:
         seen = ""
-        if branch.seen is not None:
-            seen = f" [{round(branch.seen, 1):g}/{round(rule.tries)}]" if rule.tries else " [untried]"
-        return f"{_percent(branch.probability)}{seen}  {self._describe(distinguishing(rule, branch))}"
-
-    def _describe(self, change: tuple[int, int]) -> str:
-        literals = literals_of(change, self._atoms)
-        if len(literals) > _MOST_ATOMS:
-            literals[_MOST_ATOMS - 1 :] = [f"and {len(literals) - _MOST_ATOMS + 1} more"]
-        return ", ".join(literals) or "nothing else"
-
-    def _name(self, target: int) -> str:
-        return _ENDS.get(target) or (f"step {self._steps[target]}" if target in self._steps else "…")
-
-
-def _percent(probability: float) -> str:
-    return (
-        f"{probability:4.0%}" if 0.01 <= probability <= 0.99 or probability > 0.9995 else f"{probability:.1%}"
-    )
+        if outcome.seen is not None:
+            seen = f" [{round(outcome.seen, 1):g}/{round(step.tries)}]" if step.tries else " [untried]"
+        arrow = f" → {name_of(outcome.target)}" if len(exits) > 1 else arrow_of(step)
+        lines.append(f"{percent(outcome.probability)}{seen}  {shortened(outcome.text)}{arrow}")
+    if rest := exits[_MOST_BRANCHES:]:
+        others = counted(len(rest), "other outcome")
+        lines.append(f"{percent(sum(outcome.probability for outcome in rest))}  {others}")
+    return lines
