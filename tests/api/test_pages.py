@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pydot
@@ -6,7 +7,9 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import tampura
-from samples import flag_bindings, problem_of
+from samples import ROOT, flag_bindings, problem_of
+from tampura.base.page import page as page_of
+from tampura.solvers.drawing.graphs import nodes_of
 
 NASTY = '</script><img/src=x/onerror=window.hacked=1>&amp"\\N'
 
@@ -172,3 +175,122 @@ def test_a_result_without_a_policy_gives_its_reasons(visit):
     assert "Nothing achieves" in visit(
         tampura.solve(problem_of("(:predicates (done))")).to_html()
     ).inner_text("#summary")
+
+
+DRAWERS = """(:predicates (searched) (dust) (found) (held) (done) (broken))
+  (:action look :precondition (not (searched)) :effect (and (searched) (probabilistic 0.3 (found) 0.3 (and (found) (dust)))))
+  (:action ask :precondition (and (searched) (not (found))) :effect (found))
+  (:action pick :precondition (and (found) (not (broken))) :effect (probabilistic 0.3 (held) 0.1 (broken)))
+  (:action deliver :precondition (and (held) (or (dust) (searched))) :effect (done))"""
+
+
+def texts_of(page, selector):
+    return [" ".join(text.split()) for text in page.locator(selector).all_inner_texts()]
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_the_likeliest_way_is_read_without_a_click(visit, width):
+    page = visit(tampura.solve(problem_of(DRAWERS)).to_html())
+    page.set_viewport_size({"width": width, "height": 800})
+    assert texts_of(page, "#way .step, #way .end") == ["1 (look)", "2 (pick)", "3 (deliver)", "goal"]
+    assert texts_of(page, "#way-2 p") == [
+        "30% (held)",
+        "60% nothing else ↻ try again",
+        "10% (broken) → dead end",
+    ]
+    assert f"probability of {0.6 * 0.3 / 0.4:.0%}" in page.inner_text("#way-note")
+    assert dict(map(str.split, texts_of(page, "#uses tbody tr"))) == {
+        "look": "1.00",
+        "ask": "0.40",
+        "pick": "2.50",
+        "deliver": "0.75",
+    }
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    page.click("#way-2 .step")
+    step, panel = (page.locator(part).bounding_box() for part in ("#way-2 .step", "#details"))
+    assert page.inner_text("#details h3") == "(pick)"
+    assert abs(panel["y"] - step["y"]) < 300
+    page.get_by_role("button", name="step 4, (ask)").click()
+    assert page.inner_text("#details h3") == page.text_content(".chosen text") == "(ask)"
+
+
+def test_each_arrow_is_labelled_and_no_label_covers_another_part(visit):
+    page = visit(tampura.solve(problem_of(DRAWERS)).to_html())
+    labels = page.eval_on_selector_all(".label", "all => all.map((label) => label.lastChild.data)")
+    assert labels == [
+        "30% (found)",
+        "30% (found), (dust)",
+        "40% nothing else → 4",
+        "30% (held)",
+        "60% nothing else ↻ again",
+        "10% (broken) → dead end",
+        "100% (done) → goal",
+        "100% (found) → 2",
+    ]
+    assert page.locator(".edge").count() == 5
+    boxes = page.eval_on_selector_all(".label, .box", "all => all.map((one) => one.getBoundingClientRect())")
+    for place, one in enumerate(boxes):
+        for other in boxes[:place]:
+            assert any(
+                a[end] <= b[begin]
+                for a, b in ((one, other), (other, one))
+                for end, begin in (("right", "left"), ("bottom", "top"))
+            )
+
+
+def view_of(domain):
+    nodes = nodes_of(tampura.solve(problem_of(domain)).policy._policy)
+    return {"name": "p", "nodes": nodes, "curves": [], "times": {"solving": 1.0}, "objects": {}}
+
+
+def alternative(action, value=None, **more):
+    empty = {"chosen": False, "value_range": None, "risk": None, "risk_range": None}
+    return empty | {"action": action, "value": value, "evidence": "untried", "reason": ""} | more
+
+
+def test_a_step_shows_the_reasons_for_its_action_in_each_of_its_states(visit):
+    view = view_of(DRAWERS) | {"measure": "expected cost"}
+    for node in view["nodes"]:
+        if node["action"] == "(pick)" and "(dust)" in node["state"]:
+            figures = {"value_range": [11, 14.5], "risk": 0.25, "risk_range": [0.2, 0.3]}
+            node["more_alternatives"] = 3
+            node["alternatives"] = [
+                alternative(
+                    "(pick)", 12.25, chosen=True, evidence="9 simulations", reason="Best.", **figures
+                ),
+                alternative(NASTY, reason=NASTY),
+            ]
+    page = visit(page_of({"title": "p", "facts": {}, "notes": [], "views": [view]}))
+    page.click("#way-2 .step")
+    assert "Why this action?" not in page.inner_text("#details")
+    page.select_option("#states", label="(dust)")
+    assert all(text in page.inner_text("#details") for text in ("Why this action?", "3 more actions"))
+    assert texts_of(page, "#reasons tr") == [
+        "action expected cost risk",
+        "(pick) chosen 12.25 11 to 14.5 25.0% 20.0% to 30.0%",
+        "Best. 9 simulations",
+        f"{NASTY} unknown unknown",
+        f"{NASTY} untried",
+    ]
+    assert (page.locator("img").count(), page.evaluate("window.hacked")) == (0, None)
+
+
+def test_a_way_that_never_ends_says_so(visit):
+    domain = "(:predicates (a) (done)) (:action on :precondition (not (a)) :effect (and (a) (increase (reward) 1))) (:action off :precondition (a) :effect (not (a)))"
+    page = visit(tampura.solve(problem_of(domain, extra="(:metric maximize (reward))")).to_html())
+    assert texts_of(page, "#way .step, #way .end") == ["1 (on)", "2 (off)", "back to step 1"]
+    assert sorted(texts_of(page, "#uses tbody tr")) == ["off 50.0%", "on 50.0%"]
+
+
+@pytest.mark.parametrize("words", ["solve", "run --episodes 1", "bench --episodes 1"])
+def test_no_report_holds_a_path_of_the_machine(command, write, words):
+    bindings = (ROOT / "envs/tampura_envs/hazard/__init__.py").read_text()
+    write("my tasks/ice/domain.py", bindings)
+    write("my tasks/ice/domain.json", (ROOT / "pddl/hazard/problem.json").read_text())
+    text = "".join((ROOT / f"pddl/hazard/{name}.pddl").read_text() for name in ("domain", "problem"))
+    problem = write("my tasks/ice/domain.pddl", text.replace("(:domain hazard)", "(:domain misnamed)"))
+    done = command(*words.split(), problem, "--samples", 20, "--report", "page.html")
+    assert str(problem.parent) in done.stdout + done.stderr
+    report = (command.folder / "page.html").read_text()
+    assert re.search(r"ice/domain.pddl:\d+:\d+: warning", report)
+    assert [part for part in (command.folder.name, "my tasks", str(ROOT)) if part in report] == []
