@@ -60,7 +60,11 @@ class Agent(ControlLoop):
         import asyncio
 
         loop, cancel = asyncio.get_running_loop(), threading.Event()
-        report: Any = progress and partial(loop.call_soon_threadsafe, progress)
+
+        def report(simulations: int) -> None:
+            if progress:
+                loop.call_soon_threadsafe(progress, simulations)
+
         decision = loop.run_in_executor(None, partial(self.act, progress=report, cancel=cancel))
         try:
             return await asyncio.shield(decision)
@@ -95,7 +99,7 @@ class Agent(ControlLoop):
         """Go on from the present situation with a changed task, and with all that has been learned.
 
         Give another problem of the domain, or the changes: the `goal` in PDDL, the objects to `add` with
-        their types, those to `remove`, and `facts` such as `"(not (staffed))"`. If it raises, nothing changes.
+        their types, those to `remove`, and `facts` such as `"(not (staffed))"`. An error changes nothing.
         """
         with self._alone():
             self._catch_up()

@@ -1,4 +1,4 @@
-"""What simulations and real outcomes have shown of a problem: outcome counts, their posterior, and the beliefs reached."""
+"""What is known of a problem: simulated and real outcomes, their posterior, and the beliefs reached."""
 
 from functools import partial
 

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +12,7 @@ from tampura.grounding.atoms import Fact, State, atoms_of, mask_of, written
 from tampura.grounding.formulas import Change
 from tampura.grounding.task import Operator
 from tampura.language.logs import Log, Logged
-from tampura.language.model import ancestors
+from tampura.language.model import Signature, ancestors
 from tampura.learning.reality import ANY_VALUE, Source
 from tampura.learning.standins import Lookup, StandIn
 from tampura.simulation.lazy import LazyTask
@@ -102,7 +102,7 @@ class LogReader:
 
     def _check_names(self, action: Fact, atoms: frozenset[Fact]) -> None:
         problem = self._lazy.problem
-        named = [
+        named: list[tuple[Fact, str, Mapping[str, Signature]]] = [
             (action, "action", self._actions),
             *((one, "predicate", self._predicates) for one in sorted(atoms)),
         ]

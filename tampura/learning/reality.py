@@ -205,7 +205,7 @@ class Reality:
         for one in wider:
             votes = Counter(one.votes.shares)
             for leaf in leaves:
-                votes.subtract(vote_of(leaf.counts))  # type: ignore[arg-type]
+                votes.subtract(vote_of(leaf.counts))
             others = np.maximum([votes[label] for label in labels], 0.0)
             usual = np.array([one.simulated.get(label, 0.0) for label in labels])
             prior = (others + even) * ((simulated + _TILT_FLOOR) / (usual + _TILT_FLOOR)) ** _TILT

@@ -105,7 +105,7 @@ def _repeats(arguments: Sequence[str]) -> tuple[int, ...]:
 
 def _others(atoms: Iterable[Fact], arguments: Sequence[str]) -> dict[tuple[str, int], list[str]]:
     """The objects that are no arguments, by the first predicate and position that each is found at."""
-    places = {}
+    places: dict[str, tuple[str, int]] = {}
     for predicate, *names in sorted(atoms, reverse=True):
         places |= {name: (predicate, place) for place, name in enumerate(names) if name not in arguments}
     found = defaultdict(list)

@@ -211,7 +211,7 @@ class _Weighing:
         gains, risks = self._sign * (own.value - best.value), f"{own.risk[0]:.1%} against {best.risk[0]:.1%}"
         values = f"its {self._measure} is {own.value[0]:.4g} against {best.value[0]:.4g}"
         if own.unplanned > best.unplanned + 2 * _NOTABLE_RISK:
-            return f"No plan was found in time for {own.unplanned:.0%} of what may follow it. Without that, {values}."
+            return f"{own.unplanned:.0%} of what may follow it is not planned for. Without that, {values}."
         is_tie, is_riskier = abs(gains[0]) <= _TIE * abs(best.value[0]), own.risk[0] > best.risk[0]
         if own.risk[0] > best.risk[0] + _NOTABLE_RISK and (gains[0] < 0 or is_tie):
             return f"It is riskier, {risks}, and {values}."
@@ -227,7 +227,7 @@ class _Weighing:
         if is_riskier and self._model.allowance:
             return f"It takes more of the risk than the bound was shown to allow, {risks}, though {values}."
         if is_riskier and self._sign < 0 and not self._model.problem.dead_end_cost:
-            return f"It is riskier, {risks}, though {values}. Without a dead-end cost, no saving is worth a risk."
+            return f"It is riskier, {risks}, though {values}. With no dead-end cost, safety comes first."
         late = " The choice was made on fewer counts, or with less search." * has_choice
         return f"It looks better now: {values}.{late}"
 

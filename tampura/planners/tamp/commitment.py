@@ -36,6 +36,6 @@ class Commitment:
         return rule
 
     def arrive(self, state: State) -> None:
-        """After the rule's action. A state without a rule was counted as a failure, so any risk is allowed."""
+        """After the rule's action. A state without a rule was counted as a failure, so it may risk all."""
         rule = self.policy.rule_for(state)
         self._allowance.left = min(1.0, self._spare + (self._risks[rule] if rule else 1.0))

@@ -101,7 +101,7 @@ class Replanner(PolicyPlanner, ThinksAhead):
         return self._rule.operator if self._rule else None
 
     def _commit(self, situation: Situation, allowance: Allowance) -> None:
-        """Rollouts must show the bound at the start. Later, to stop would be to fail, so estimates will do."""
+        """Rollouts must show the bound at the start. Later, to stop is to fail, so estimates will do."""
         model, shown = self.model, 0.0
         self._drop_policies()
         self.reasons = ["Planning stopped before any policy was shown to be within the risk bound."]
