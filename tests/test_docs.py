@@ -33,7 +33,7 @@ def test_the_examples_run_and_print_what_is_shown(page, command, write):
             subprocess.run([sys.executable, write("example.py", text)], cwd=command.folder, check=True)
         for session in text.split("$ tampura ")[1:] if language == "console" else ():
             arguments, *shown = session.splitlines()
-            done = command(*shlex.split(arguments))
+            done = command(*shlex.split(arguments), cold=page.name == "commands.md")  # each from a new start
             assert done.returncode == (2 if "error:" in session else 0), done.stderr
             printed = set(map(shape, (done.stdout + done.stderr).splitlines()))
             assert [line for line in shown if shape(line) not in printed] == []

@@ -33,13 +33,12 @@ def test_json_is_alone_on_stdout_whatever_bindings_print(command, cups):
 
 @pytest.mark.parametrize("problem", [["cups"], ["hazard/icy"], ["cups", "--learner", "paper"]])
 def test_one_seed_gives_one_result_whatever_the_hash_seed(command, problem):
-    def result(seed, hash_seed):
-        environment = os.environ | {"PYTHONHASHSEED": hash_seed}
-        return command(
-            "solve", *problem, "--samples", 150, "--seed", seed, "--json", env=environment
-        ).document | {"seconds": 0}
+    def result(seed, **options):
+        done = command("solve", *problem, "--samples", 150, "--seed", seed, "--json", **options)
+        return done.document | {"seconds": 0}
 
-    assert result(1, "1") == result(1, "2") != result(2, "1")
+    first, second = (result(1, env=os.environ | {"PYTHONHASHSEED": hash_seed}) for hash_seed in "12")
+    assert first == second != result(2)
 
 
 @pytest.mark.skipif(not SHARED.is_dir(), reason="the examples are absent")
