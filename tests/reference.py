@@ -1,6 +1,7 @@
 """An independent reading of PPDDL: sets of atoms, full products, and plain value iteration."""
 
 from collections import defaultdict
+from functools import cache, partial
 from itertools import product
 
 from tampura.language.model import And, Atom, Exists, ForAll, Not, Or, Probabilistic, When
@@ -73,17 +74,18 @@ def derived(problem, state):
     return frozenset(state)
 
 
-def successors(problem, effect, names, state):
+def successors(problem, effect, names, state, derive):
     probabilities = defaultdict(float)
     for probability, add, delete in outcomes(problem, effect, names, state):
-        probabilities[derived(problem, state - delete | add)] += float(probability)
+        probabilities[derive(state - delete | add)] += float(probability)
     return probabilities
 
 
 def best_value(problem, gamma, allows=lambda state, action: True):
     """The optimal E[γ^T], using only the actions that are allowed."""
+    derive = cache(partial(derived, problem))
     starts = successors(
-        problem, problem.uncertain_init, {}, frozenset(fact(atom, {}) for atom in problem.init)
+        problem, problem.uncertain_init, {}, frozenset(fact(atom, {}) for atom in problem.init), derive
     )
     values, choices, waiting = {}, {}, list(starts)
     for state in waiting:
@@ -91,7 +93,7 @@ def best_value(problem, gamma, allows=lambda state, action: True):
             continue
         values[state] = float(holds(problem, problem.goal, {}, state))
         choices[state] = [
-            successors(problem, action.effect, names, state)
+            successors(problem, action.effect, names, state, derive)
             for action in ([] if values[state] else problem.domain.actions)
             for names in assignments(problem, action.parameters, {})
             if holds(problem, action.precondition, names, state)
