@@ -12,6 +12,8 @@ from tampura_streams.collisions import collision_shape, geometry
 TICK = 1 / 240
 _ITERATIONS = 150  # with PyBullet's 50, a long tool creeps out of a firm grip
 _NEAR, _FAR = 0.01, 3.0  # a depth camera's range
+_RAYS = 128  # in a batch: with more, their lists and tuples keep the cycle collector busy
+_RAYS_IN_A_WINDOW = 8192  # there each batch waits for another thread
 
 
 class Physics:
@@ -83,13 +85,13 @@ class Physics:
     def photograph(self, camera: Camera) -> Image:
         """A depth image, by a ray for each pixel. Whatever is not a named body is labelled "robot"."""
         rays = camera.rays.reshape(-1, 3)
-        starts, ends = ((camera.pose.position + depth * rays).tolist() for depth in (_NEAR, _FAR))
-        hits = [
-            (hit[0], hit[2])
-            for first in range(0, len(rays), 8192)
-            for hit in self.client.rayTestBatch(starts[first : first + 8192], ends[first : first + 8192])
-        ]
-        numbers, shares = np.array(hits).T.reshape(2, camera.pixels, camera.pixels)
+        starts, ends = (camera.pose.position + depth * rays for depth in (_NEAR, _FAR))
+        hits, size = np.empty((2, len(rays))), _RAYS_IN_A_WINDOW if self.display.gui else _RAYS
+        for first in range(0, len(rays), size):
+            batch = slice(first, first + size)
+            found = self.client.rayTestBatch(starts[batch].tolist(), ends[batch].tolist())
+            hits[:, batch] = [hit[0] for hit in found], [hit[2] for hit in found]
+        numbers, shares = hits.reshape(2, camera.pixels, camera.pixels)
         names = ("", *(self.names.get(number, "robot") for number in range(self.client.getNumBodies())))
         depths = np.where(numbers < 0, np.inf, _NEAR + shares * (_FAR - _NEAR))
         return Image(camera, depths, numbers.astype(np.intp) + 1, names)
