@@ -104,6 +104,8 @@ def test_nothing_of_an_episode_outlives_it():
         gc.collect()
         return sum(type(thing) is tampura.Agent for thing in gc.get_objects())
 
+    gc.collect()
+    gc.freeze()  # or each count goes over all that earlier tests have left
     before, counts = agents_alive(), []
     tampura.run(
         "hazard",

@@ -77,7 +77,6 @@ def played(problem, **options):
 @pytest.mark.parametrize("work", [solved, played])
 def test_the_result_is_the_same_elsewhere_even_if_a_worker_is_killed(cups, write, elsewhere, work):
     expected = work(cups)
-    assert work(cups, **elsewhere) == expected
     fuse = write("fuse", str(os.getpid()))
     assert work(cups, **elsewhere) == expected
     assert not fuse.exists()

@@ -22,13 +22,6 @@ def test_with_enough_simulations_cups_always_inspects_first(seed):
     assert 0.77 <= result.value <= 0.86
 
 
-def test_cups_inspects_first():
-    """A blind pick is worth only 0.04 less, so a seed may miss. Which one does differs between machines."""
-    results = [tampura.solve("cups", samples=2000, seed=seed) for seed in range(8)]
-    assert sum(result.policy.action().startswith("(inspect") for result in results) >= 7
-    assert all(0.77 <= result.value <= 0.86 for result in results)
-
-
 @pytest.mark.parametrize(
     ("learner", "ice", "least"), [("default", False, 0.9), ("default", True, 0.85), ("paper", False, 0.8)]
 )

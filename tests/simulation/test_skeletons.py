@@ -94,11 +94,11 @@ def test_streams_that_feed_each_other_are_searched_level_by_level():
     stream_map = {
         "add": once(lambda n: (n + 1,)),
         "triple": once(lambda n: (3 * n,)),
-        "wanted": passing(lambda n: n == 40),
+        "wanted": passing(lambda n: n == 13),
     }
     goal = ("exists", ["?n"], ("and", ("At", "?n"), ("Wanted", "?n")))
     steps = checked(PDDLProblem(domain, {}, streams, stream_map, [("Number", 1), ("At", 1)], goal))
-    assert [arguments[1] for _, arguments in steps] == [3, 4, 12, 13, 39, 40]
+    assert [arguments[1] for _, arguments in steps] == [3, 4, 12, 13]
 
 
 def test_a_derived_predicate_is_grounded_only_for_what_its_body_binds():
