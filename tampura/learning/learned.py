@@ -40,11 +40,11 @@ class LearnedModel:
         """Whether counts, simulated or real, bear on what the operator does."""
         return self.is_simulated(operator) or self.counts.has_no_simulator(operator)
 
-    def is_overruled(self, table: Table) -> bool:
+    def is_overruled(self, table: Table, *, surely: bool = False) -> bool:
         """Whether the table's probabilities rest on real outcomes, so that its simulations say little."""
         if self.reality.outcomes:
             self.refit()
-        return self.reality.overrules(table)
+        return self.reality.overrules(table, surely=surely)
 
     def evidence(self, table: Table) -> Table | None:
         """The counts to show for a table's probabilities. None if those are simply as stated."""

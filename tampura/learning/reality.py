@@ -32,7 +32,7 @@ ANY_VALUE = "?"
 
 _WRONG_SCHEMA, _WRONG_TABLE = 0.01, 0.03  # prior probabilities
 _WRONG_WITHOUT_SIMULATOR = 0.75
-_NEGLIGIBLE, _OVERRULING = 0.02, 0.2  # weights of the hypothesis that the simulator is wrong
+_NEGLIGIBLE, _OVERRULING, _SURE = 0.02, 0.2, 0.5  # weights of the hypothesis that the simulator is wrong
 _OVERRULING_COUNT = MOST_CONCENTRATION / 4
 _OTHER_OBJECTS = 10.0  # the most that the simulations are worth as a prediction for another problem's objects
 _TILT, _TILT_FLOOR = 0.5, 0.02  # a wrong simulator still says something about which operator is better
@@ -160,7 +160,7 @@ class Reality:
         schema = self.schemas.get(table.schema)
         return own, max(round(sum(schema.counts.values())) - own, 0) if schema else 0
 
-    def overrules(self, table: Table) -> bool:
+    def overrules(self, table: Table, *, surely: bool = False) -> bool:
         """Whether the table's probabilities rest on real outcomes, so that simulations say little."""
         if self._counts.has_no_simulator(table.operator):
             return True
@@ -168,7 +168,7 @@ class Reality:
         weights = [one.weight for one in self._wider(table)] + [
             max((one.weight for one in leaves), default=0)
         ]
-        is_wrong = 1 - math.prod(1 - weight for weight in weights) > _OVERRULING
+        is_wrong = 1 - math.prod(1 - weight for weight in weights) > (_SURE if surely else _OVERRULING)
         return is_wrong or sum(leaf.changes.total() for leaf in leaves) > _OVERRULING_COUNT
 
     def shown(self, table: Table) -> Table:

@@ -14,7 +14,7 @@ _MOST_SHOWN = 12
 
 @dataclass(frozen=True, kw_only=True)
 class Alternative:
-    """An action, with the figures of taking it once and then doing what is best."""
+    """An action, with the figures of trying it until the state changes, and then doing what is best."""
 
     action: str
     chosen: bool = False
@@ -40,7 +40,10 @@ class Alternative:
 
 @dataclass(frozen=True, kw_only=True)
 class Explanation:
-    """The actions of one state: the chosen one, and then the others, best first. `str()` gives a table."""
+    """The actions of one state. `str()` gives a table.
+
+    The chosen one comes first, then the others, best first, and last their variants with other sampled values.
+    """
 
     state: tuple[str, ...]
     measure: str

@@ -171,7 +171,9 @@ class TableLoader:
         stated = operator.effect.distribution(self._context(table, like.renaming)[1]).probabilities
         for true, false in (change_of(one, self._lookup, like.renaming) for one in table["outcomes"]):
             if uncertain & ~(true | false) or any((true & group).bit_count() != 1 for group in exclusive):
-                return "its uncertain atoms are not those that were counted"
+                return (
+                    "its :ueffects have other atoms here" if like.renaming else "its :ueffects have changed"
+                )
             if like.renaming and operator.effect.is_probabilistic and (true, false) not in stated:
                 return "its outcomes are not those that were counted"
         return ""

@@ -1,4 +1,4 @@
-"""Weigh the actions of some states: each is taken once, and the best policy on the same model goes on."""
+"""Weigh the actions of some states: each is tried until it has an effect, and the best policy goes on."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ from tampura.solvers.goal_solver import Answer
 from tampura.solvers.mdp.policy import UNPLANNED, Branch, PartialPolicy, Rule
 from tampura.solvers.mdp.sparse import Floats
 
-_MOST_SECONDS = 20.0
+_LEAST_SECONDS, _MOST_SECONDS = 2.0, 20.0  # between these, it keeps to the time limit
 _TIE = 1e-3  # a share of the value
 _NOTABLE_RISK = 0.005
 _CLOSE = 0.2  # the probability of being better, above which the evidence does not tell two actions apart
@@ -64,7 +64,7 @@ class _Weighing:
         self._key, self._measure = _MEASURES[model.objective]
         self._sign = -1 if model.objective == "cost" else 1
         if model.problem.dead_end_cost:
-            self._measure = "cost, with failures"
+            self._measure = "expected cost with failures"
 
     def explain(self, questions: Sequence[Question]) -> list[Explanation]:
         rules = [[self._rule(one.state, op) for op in self._operators(one)] for one in questions]
@@ -116,9 +116,9 @@ class _Weighing:
         lazy, total = self._model.lazy, sum(starts.values())
         earlier, rng = lazy.start_beliefs, self._learned.rng if self._learned else self._model.rng
         lazy.start_beliefs = [(Snapshot(None, state).release(), n / total) for state, n in starts.items()]
-        random_state = rng.bit_generator.state
+        random_state, limit = rng.bit_generator.state, self._model.settings.time_limit or _MOST_SECONDS
         try:
-            with lazy.budget.apart(_MOST_SECONDS):
+            with lazy.budget.apart(min(_MOST_SECONDS, max(_LEAST_SECONDS, limit))):
                 yield
         finally:
             lazy.start_beliefs, rng.bit_generator.state = earlier, random_state
@@ -126,9 +126,10 @@ class _Weighing:
     def _figures(self, rules: list[Rule], answer: Answer) -> dict[Rule, _Figures]:
         model, task, policy = self._model, self._task, answer.policy
         successors, planned = Successors(task, policy), {state: target for state, _, target in policy.starts}
-        for rule in rules:
+        for node, rule in enumerate(rules, start=len(policy.rules)):
             ends = [task.apply(rule.state, branch.change) for branch in rule.branches]
             targets = [planned[end] if end in planned else successors.of_state(end, None) for end in ends]
+            targets = [node if end == rule.state else n for end, n in zip(ends, targets, strict=True)]
             rule.branches = [one._replace(target=n) for one, n in zip(rule.branches, targets, strict=True)]
         whole = PartialPolicy(task, [*policy.rules, *rules], policy.starts)
         whole.evaluate_rules(model.gamma)
@@ -163,6 +164,8 @@ class _Weighing:
         rules = sorted(
             rules, key=lambda rule: (rule.operator is not question.chosen, self._rank(figures.get(rule)))
         )
+        firsts = {self._declared(rule.operator): rule for rule in reversed(rules)}
+        rules.sort(key=lambda rule: firsts[self._declared(rule.operator)] is not rule)
         has_choice = bool(rules) and rules[0].operator is question.chosen
         best = figures.get(rules[0]) if rules else None
         alternatives = []
@@ -191,6 +194,10 @@ class _Weighing:
             else remark,
             _obstacle=partial(why_inapplicable, self._task, question.state),
         )
+
+    def _declared(self, operator: Operator) -> tuple[str, ...]:
+        """The same for the operators that differ only in sampled values."""
+        return operator.action.name, *filter(self._model.problem.objects.__contains__, operator.arguments)
 
     def _rank(self, own: _Figures | None) -> tuple[float, ...]:
         if own is None or not (own.reaches_goal or self._model.objective == "reward"):

@@ -259,7 +259,7 @@ class Replanner(PolicyPlanner, ThinksAhead):
         if self._loaded and self.policy is self._loaded.policy and predicted < _SURPRISING:
             self._loaded.is_trusted = False
         table = learned.counts.table(operator, state)
-        if learned.is_overruled(table) and (rule is None or self._is_outdated(rule, table)):
+        if learned.is_overruled(table, surely=True) and (rule is None or self._is_outdated(rule, table)):
             self._drop_policies()
 
     def _is_outdated(self, rule: Rule, table: Table) -> bool:

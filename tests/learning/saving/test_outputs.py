@@ -77,7 +77,7 @@ def test_every_option_that_takes_a_path_is_an_input_or_is_tested_here():
     context = click.Context(main)
     tested = {f"{line.split()[0]} {line.split()[-2]}" for line in OUTPUTS}
     tested |= {"run --record", "export --output", "init name", "train --output", "train --folder"}
-    assert {one for one in paths("", main) if not one.endswith(("--load", "--guide"))} == tested
+    assert {one for one in paths("", main) if not one.endswith(("--load", "--guide", "--logs"))} == tested
 
 
 @pytest.mark.parametrize(

@@ -154,12 +154,15 @@ def test_after_an_edit_the_counts_that_still_hold_are_kept(cups, tmp_path, file,
     )
 
 
-def test_counts_of_an_object_that_is_gone_are_dropped(cups, tmp_path):
+def test_counts_of_an_object_that_is_gone_become_a_prior(cups, tmp_path):
     edit(tmp_path / "problem.pddl", "blue", "green")
     result, _ = reloaded(tmp_path, samples=100)
     assert result.policy
-    assert any("(sample-grasp blue)" in warning for warning in result.warnings)
-    assert any("(inspect blue)" in warning for warning in result.warnings)
+    tables = json.loads((tmp_path / "model.json").read_text())["tables"]
+    about_blue = sum(
+        one["count"] for table in tables if "blue" in table["action"] for one in table["outcomes"]
+    )
+    assert any(f"{about_blue:,.0f} counts" in warning and "a prior" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(
@@ -168,11 +171,11 @@ def test_counts_of_an_object_that_is_gone_are_dropped(cups, tmp_path):
         (lambda text: text[: len(text) // 2], "damaged: it is cut short"),
         (lambda text: text.replace('"count": ', '"count": 1', 1), "damaged: its content does not match"),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": 2'),
-            "format version 2, and this release reads up to 1",
+            lambda text: text.replace('"format_version": 2', '"format_version": 3'),
+            "format version 3, and this release reads up to 2",
         ),
         (
-            lambda text: text.replace('"format_version": 1', '"format_version": "1"'),
+            lambda text: text.replace('"format_version": 2', '"format_version": "2"'),
             "no proper format version",
         ),
         (lambda text: "", "it is empty"),
