@@ -18,7 +18,7 @@ from tampura.learning.lookahead import Move
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.prices import cautious_means
 from tampura.learning.retries import Retries
-from tampura.learning.seeding import roll_out
+from tampura.learning import trajectories
 from tampura.learning.walking import Walker
 from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.space import Transitions
@@ -53,7 +53,7 @@ class DefaultLearner(Learner):
             self._candidates.retired = frozenset(used - learned.lazy.objects.values.keys())
         self._growth = Growth(learned, loop, learned.refit, lambda: self._candidates.retired)
         self._explorer = Explorer(learned, loop, self._growth)
-        self._has_way = self._is_near = False
+        self._has_way = self._is_near = self._has_replanned = False
         self._offered = 0  # simulations that the rounds so far were free to spend
         self._spent_before = 0  # in this call, before the learner turned to the next action alone
 
@@ -62,7 +62,7 @@ class DefaultLearner(Learner):
         learned, loop, idle = self._learned, self._loop, 0
         self._begin()
         if loop.guide and not self._has_way:
-            yield from roll_out(learned, loop, loop.guide)
+            yield from trajectories.seed(learned, loop, loop.guide)
         walker, explorer = Walker(learned, loop, self._retries), self._explorer
         while loop.remaining and idle < _IDLE_ROUNDS:
             is_late = loop.remaining < _LAST_SHARE * (loop.spent + loop.remaining)
@@ -94,9 +94,26 @@ class DefaultLearner(Learner):
                 self._candidates.widen([] if self._has_way else [wish.table for wish in hopes], batch)
             if self._has_way and loop.remaining > _LEAST_BATCH:
                 self._candidates.search(before[1], solved, batch, self._tolerance(), self._is_near)
-            if self._progress() == before:
+            if self._progress() == before and not (yield from self._try_replanning(solved)):
                 return
             idle = 0 if has_simulated else idle + (not has_evaluated)
+
+    def _try_replanning(self, solved: SolvedEnvelope) -> Requests[bool]:
+        """Once in a call, simulate the determinized planner's way to the next subgoal if the policy shuns it.
+
+        A search that gets likelier with each miss looks poor in the counts of its first steps.
+        """
+        loop, first, start = (
+            self._loop,
+            solved.first_operator(),
+            next(iter(self._learned.lazy.start_states())),
+        )
+        if self._has_replanned or not (loop.replans and first) or self._growth.is_whole:
+            return False
+        self._has_replanned, planner, spent = True, self._growth.planner(), loop.spent
+        if all(move.table.operator.action is not first.action for move in planner.to_subgoal(start) or ()):
+            yield from trajectories.replan(self._learned, loop, planner, planner.subgoal(start))
+        return loop.spent > spent
 
     def prefers(self, operator: Operator) -> bool:
         """Whether the last planning call has left this the best first step, without any simulation."""
@@ -131,13 +148,13 @@ class DefaultLearner(Learner):
             return Transitions(table.changes(state), probabilities(table), learned.evidence(table))
 
         choices = best = envelope.operators_by_state()
-        if self._loop.objective == "discounted" and solved.mdp.discount == self._loop.gamma:
+        is_partial = self._loop.replans and not self._growth.is_whole
+        if is_partial or (self._loop.objective == "discounted" and solved.mdp.discount == self._loop.gamma):
             best = {solved.state(c): [solved.table(c).operator] for c in solved.policy_choices(0.0)}
         for node in self._growth.dead_ends(solved):
             choices[envelope.states[node]] = best[envelope.states[node]] = []
-        return Estimate(
-            means, list(best), lambda state: choices.get(state, ()), envelope.task, lambda s: best.get(s, ())
-        )
+        shortlist = None if best is choices else lambda state: best.get(state, ())
+        return Estimate(means, list(best), lambda state: choices.get(state, ()), envelope.task, shortlist)
 
     def _begin(self) -> None:
         """Beliefs from earlier calls are dropped, since the real belief may have moved on from them."""
@@ -146,7 +163,7 @@ class DefaultLearner(Learner):
         self._candidates.begin()
         self._explorer.begin()
         self.first_step, self._offered, self._spent_before = None, 0, 0
-        self._is_near = self._has_way and self._loop.is_acting
+        self._is_near, self._has_replanned = self._has_way and self._loop.is_acting, False
         if self._loop.is_acting and self._learned.lazy.budget.has_time_limit:
             self._find_first_step()
 

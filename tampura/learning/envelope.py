@@ -15,8 +15,9 @@ from tampura.learning.lookahead import Move
 from tampura.learning.posterior import Estimator
 from tampura.learning.prices import Hazards, cautious_means
 from tampura.solvers.mdp.graph import DEAD_END, GOAL
+from tampura.solvers.mdp.linear import reachable
 from tampura.solvers.mdp.relaxation import Relaxation
-from tampura.solvers.mdp.sparse import STOP, Evaluation, Floats, Ints, SparseMDP
+from tampura.solvers.mdp.sparse import STOP, Evaluation, Flags, Floats, Ints, SparseMDP
 
 _WORK_AT_ONCE = 100_000_000  # states times operators times atoms, between two looks at the budget
 _MOST_CARRIED = 2000  # states that a new envelope analyses at once, as it is likely to meet them too
@@ -172,8 +173,9 @@ class Envelope:
 class SolvedEnvelope:
     """An envelope with the posterior's mean probabilities, and its best policy.
 
-    A tip is worth nothing. The choices of `mdp` are sorted by node, and `order` has their numbers in the
-    envelope.
+    A tip is worth nothing, unless it `replans`: an outcome that leads only to tips then counts as a retry, as
+    in the self-loop determinization. The choices of `mdp` are sorted by node, and `order` has their numbers in
+    the envelope.
     """
 
     def __init__(
@@ -183,6 +185,7 @@ class SolvedEnvelope:
         starts: Mapping[State, float],
         discounts: Mapping[Operator, float],
         earlier: "SolvedEnvelope | None",
+        replans: bool = False,
     ) -> None:
         self.envelope, self.roots = envelope, np.array(envelope.nodes(list(starts)))
         earlier = earlier if earlier and earlier.envelope is envelope else None
@@ -207,12 +210,15 @@ class SolvedEnvelope:
         own = np.array([discounts[table.operator] for table in tables])
         discount = float(own.max(initial=0.5))
         self.edge_factors: Floats = np.repeat(own[self.choice_tables] / discount, sizes)
+        targets = (
+            self._with_retries(np.repeat(sources[self.order], sizes), is_tip) if replans else self.targets
+        )
         self.mdp = SparseMDP(
             (np.arange(size) == GOAL).astype(float),
             sources[self.order],
             np.zeros(len(sources)),
             first_edges,
-            self.targets,
+            targets,
             self.edge_probabilities(self.probabilities),
             discount,
         )
@@ -224,6 +230,14 @@ class SolvedEnvelope:
         self.start: Floats = np.bincount(self.roots, list(starts.values()), size).astype(float)
         self.value = float(self.start @ self.best.values)
         self.visits: Floats = np.maximum(self.best.visits(self.start), 0.0)
+
+    def _with_retries(self, edge_sources: Ints, is_tip: Flags) -> Ints:
+        """The edges' targets. Those from which the envelope has ways to tips alone become their sources."""
+        taken = self.probabilities[self.edge_slots] > 0
+        arcs, is_open = (len(is_tip), self.targets[taken], edge_sources[taken]), np.zeros_like(is_tip)
+        is_open[reachable(*arcs, np.flatnonzero(is_tip))] = True
+        is_open[reachable(*arcs, np.array([GOAL]))] = False
+        return np.where(is_open[self.targets], edge_sources, self.targets)
 
     def edge_probabilities(self, slot_probabilities: Floats) -> Floats:
         """An operator that is discounted more than others loses the difference from its probabilities."""

@@ -85,11 +85,11 @@ class Explorer:
             part = self._planner.to_subgoal(state) or []
             steps += [(move, partial(_after, route, part[:place])) for place, move in enumerate(part)]
         steps = [(move, route) for move, route in steps if learned.is_simulated(move.table.operator)]
-        if self._is_near:
-            steps = [step for step in steps if learned.refit().schema_tries(step[0].table) < _ENOUGH_TRIES]
         sober, hopeful = self._growth.planner(0.0).prices, self._planner.prices
         for prices in (sober, hopeful):
             prices.prepare(move.table for move, _ in steps)
+        if self._is_near:
+            steps = [(move, route) for move, route in steps if self._is_open(move, sober.costs[move.table])]
         hopes = np.array(
             [_hope(sober.costs[m.table][m.position], hopeful.costs[m.table][m.position]) for m, _ in steps]
         )
@@ -109,6 +109,11 @@ class Explorer:
                 wishes.append(solved.wish(node, table, _FIRST_TRIES))
         self._rests_until = 0 if wishes else 2 * self._loop.spent + 1
         return wishes
+
+    def _is_open(self, move: Move, costs: list[float]) -> bool:
+        """Whether an agent that has a way should try it: if its schema is new, or it is ruled out untried."""
+        is_prejudged = not move.table.tries and costs[move.position] == math.inf
+        return is_prejudged or self._learned.refit().schema_tries(move.table) < _ENOUGH_TRIES
 
     def _like(self, move: Move, task: Task) -> list[Table]:
         """The move's table, and the untried ones that differ in sampled objects or may achieve the same."""

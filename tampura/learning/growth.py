@@ -74,6 +74,10 @@ class Growth:
         self._seed()
         limits = (_PLANS_AT_END, tunables.unplanned) if is_final else (_PLANS, _UNPLANNED)
         covering = Covering(self._envelope, self.planner(), *limits)
+        for start in (
+            starts if self._loop.replans else ()
+        ):  # as retries hide the tips, no covering completes it
+            self._envelope.add_plan(self.planner().to_goal(start) or [])
         if not self._is_closed:
             if is_due := self._is_due_for_plans():
                 covering.replan(list(zip(starts.values(), self._envelope.nodes(list(starts)), strict=True)))
@@ -140,9 +144,11 @@ class Growth:
         learned, envelope, posterior = self._learned, self._envelope, self._refit()
         starts, discounts = learned.lazy.start_states(), self._loop.discounts()
         sizes = len(envelope.targets), len(envelope.hopeless)
-        stamp = envelope, sizes, posterior.updates, starts, discounts
+        stamp = envelope, sizes, posterior.updates, starts, discounts, self._loop.replans
         if self.latest is None or stamp != self._solved_stamp:
-            self.latest = SolvedEnvelope(envelope, posterior, starts, discounts, self.latest)
+            self.latest = SolvedEnvelope(
+                envelope, posterior, starts, discounts, self.latest, self._loop.replans
+            )
             self._solved_stamp = stamp
         return self.latest
 

@@ -58,6 +58,10 @@ class Lookahead:
         self._loop.log.searches["builtin"] += 1
         return moves
 
+    def subgoal(self, state: State) -> Literals:
+        """What `to_subgoal` plans for."""
+        return self._subgoals.subgoal(state)
+
     def to_subgoal(self, start: State) -> list[Move] | None:
         """A plan for the next subgoal. None if relaxed plans do not lead there."""
         if moves := self._to_subgoal(start):

@@ -32,7 +32,7 @@ class Estimate:
     task: Task | None = None
     """The part of the task that the learner has planned over."""
     best: Callable[[State], Iterable[Operator]] | None = None
-    """Of the `operators`, those of the best policy, if the learner has solved for the very objective."""
+    """Of the `operators`, those of the best policy, if the learner has chosen it already."""
 
 
 Job = tuple[Snapshot, Operator]
@@ -129,6 +129,11 @@ class LearningLoop:
         if counts.loaded and any(counts.has_loaded_counts(table.operator) for table in counts.tables):
             with self.budget.share(LEARNING_SHARE):
                 self.serve(CountTest(self._learned, counts.loaded).run(samples))
+
+    @property
+    def replans(self) -> bool:
+        """Whether a state without a rule does no harm, as an agent plans there, and accepts some risk."""
+        return self.is_acting and self.objective == "cost" and bool(self._learned.lazy.problem.dead_end_cost)
 
     @property
     def spent(self) -> int:

@@ -59,6 +59,7 @@ def on_estimate(
     objective: ObjectiveName,
 ) -> Answer:
     """The best policy on a learned MDP."""
+    objective = "discounted" if estimate.best and objective == "cost" else objective
     solver = _solver(estimate, learned, loop, objective)
     if objective == "reward" and decision == "lao" and needs_own_solver(solver.task):
         dynamics = _without_unseen_outcomes(estimate, learned).dynamics
