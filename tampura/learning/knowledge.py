@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from tampura.base.errors import Mistake
 from tampura.language.logs import Logs
 from tampura.learning.learned import LearnedModel
 from tampura.learning.logged import LogReader
@@ -33,12 +34,13 @@ class Knowledge:
         self._lazy, self._simulator, self._sources, self._gamma = lazy, simulator, sources, gamma
         self._loader = prepare(load, lazy, sources) if load else None
         self._logs = self._loader.logs if self._loader else []
-        self._notes: list[str] = []
+        self.remarks: list[Mistake] = []
+        """On the rows of logs."""
 
     @property
     def warnings(self) -> list[str]:
         """Of what loading has dropped, and of the rows of logs that could not be used."""
-        return [*(self._loader.warnings if self._loader else ()), *self._notes]
+        return [*(self._loader.warnings if self._loader else ()), *map(str, self.remarks)]
 
     def open(self, tunables: Tunables) -> LearnedModel:
         """The run's learned model, which is made on the first call."""
@@ -61,8 +63,8 @@ class Knowledge:
             learned.reality.add(source, change, times)
             if learned.counts.loaded:
                 learned.counts.loaded.is_refuted = True
-        self._notes += reader.warnings
-        return reader.warnings
+        self.remarks += reader.warnings
+        return list(map(str, reader.warnings))
 
     def release_beliefs(self) -> None:
         """Let go of all but the start beliefs, once learning is over."""

@@ -31,7 +31,7 @@ class LogReader:
     """Matches logs with the task as it is now. `counted` says which files are in the counts already."""
 
     def __init__(self, lazy: LazyTask, simulator: Simulator, counted_logs: list[dict[str, Any]]) -> None:
-        self.warnings: list[str] = []
+        self.warnings: list[Mistake] = []
         self._lazy, self._simulator, self._counted = lazy, simulator, counted_logs
         self._lookup, domain = Lookup(lazy.ground()), lazy.problem.domain
         self._actions = {action.name.lower(): action for action in domain.actions}
@@ -59,7 +59,7 @@ class LogReader:
                     remarks[f"this problem has no action {action}", hint].append(row.position)
         for (message, hint), (first, *others) in sorted(remarks.items(), key=lambda item: item[1][0].line):
             also = f"The same goes for {_lines(others)}." if others else ""
-            self.warnings.append(str(Mistake(message, first, f"{hint} {also}".strip(), "warning")))
+            self.warnings.append(Mistake(message, first, f"{hint} {also}".strip(), "warning"))
 
     def _new_rows(self, log: Log) -> list[Logged]:
         """Without those at the top of a file that have been counted before, as the file may have grown."""
@@ -73,14 +73,15 @@ class LogReader:
         known = [one for one in namesakes if digests[one["rows"] : one["rows"] + 1] == [one["digest"]]]
         skipped = max((one["rows"] for one in known), default=0)
         if skipped:
-            self.warnings.append(f"note: {log.name}: its first {counted(skipped, 'row')} counted before")
+            self._note(f"{log.name} was counted before, up to its row {skipped}, so only later rows are new")
         elif namesakes:
-            self.warnings.append(
-                f"note: {log.name}: it is not the {name} that was counted, so all rows are new"
-            )
+            self._note(f"{log.name} is not the {name} that was counted, so all rows are new")
         if skipped < len(log.rows):
             self._counted.append({"name": name, "rows": len(log.rows), "digest": digests[-1]})
         return log.rows[skipped:]
+
+    def _note(self, message: str) -> None:
+        self.warnings.append(Mistake(message, severity="note"))
 
     def _matched(
         self, action: Fact, before: frozenset[Fact], after: frozenset[Fact], is_complete: bool
