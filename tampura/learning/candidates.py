@@ -6,7 +6,8 @@ the operators that are planned over.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,14 @@ class _Proposal(NamedTuple):
     place: int
 
 
+class _Sequel(NamedTuple):
+    """A later step of the policy, to be tried with a fresh object in place of the one that it uses."""
+
+    operator: Operator
+    fresh: set[str]
+    times: int
+
+
 class Candidates:
     """Chooses the sampled values that are planned over. `retired` has the objects that are left out."""
 
@@ -48,10 +57,12 @@ class Candidates:
         self._learned, self._streams = learned, learned.lazy.streams
         self._ages: Counter[Fact] = Counter()
         self._trials: list[tuple[Operator, Wish]] = []
+        self._sequels: list[_Sequel] = []
+        self._due: list[_Sequel] = []
 
     def begin(self) -> None:
         """Open a planning call. Objects that a start state has an atom about come back from retirement."""
-        self._trials = []
+        self._trials, self._sequels, self._due = [], [], []
         if self.retired:
             self.retired -= self._present()
 
@@ -79,7 +90,8 @@ class Candidates:
             return
         users = self._users(solved, first_only)
         tries = _TRIAL_TRIES if len(users) > 1 else _TRIAL_TRIES // 2  # several results multiply operators
-        room = max(1, batch // (2 * tries))
+        earlier = (self._learned.counts.earlier_tries(own[0][0].operator.action) for own in users.values())
+        room = max(1, batch // (2 * tries), sum(count > batch for count in earlier))  # those need few trials
         proposals = self._proposals(users, room)
         wanted = [one for one in proposals if one.gain > tolerance * solved.value]
         chosen: defaultdict[Call, list[int]] = defaultdict(list)
@@ -100,8 +112,40 @@ class Candidates:
     def take_trials(self) -> list[Wish]:
         """A few simulations of each value that the last search has promoted."""
         trials, self._trials, counts = self._trials, [], self._learned.counts
+        self._due, self._sequels = self._sequels, []
         present = set(self._learned.reindex().operators) if trials else set()
         return [wish._replace(table=counts.table(op, wish.state)) for op, wish in trials if op in present]
+
+    def take_sequels(self) -> list[Wish]:
+        """After the trials: the later steps that use the same values, from the beliefs that those left.
+
+        A value is judged by all its steps. Were only the first tried, doubt about the others would sink it.
+        """
+        learned, due, self._due = self._learned, self._due, []
+        learned.lazy.confirm([(state, operator) for state, operator, _ in self._steps_for(due)])
+        return [
+            Wish(state, learned.counts.table(operator, state), times, tuple)
+            for state, operator, times in self._steps_for(due)
+            if not operator.assumes
+        ]
+
+    def _steps_for(self, sequels: list[_Sequel]) -> Iterator[tuple[State, Operator, int]]:
+        """For each, the operator that shares the most with the policy's, and a pooled state that it fits."""
+        task, declared = self._learned.reindex(), self._learned.lazy.problem.objects
+        for usual, fresh, times in sequels:
+            like = [
+                op
+                for op in task.operators
+                if not fresh.isdisjoint(op.arguments) and _is_variant(op, usual, declared)
+            ]
+            like.sort(key=lambda op: (-len({*op.arguments} & {*usual.arguments}), bool(op.assumes)))
+            steps = (
+                (s, op, times)
+                for op in like[:2]
+                for s in self._learned.pool.states
+                if op.precondition.holds(s)
+            )
+            yield from islice(steps, 1)
 
     def _plan_trials(self, solved: SolvedEnvelope, fresh: set[str], tries: int) -> None:
         """Try each fresh object where the policy uses its like, and evaluate the streams that it feeds."""
@@ -109,7 +153,31 @@ class Candidates:
         if lazy.problem.domain.fluents and lazy.confirm([(wish.state, op) for op, wish in trials]):
             trials = list(self._trials_of(solved, fresh, tries))  # with the results for those very states
         self._trials += trials
+        self._plan_sequels(solved, fresh, trials)
         self._streams.evaluate([fact for operator, _ in self._trials for fact in operator.assumes])
+
+    def _plan_sequels(
+        self, solved: SolvedEnvelope, fresh: set[str], trials: list[tuple[Operator, Wish]]
+    ) -> None:
+        tables = [
+            table
+            for table in dict.fromkeys(map(solved.table, solved.policy_choices()))
+            if table.stated is None
+        ]
+        for operator, wish in trials:
+            usual = wish.table.operator
+            replaced = {
+                old for old, new in zip(usual.arguments, operator.arguments, strict=True) if new in fresh
+            }
+            later = {
+                t.operator.action.name: t.operator
+                for t in reversed(tables)
+                if not replaced.isdisjoint(t.operator.arguments)
+            }
+            own = fresh.intersection(operator.arguments)
+            self._sequels += [
+                _Sequel(one, own, wish.times) for one in later.values() if one.action is not usual.action
+            ]
 
     def _trials_of(
         self, solved: SolvedEnvelope, fresh: set[str], tries: int
@@ -148,6 +216,7 @@ class Candidates:
             size = sum(len(streams.numbers_in(name)) for name in names)
             if size and any(learned.refit().compares_values(table) for table, _ in own):
                 evidence = int((max(1, call.visits) * visits[call.stream.name]) ** 0.5)
+                evidence += int(max(learned.counts.earlier_tries(table.operator.action) for table, _ in own))
                 most = min(learned.tunables.candidates, _RESOLUTION ** (1 + size))
                 streams.fill_reserve(call, min(most, _CANDIDATES_PER_SIMULATION * evidence))
                 yield from self._rivals_of(call, names, own, draws)
@@ -207,12 +276,13 @@ class Candidates:
 
 def variants(task: Task, operator: Operator, state: State) -> Iterator[Operator]:
     """The other operators that apply in the state, and differ from this one only in sampled objects."""
-    declared = task.problem.objects
-    for other in task.applicable(state):
-        pairs = zip(operator.arguments, other.arguments, strict=False)
-        is_like = other.action is operator.action and other is not operator
-        if is_like and all(a == b or not (a in declared or b in declared) for a, b in pairs):
-            yield other
+    return (other for other in task.applicable(state) if _is_variant(other, operator, task.problem.objects))
+
+
+def _is_variant(other: Operator, operator: Operator, declared: Container[str]) -> bool:
+    pairs = zip(operator.arguments, other.arguments, strict=False)
+    is_like = other.action is operator.action and other is not operator
+    return is_like and all(a == b or not (a in declared or b in declared) for a, b in pairs)
 
 
 def _slopes(solved: SolvedEnvelope) -> dict[Table, Floats]:

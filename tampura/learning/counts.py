@@ -242,6 +242,14 @@ class OutcomeCounts:
     def has_loaded_counts(self, operator: Operator) -> bool:
         return operator in self._ledgers and bool(self._ledgers[operator].inherited)
 
+    def earlier_tries(self, action: ActionSchema) -> float:
+        """The action's simulations that were loaded, as they were or as a prior."""
+        if self.loaded is None:
+            return 0.0
+        ledgers = (ledger for operator, ledger in self._ledgers.items() if operator.action is action)
+        inherited = sum(weight for ledger in ledgers for *_, weight in ledger.inherited)
+        return inherited + sum(table.tries for table in self.borrowed if table.operator.action is action)
+
     def loaded_counts(self, table: Table) -> dict[int | None, float]:
         """The table's loaded simulations, by the position of their outcome. None stands for faults."""
         counts: defaultdict[int | None, float] = defaultdict(float)

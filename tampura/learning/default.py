@@ -29,6 +29,7 @@ _LEAST_BATCH, _MOST_FIRST_BATCH = 6, 64
 _WAVE = 64  # simulations
 _LAST_SHARE = 0.25  # of the simulations of an agent's first call, which go to the first action alone
 _COVERING_SHARE = 0.93  # of the time limit. The rest is for LAO*.
+_COST_SHARE = 0.25  # of a dead end's cost, which all of the value stands for, that a task is taken to cost
 _IDLE_ROUNDS = 3  # in a row, with nothing to simulate and no stream to evaluate
 
 
@@ -87,6 +88,8 @@ class DefaultLearner(Learner):
             if self._has_way:
                 wishes += self._informative(solved, batch - sum(wish.times for wish in wishes))
             yield from walker.pursue(wishes, batch)
+            if sequels := self._candidates.take_sequels():
+                yield from walker.pursue(sequels, batch)
 
             has_evaluated = self._evaluate_streams(solved, plan, walker.take_obstacles())
             if has_simulated := loop.spent > before[0]:
@@ -192,7 +195,11 @@ class DefaultLearner(Learner):
         """The loss that is not worth another round. For an agent it grows, since each round tells less."""
         loop = self._loop
         share = (self._offered + self._batch()) / (loop.spent + loop.remaining or 1)
-        return self._tunables.tolerance * (share if loop.is_acting else 0.1)
+        return (
+            self._tunables.tolerance
+            * (share if loop.is_acting else 0.1)
+            * (_COST_SHARE if loop.replans else 1)
+        )
 
     def _progress(self) -> tuple[int, Task, frozenset[str]]:
         return self._loop.spent, self._learned.reindex(), self._candidates.retired

@@ -69,9 +69,12 @@ class CountTest:
         self._log_e_values: dict[str, float] = {}
 
     def run(self, samples: int) -> "Requests[None]":
-        """Spend at most half of the samples: on the policy, on its alternatives, and on what is in doubt."""
+        """Spend at most half of the samples: on the policy, on its alternatives, and on what is in doubt.
+
+        Without a policy a quarter must do, as the rest is needed to find one.
+        """
         loaded, simulator = self._loaded, self._learned.simulator
-        budget = min(samples // 2, _MOST_SIMULATIONS)
+        budget = min(samples // (2 if loaded.policy else 4), _MOST_SIMULATIONS)
         if not budget:
             return
         loaded.is_tested, end = True, simulator.count + budget
