@@ -6,7 +6,10 @@ Grids with even seeds are roads, and those with odd seeds are ice.
 import argparse
 import statistics
 import tempfile
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 import tampura
 from grids import best_value, draw_odds, write_problem
@@ -63,6 +66,29 @@ def risk(seeds, slack, **options):
     }
 
 
+def acting(seeds, slack, episodes=10, **options):
+    """Agents under the same bound, each for some episodes. To stop on the way counts as a failure."""
+    rows, refusals = [], 0
+    for seed, odds, problem in grids(seeds):
+        if not 0 < (bound := 1 - best_value(SIZE, odds, gamma=1) + slack) < 1:
+            continue
+        agent, rng = tampura.Agent(problem, seed=seed, max_risk=bound, **options), np.random.default_rng(seed)
+        if agent.act() is None:
+            refusals += 1
+            continue
+        for _ in range(episodes):
+            while action := agent.act():
+                ends, chances = [action.arguments[1], None, *action.arguments[2:]], odds[str(action)]
+                agent.update(replace(agent.situation.belief, cell=ends[rng.choice(len(ends), p=chances)]))
+            failed = not agent.situation.is_goal
+            rows.append((bound, failed, failed and agent.situation.belief.cell is not None))
+            agent.reset()
+    means = map(statistics.fmean, zip(*rows, strict=True))
+    return {"refused": refusals, "episodes": len(rows)} | dict(
+        zip(("bound", "failed", "stopped"), means, strict=True)
+    )
+
+
 def resuming(seeds, samples):
     """True values as shares of the optimum."""
     rows = []
@@ -80,12 +106,14 @@ def resuming(seeds, samples):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("measure", choices=["coverage", "risk", "resuming"])
+    parser.add_argument("measure", choices=["coverage", "risk", "acting", "resuming"])
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 200])
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--precision", type=float, default=argparse.SUPPRESS)
     parser.add_argument("--learner", default=argparse.SUPPRESS)
-    parser.add_argument("--slack", type=float, default=argparse.SUPPRESS, help="for risk")
+    parser.add_argument("--slack", type=float, default=argparse.SUPPRESS, help="for risk and acting")
     options = vars(parser.parse_args())
-    figures = {"coverage": coverage, "risk": risk, "resuming": resuming}[options.pop("measure")](**options)
+    figures = {one.__name__: one for one in (coverage, risk, acting, resuming)}[options.pop("measure")](
+        **options
+    )
     print(", ".join(f"{name}: {figure:.4g}" for name, figure in figures.items()))

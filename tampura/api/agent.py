@@ -146,11 +146,9 @@ class Agent(ControlLoop):
             model.allowance.left = old.allowance.left
         if (learned := model.knowledge.learned) and learned.counts.loaded:
             earlier = old.knowledge.learned.counts.loaded if old.knowledge.learned else None
-            is_same_world = (old.problem.objects, old.problem.init) == (
-                model.problem.objects,
-                model.problem.init,
-            )
-            learned.counts.loaded.is_tested = is_same_world and (earlier is None or earlier.is_tested)
+            learned.counts.loaded.is_tested = (
+                earlier is None or earlier.is_tested
+            )  # the simulators are the same
         with suppress(InputError):  # an action that is under way may still be reported
             self._pending = pending and model.action_of(operator_for(lazy, self.situation.snapshot, pending))
         self._is_revised = True

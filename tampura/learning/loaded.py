@@ -98,11 +98,20 @@ class CountTest:
         learned = self._learned
         operators = [operator for operator in learned.reindex().applicable(state) if not operator.assumes]
         tables = [self._counts.table(op, state) for op in operators if self._counts.has_loaded_counts(op)]
-        tables = [table for table in tables if self._counts.loaded_counts(table)]
+        tables = [
+            one for one in tables if self._counts.loaded_counts(one) and self._is_of_use(one.operator, state)
+        ]
         if tables:
             return min(tables, key=lambda table: (sum(self._fresh[table].values()), -table.tries)).operator
         free = [operator for operator in operators if not learned.is_simulated(operator)]
         return free[learned.rng.integers(len(free))] if free else None
+
+    def _is_of_use(self, operator: Operator, state: State) -> bool:
+        """Where all that it is for holds already, it was never counted, and may well behave otherwise."""
+        wanted = self._learned.reindex().wanted
+        return any(
+            (atom, value) in wanted and state >> atom & 1 != value for atom, value in operator.writes()
+        )
 
     def _roll_out(
         self, choose: Callable[[State], Operator | None], rollouts: int, end: int

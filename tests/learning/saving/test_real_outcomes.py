@@ -70,3 +70,14 @@ def test_a_model_without_the_real_outcomes_does_not_replace_them(taught):
     earlier = Path("m.json").read_bytes()
     tampura.solve("lake.pddl", samples=2000).save("m.json")
     assert Path("m.kept-1.json").read_bytes() == earlier
+
+
+def test_a_model_of_version_1_has_its_real_outcomes_taken_out_of_its_tables(lake):
+    old = json.loads((saved := Path(__file__).with_name("version-1-lake") / "real-outcomes.json").read_text())
+    result = tampura.solve("lake.pddl", load=saved, samples=0)
+    assert (old["format_version"], result.policy.action(), result.warnings) == (1, "(wait)", [])
+    result.save("m.json")
+    new = json.loads(Path("m.json").read_text())
+    assert real_outcomes("m.json") == real_outcomes(saved)
+    assert sum(one["count"] for table in new["tables"] for one in table["outcomes"]) == old["simulations"]
+    assert tampura.solve("lake.pddl", load=saved, samples=500).policy.action() == "(wait)"
