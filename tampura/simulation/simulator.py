@@ -202,7 +202,11 @@ class Simulator:
                 )
                 transitions.append(step._replace(end=None) if has_failed else step)
             conditions += self.conditions(operator, outcome)
-        if start.unreflected & operator.reads() and operator.action.name in self.controllers:
+        if (
+            start.unreflected
+            and start.unreflected & operator.reads()
+            and operator.action.name in self.controllers
+        ):
             self._note_misled(task, start, operator)
         return Simulation(start, operator, transitions, conditions)
 

@@ -42,6 +42,8 @@ class RiskBound:
 
     most: float
     confidence: float
+    is_hurried: bool = False
+    """Whether it aims further below the bound at once, which takes fewer rollouts to show."""
     lowest: float = 1.0
     """The lowest risk found."""
     attempts: list[Rollouts] = field(default_factory=list)
@@ -104,7 +106,7 @@ class RiskBound:
     def _next(self, solve: Solve) -> Answer | None:
         """An untried policy. Each attempt aims further below the bound, and the last ones at the safest."""
         tried = [_choices(attempt.policy) for attempt in self.attempts]
-        aims = list(map(self._aim_for, _MARGIN_LOOKS))
+        aims = list(map(self._aim_for, _MARGIN_LOOKS[self.is_hurried :]))
         for aim in (*(aim for aim in aims[len(tried) :] if aim > 0), 0.0):
             if (answer := solve(aim)).policy.reaches_goal() and _choices(answer.policy) not in tried:
                 return answer

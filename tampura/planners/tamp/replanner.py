@@ -106,7 +106,9 @@ class Replanner(PolicyPlanner, ThinksAhead):
         self._drop_policies()
         self.reasons = ["Planning stopped before any policy was shown to be within the risk bound."]
         if allowance.left is None:
-            answer = self.plan_within(bound := RiskBound(allowance.most, model.settings.confidence))
+            answer = self.plan_within(
+                bound := RiskBound(allowance.most, model.settings.confidence, is_hurried=True)
+            )
             shown = bound.attempts[-1].risk if bound.attempts else 0.0
             shortfall = bound.shortfall()
         else:
