@@ -19,6 +19,9 @@ nav:
   - Tutorial: tutorial.md
   - Guides:
       - acting.md
+      - robot-loop.md
+      - real-data.md
+      - reasons.md
       - pddlstream.md
       - trust.md
       - audit.md

@@ -6,7 +6,6 @@ Name some tasks, or `report`, to make only those.
 import shutil
 import sys
 import tempfile
-from dataclasses import replace
 from pathlib import Path
 
 from PIL import Image
@@ -48,7 +47,7 @@ if "report" in wanted:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
         page = browser.new_page(viewport={"width": 1000, "height": 1140})
         result = tampura.solve("hazard", samples=300)
-        page.set_content(replace(result, bindings_file=None).to_html())  # without this machine's path
+        page.set_content(result.to_html())  # without this machine's path
         page.evaluate("document.querySelector('#fit').click()")
         page.screenshot(path=images / "report.png")
     Image.open(images / "report.png").quantize().save(images / "report.png", optimize=True)

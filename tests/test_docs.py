@@ -11,7 +11,7 @@ import pytest
 from samples import ROOT
 from tampura.language.reader import read_text
 
-BLOCK = re.compile(r"^```(lisp|python|console)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(lisp|python|csv|console)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [
     page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if BLOCK.search(page.read_text())
 ]
