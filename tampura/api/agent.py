@@ -11,6 +11,7 @@ from tampura.base.errors import BindingError, InputError, input_error
 from tampura.base.keywords import checking_keywords
 from tampura.grounding.atoms import Fact, atoms_of
 from tampura.language.editing import Edit, edited, replaced
+from tampura.language.literals import written
 from tampura.language.logs import Logs
 from tampura.language.lookup import FileName, load
 from tampura.language.model import Problem
@@ -101,6 +102,8 @@ class Agent(ControlLoop):
         Give another problem of the domain, or the changes: the `goal` in PDDL, the objects to `add` with
         their types, those to `remove`, and `facts` such as `"(not (staffed))"`. An error changes nothing.
         """
+        if not (add is None or isinstance(add, Mapping)):
+            raise input_error("`add` must give each object's type", None, 'Write add={"cup-3": "cup"}.')
         with self._alone():
             self._catch_up()
             edit = (
@@ -123,7 +126,9 @@ class Agent(ControlLoop):
                 raise
 
     def _load(self, problem: Any) -> Problem:
-        return problem if isinstance(problem, Problem) else load(problem, self.problem.domain.path)
+        domain = self.problem.domain
+        text = next((action.position.source.text for action in domain.actions if action.position), None)
+        return problem if isinstance(problem, Problem) else load(problem, domain.path or text or None)
 
     def _check_untested(self, edit: Edit) -> None:
         for atom in (*edit.true, *edit.false):
@@ -162,5 +167,5 @@ class Agent(ControlLoop):
             workers.close()
 
 
-def _listed(given: Iterable[str]) -> Iterable[str]:
-    return [given] if isinstance(given, str) else given
+def _listed(given: Iterable[Any]) -> list[str]:
+    return [given] if isinstance(given, str) else list(map(written, given))

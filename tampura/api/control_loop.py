@@ -254,7 +254,9 @@ class ControlLoop:
                 "this domain has no steps to observe with", None, "Report the belief with update()."
             )
         if action is None:
-            raise input_error("there is no action to report on", None, "Call act() first.")
+            raise input_error(
+                "there is no action to report on", None, "Call act() first, or name the action taken."
+            )
         belief, problem = self._situation.belief, self._lazy.problem
         if action.name in particles.steps:
             with blaming(f"the belief update for {action}"), without_collection():

@@ -102,6 +102,8 @@ class EpisodeRunner:
         """Play one episode, and return its summary."""
         lazy, score = model.lazy, Score(self.problem, self.settings, self._has_endless_gain)
         if len(starts := lazy.start_states()) > 1:
+            if model.allowance:
+                model.allowance.starts = lazy.start_beliefs
             agent.reset(atoms=lazy.ground().atoms.names(list(starts)[world.draw(list(starts.values()))]))
         seconds, simulating, end, faults = 0.0, 0.0, "", []
         details: Event = {"actions": [], "sights": [], "curve": [], "executing": 0.0}

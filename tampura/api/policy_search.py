@@ -84,7 +84,7 @@ class PolicySearch:
                     if not self._risk:
                         with lazy.budget.wrapping_up():
                             assessment.check(settings.samples // 2)
-                    if self._precision:
+                    if self._precision and not self._rollouts[-1].lean_on_model:
                         assessment.narrow_to(self._precision)
             return self._result()
 
@@ -179,6 +179,8 @@ class PolicySearch:
         answer, is_cut_short = self._answer, self._lazy.budget.reached
         if self._precision and self._assessment and is_cut_short:
             yield "warning: planning was stopped before the intervals were as narrow as asked"
+        elif self._precision and self._rollouts and self._rollouts[-1].lean_on_model:
+            yield "warning: the policy rests on real outcomes, so rollouts cannot narrow its intervals"
         if (
             self.planner.has_learned
             and answer.policy.rules

@@ -22,7 +22,8 @@ from tampura.cli.options import load_problem, logs_option, problem_options, seed
 def check(simulate: bool, samples: int, seed: int, as_json: bool, **options: Any) -> None:
     """Find mistakes in a problem, its domain and its bindings.
 
-    With --logs, it says where the simulators disagree with them. A domain can be checked alone. Warnings leave the exit code 0.
+    With --logs, it says where the simulators disagree with them.
+    A domain can be checked alone. Warnings leave the exit code 0.
     """
     with reporting_errors(as_json):
         try:

@@ -7,6 +7,7 @@ from functools import cache
 
 from tampura.grounding.atoms import State
 from tampura.grounding.task import Operator, Task
+from tampura.learning import trajectories
 from tampura.learning.candidates import Candidates
 from tampura.learning.counts import Table
 from tampura.learning.envelope import SolvedEnvelope, Wish
@@ -18,7 +19,6 @@ from tampura.learning.lookahead import Move
 from tampura.learning.loop import Estimate, Learner, LearningLoop, Requests
 from tampura.learning.prices import cautious_means
 from tampura.learning.retries import Retries
-from tampura.learning import trajectories
 from tampura.learning.walking import Walker
 from tampura.simulation.skeletons import Step
 from tampura.solvers.mdp.space import Transitions

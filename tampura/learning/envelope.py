@@ -173,9 +173,9 @@ class Envelope:
 class SolvedEnvelope:
     """An envelope with the posterior's mean probabilities, and its best policy.
 
-    A tip is worth nothing, unless it `replans`: an outcome that leads only to tips then counts as a retry, as
-    in the self-loop determinization. The choices of `mdp` are sorted by node, and `order` has their numbers in
-    the envelope.
+    A tip is worth nothing, unless it `replans`: an outcome that leads only to tips then counts as a retry,
+    as in the self-loop determinization. The choices of `mdp` are sorted by node, and `order` has their
+    numbers in the envelope.
     """
 
     def __init__(

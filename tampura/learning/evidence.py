@@ -10,6 +10,8 @@ from tampura.solvers.mdp.sparse import Floats
 
 MOST_CONCENTRATION = 200.0
 """The most outcomes that any counts are worth as a prediction of others, since beliefs differ."""
+OTHER_OBJECTS = 10.0
+"""The same, as a prediction for the objects of another problem."""
 
 _LEAST_PREDICTED = 0.02  # so that one surprise is no proof
 _LIKENESS = 4.0  # the concentration of like tables about their common mean

@@ -43,15 +43,18 @@ class LogReader:
         for mistake in log.unusable:
             assert mistake.position is not None
             remarks[f"row left out: {mistake.message}", mistake.suggestion].append(mistake.position)
-        matched = cache(self._matched)
-        for row in self._new_rows(log):
+        matched, usable = cache(self._matched), list[tuple[Logged, tuple[Source, Change | None] | None]]()
+        left_out = [position.line for positions in remarks.values() for position in positions]
+        for row in log.rows:
             try:
-                found = matched(row.action, row.before, row.after, row.values is not None)
+                usable.append((row, matched(row.action, row.before, row.after, row.values is not None)))
             except InputError as error:
                 (mistake,) = error.mistakes
                 remarks[f"row left out: {mistake.message}", mistake.suggestion].append(row.position)
-                continue
-            if found:
+                left_out.append(row.position.line)
+        known = self._counted_before(log.name, [row for row, _ in usable], left_out) if log.is_file else set()
+        for number, (row, found) in enumerate(usable):
+            if found and number not in known:
                 yield Real(*found, row.count)
                 if _is_foreign(source := found[0]):
                     action = written((row.action[0], *source.arguments))
@@ -61,24 +64,32 @@ class LogReader:
             also = f"The same goes for {_lines(others)}." if others else ""
             self.warnings.append(Mistake(message, first, f"{hint} {also}".strip(), "warning"))
 
-    def _new_rows(self, log: Log) -> list[Logged]:
-        """Without those at the top of a file that have been counted before, as the file may have grown."""
-        if not log.is_file:
-            return log.rows
-        name, digest, digests = Path(log.name).name, hashlib.sha256(), [""]
-        for row in log.rows:
-            digest.update(repr((row.action, sorted(row.before), sorted(row.after), row.count)).encode())
-            digests.append(digest.hexdigest()[:16])
-        namesakes = [one for one in self._counted if one["name"] == name]
-        known = [one for one in namesakes if digests[one["rows"] : one["rows"] + 1] == [one["digest"]]]
-        skipped = max((one["rows"] for one in known), default=0)
-        if skipped:
-            self._note(f"{log.name} was counted before, up to its row {skipped}, so only later rows are new")
-        elif namesakes:
-            self._note(f"{log.name} is not the {name} that was counted, so all rows are new")
-        if skipped < len(log.rows):
-            self._counted.append({"name": name, "rows": len(log.rows), "digest": digests[-1]})
-        return log.rows[skipped:]
+    def _counted_before(self, path: str, rows: list[Logged], left_out: list[int]) -> set[int]:
+        """The numbers of a file's usable rows that are in the counts already. It is noted as counted.
+
+        Since then it may have grown, and the rows that were left out may have been mended or deleted.
+        """
+        name, known, now = Path(path).name, set[int](), _digest(rows)
+        for earlier in (one for one in self._counted if one["name"] == name):
+            unmended = [n for n, row in enumerate(rows) if row.position.line not in earlier["left_out"]]
+            for numbers in (unmended[: earlier["rows"]], range(min(earlier["rows"], len(rows)))):
+                if len(numbers) > len(known) and _digest([rows[n] for n in numbers]) == earlier["digest"]:
+                    known = set(numbers)
+        if known:
+            self._note(
+                f"{counted(len(known), 'row')} of {path} had been counted before, and only the others are new"
+            )
+        elif any(one["name"] == name for one in self._counted):
+            self._note(
+                f"{path} differs from the {name} that was counted before, so its rows are added to those"
+            )
+        elif twin := next((one["name"] for one in self._counted if one["digest"] == now), None):
+            self._note(f"{path} has the same rows as {twin}, and both are counted")
+        if len(known) < len(rows):
+            self._counted.append(
+                {"name": name, "rows": len(rows), "digest": now, "left_out": sorted(left_out)}
+            )
+        return known
 
     def _note(self, message: str) -> None:
         self.warnings.append(Mistake(message, severity="note"))
@@ -98,7 +109,8 @@ class LogReader:
             raise input_error(f"'{schema.name}' never applies in this problem")
         start, end = (lookup.task.derive(lookup.mask(state, like.renaming)) for state in (before, after))
         self._check_precondition(like, start)
-        source = Source(like.operator, like.arguments, -1, start)
+        if not _is_foreign(source := Source(like.operator, like.arguments, -1, start)):
+            self._check_objects(action, before ^ after)
         return source, self._change(like, start, end, is_complete)
 
     def _check_names(self, action: Fact, atoms: frozenset[Fact]) -> None:
@@ -116,6 +128,20 @@ class LogReader:
                 types = problem.objects.get(self._lookup.declared.get(argument, ""))
                 if types and ancestors(types, problem.domain.supertypes).isdisjoint(slot.types):
                     raise input_error(f"'{argument}' is no {' or '.join(slot.types)}, as '{name}' needs")
+
+    def _check_objects(self, action: Fact, changes: frozenset[Fact]) -> None:
+        """A change to a misspelt object would pass for no change."""
+        domain, declared = self._lazy.problem.domain, self._lookup.declared
+        sampled = {
+            t
+            for one in domain.streams
+            for out in one.outputs
+            for t in ancestors(out.types, domain.supertypes)
+        }
+        for predicate, *names in sorted(changes):
+            for name, slot in zip(names, self._predicates[predicate].parameters, strict=True):
+                if name not in declared and name not in action[1:] and sampled.isdisjoint(slot.types):
+                    raise input_error(f"there is no object '{name}'", None, did_you_mean(name, declared))
 
     def _check_precondition(self, like: StandIn, state: State) -> None:
         """Only by the atoms about its own arguments, since the log may be of another problem."""
@@ -179,3 +205,8 @@ def _lines(positions: list[Position]) -> str:
         else:
             runs.append([line])
     return f"line{'s' * (len(positions) > 1)} " + ", ".join(" to ".join(map(str, run)) for run in runs)
+
+
+def _digest(rows: list[Logged]) -> str:
+    content = [(row.action, sorted(row.before), sorted(row.after), row.count) for row in rows]
+    return hashlib.sha256(repr(content).encode()).hexdigest()[:16]

@@ -11,7 +11,7 @@ from tampura.grounding.task import Operator
 from tampura.language.model import ActionSchema
 from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.curves import Numbers, Profile
-from tampura.learning.evidence import Votes, log_evidence_of_prediction
+from tampura.learning.evidence import OTHER_OBJECTS, Votes, log_evidence_of_prediction
 from tampura.learning.features import Design
 from tampura.learning.marginals import Block, Marginals
 from tampura.learning.priors import Evidence, Prediction, Prior
@@ -99,7 +99,9 @@ class Posterior:
             self._borrowed[key].take_in(
                 [table for table in family.tables if table.stands_for is not None], []
             )
-        tables = [table for table in family.tables if table.stands_for is None]
+        schemas = {table.schema for table in family.tables if table.stands_for is not None}
+        if not (tables := [one for one in family.tables if one.stands_for is None and one.schema in schemas]):
+            return False
         self._borrowed[key].predict(tables, np.arange(len(tables)), marginals := Marginals(tables))
         lead, by_schema = 0.0, defaultdict(list)
         for number, table in enumerate(tables):
@@ -108,7 +110,9 @@ class Posterior:
                 label: n for label, n in zip(labels, [*table.counts, table.faults], strict=True) if n > 0
             }
             predicted = dict(zip(labels, [*means, 1 - sum(means)], strict=True))
-            lead -= log_evidence_of_prediction(predicted, marginals.strengths[number], counts)
+            lead -= log_evidence_of_prediction(
+                predicted, min(marginals.strengths[number], OTHER_OBJECTS), counts
+            )
             by_schema[table.schema].append(counts)
         for own in by_schema.values():
             lead += Votes(len({label for counts in own for label in counts}), own).log_evidence

@@ -19,6 +19,7 @@ from tampura.grounding.task import Operator
 from tampura.learning.counts import OutcomeCounts, Table
 from tampura.learning.evidence import (
     MOST_CONCENTRATION,
+    OTHER_OBJECTS,
     Votes,
     concentration,
     log_evidence_of_prediction,
@@ -34,7 +35,7 @@ _WRONG_SCHEMA, _WRONG_TABLE = 0.01, 0.03  # prior probabilities
 _WRONG_WITHOUT_SIMULATOR = 0.75
 _NEGLIGIBLE, _OVERRULING, _SURE = 0.02, 0.2, 0.5  # weights of the hypothesis that the simulator is wrong
 _OVERRULING_COUNT = MOST_CONCENTRATION / 4
-_OTHER_OBJECTS = 10.0  # the most that the simulations are worth as a prediction for another problem's objects
+_UNTRIED_PARTS = 3  # that count as right, in the share of a group's parts that have proved wrong
 _TILT, _TILT_FLOOR = 0.5, 0.02  # a wrong simulator still says something about which operator is better
 
 
@@ -72,6 +73,13 @@ class Hypothesis:
 
     def leaves(self) -> Iterator["Hypothesis"]:
         yield from [self] if self.source else (leaf for part in self.parts for leaf in part.leaves())
+
+    def weight_for_untried(self) -> float:
+        """Parts that have each proved wrong in their own way cast doubt on one that has no real outcomes."""
+        share = sum(part.weight for part in self.parts if part.weight > _SURE) / (
+            len(self.parts) + _UNTRIED_PARTS
+        )
+        return max(self.weight, share * (share > _NEGLIGIBLE))
 
     def weigh(self) -> float:
         """Set the weights, here and below. Returns the log evidence."""
@@ -165,7 +173,7 @@ class Reality:
         if self._counts.has_no_simulator(table.operator):
             return True
         leaves = self._leaves_of(table)
-        weights = [one.weight for one in self._wider(table)] + [
+        weights = [weight for _, weight in self._wider(table)] + [
             max((one.weight for one in leaves), default=0)
         ]
         is_wrong = 1 - math.prod(1 - weight for weight in weights) > (_SURE if surely else _OVERRULING)
@@ -177,7 +185,7 @@ class Reality:
             return table
         own = self._vector(table)
         if not own.any() and (wider := self._wider(table)):
-            own = np.array([wider[-1].counts.get(label, 0.0) for label in [*table.labels, None]])
+            own = np.array([wider[-1][0].counts.get(label, 0.0) for label in [*table.labels, None]])
         return replace(table, counts=own[:-1].tolist(), tries=float(own.sum()), faults=float(own[-1]))
 
     def correct(self, marginals: Marginals) -> None:
@@ -186,7 +194,11 @@ class Reality:
             return
         for number, table in enumerate(marginals.tables):
             is_unsimulated = self._counts.has_no_simulator(table.operator)
-            if is_unsimulated or table.operator in self._own or any(one.weight for one in self._wider(table)):
+            if (
+                is_unsimulated
+                or table.operator in self._own
+                or any(weight for _, weight in self._wider(table))
+            ):
                 if is_unsimulated:
                     marginals.of(marginals.is_trusted, number)[:] = True
                 marginals.correct(number, self._correction(table, marginals, number))
@@ -196,20 +208,20 @@ class Reality:
     def _correction(self, table: Table, marginals: Marginals, number: int) -> Correction:
         labels, own, leaves = [*table.labels, None], self._vector(table), self._leaves_of(table)
         simulated, tries = _with_failure(marginals.of(marginals.means, number)), own.sum()
-        wider = [one for one in self._wider(table) if one.weight]
+        wider = [(one, weight) for one, weight in self._wider(table) if weight]
         support = np.append(marginals.of(marginals.is_trusted, number), False) | (own > 0)
-        for one in wider:
+        for one, _ in wider:
             support |= [label in one.counts for label in labels]
         even, trust = support / max(1, support.sum()), 1.0
         real, strength = np.zeros(len(labels)), tries + 1
-        for one in wider:
+        for one, share in wider:
             votes = Counter(one.votes.shares)
             for leaf in leaves:
                 votes.subtract(vote_of(leaf.counts))
             others = np.maximum([votes[label] for label in labels], 0.0)
             usual = np.array([one.simulated.get(label, 0.0) for label in labels])
             prior = (others + even) * ((simulated + _TILT_FLOOR) / (usual + _TILT_FLOOR)) ** _TILT
-            held, weight = concentration(others.sum()), trust * one.weight
+            held, weight = concentration(others.sum()), trust * share
             real += weight * (held * prior / (prior.sum() or 1.0) + own) / (held + tries)
             strength += weight * (
                 held if all(leaf.prior for leaf in one.leaves()) else sum(one.counts.values())
@@ -254,7 +266,7 @@ class Reality:
         leaf.simulated = {label: count / total for label, count in sums.items()}
         pairs = zip(leaf.source.arguments, stand_in.arguments, strict=True)
         is_foreign = any(own != other and not own.startswith(ANY_VALUE) for own, other in pairs)
-        leaf.strength = min(total, _OTHER_OBJECTS) if is_foreign else total
+        leaf.strength = min(total, OTHER_OBJECTS) if is_foreign else total
 
     def _variant(self, table: Table, arguments: Fact) -> Hashable:
         """The same for the tables that differ only in sampled objects. None if it has none."""
@@ -263,11 +275,13 @@ class Reality:
         kept = tuple(name for name, own in zip(arguments, table.arguments, strict=True) if own in declared)
         return (table.schema, kept) if len(kept) < len(arguments) else None
 
-    def _wider(self, table: Table) -> list[Hypothesis]:
-        """The hypotheses about the table and others, the widest first."""
+    def _wider(self, table: Table) -> list[tuple[Hypothesis, float]]:
+        """The hypotheses about the table and others, the widest first, with their weights for it."""
         if (schema := self.schemas.get(table.schema)) is None:
             return []
-        return [schema, *filter(None, [self._variants.get(self._variant(table, table.arguments))])]
+        *wide, narrow = [schema, *filter(None, [self._variants.get(self._variant(table, table.arguments))])]
+        weight = narrow.weight if self._leaves_of(table) else narrow.weight_for_untried()
+        return [*((one, one.weight) for one in wide), (narrow, weight)]
 
     def _leaves_of(self, table: Table) -> list[Hypothesis]:
         """Outcomes from before the operator's conditions grew count for each context that they may fit."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any
 
 from tampura.base.errors import counted
@@ -42,7 +43,7 @@ class Alternative:
 class Explanation:
     """The actions of one state. `str()` gives a table.
 
-    The chosen one comes first, then the others, best first, and last their variants with other sampled values.
+    The chosen one comes first, then the others, best first, and last their variants with other values.
     """
 
     state: tuple[str, ...]
@@ -55,7 +56,9 @@ class Explanation:
 
     def why_not(self, action: Any) -> str:
         """The answer for an action in PDDL, or for the best one that begins so, as in `"(pick cup)"`."""
-        name, *arguments = wanted = atom_of(written(action) if isinstance(action, tuple) else str(action))
+        if isinstance(action, tuple):  # sampled values have no names here
+            action = written(tuple(takewhile(lambda word: isinstance(word, str), action)))
+        name, *arguments = wanted = atom_of(str(action))
         for one in self.alternatives:
             own_name, *own = atom_of(one.action)
             if python_name(own_name) == python_name(name) and own[: len(arguments)] == arguments:

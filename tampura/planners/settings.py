@@ -129,9 +129,10 @@ class Settings:
         self, problem: Problem, given: BindingsSource, imported: dict[Path, LoadedBindings] | None = None
     ) -> LoadedBindings:
         """The problem's bindings, with the actions that may do without a controller."""
-        found = find_bindings(problem.domain, given, imported)
         loaded = really_tried(Path(self.load)) if self.load else set()
-        return found._replace(logged=frozenset(loaded | (self.logs.actions if self.logs else set())))
+        return find_bindings(
+            problem.domain, given, imported, frozenset(loaded | (self.logs.actions if self.logs else set()))
+        )
 
     def discounted_for(self, found: LoadedBindings) -> "Settings":
         """With the bindings' discount, unless one was asked for."""

@@ -44,19 +44,24 @@ class LoadedBindings(NamedTuple):
 
 
 def find_bindings(
-    domain: Domain, given: BindingsSource = None, imported: dict[Path, LoadedBindings] | None = None
+    domain: Domain,
+    given: BindingsSource = None,
+    imported: dict[Path, LoadedBindings] | None = None,
+    logged: frozenset[str] = frozenset(),
 ) -> LoadedBindings:
     """The bindings for a domain: those given, those beside it, or those of an entry point.
 
     A file is run afresh, unless it is among those `imported` already.
     """
     if domain.stream_map is None:
-        return _found(domain, given, {} if imported is None else imported)
-    found = LoadedBindings(Bindings()) if given is None else _found(domain, given, {})
-    return found._replace(bindings=with_stream_map(found.bindings, domain.stream_map, domain))
+        return _found(domain, given, {} if imported is None else imported, logged)._replace(logged=logged)
+    found = LoadedBindings(Bindings()) if given is None else _found(domain, given, {}, logged)
+    return found._replace(bindings=with_stream_map(found.bindings, domain.stream_map, domain), logged=logged)
 
 
-def _found(domain: Domain, given: BindingsSource, imported: dict[Path, LoadedBindings]) -> LoadedBindings:
+def _found(
+    domain: Domain, given: BindingsSource, imported: dict[Path, LoadedBindings], logged: frozenset[str]
+) -> LoadedBindings:
     def in_file(path: Path) -> LoadedBindings:
         if path.resolve() not in imported:
             imported[path.resolve()] = _in_module(import_file(path))
@@ -85,6 +90,8 @@ def _found(domain: Domain, given: BindingsSource, imported: dict[Path, LoadedBin
             return (
                 LoadedBindings(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
             )
+    if needy and all(one.name.lower() in logged for one in needy):
+        return LoadedBindings(Bindings())
     raise input_error(
         f"'{(needy[0] if needy else domain).name}' needs Python bindings, and none were found",
         needy[0].position if needy else None,

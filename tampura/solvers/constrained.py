@@ -43,9 +43,8 @@ def best_within(
     `effort` bounds the branchings, each of which counts for the edges of the graph.
     """
     shuns_all_risk = solver.objective.name == "cost" and solver.task.problem.dead_end_cost is None
-    if best.policy.reaches_goal() and risk_of(best.policy) <= most + ROUNDING and not shuns_all_risk:
-        return best
-    if best.policy.reaches_goal() and not best.policy.rules:
+    is_within = best.policy.reaches_goal() and risk_of(best.policy) <= most + ROUNDING
+    if is_within and not (shuns_all_risk and best.policy.rules):
         return best
     graph.expand(graph.nodes([*solver.starts, *(rule.state for rule in best.policy.rules)]))
     others = [best]

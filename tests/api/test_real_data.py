@@ -157,9 +157,9 @@ def test_an_override_that_cannot_be_is_named(action, message):
     assert agent.act() is advised
 
 
-@pytest.mark.parametrize("planner", ["abt", "pomcpow"])
+@pytest.mark.parametrize("planner", ["abt", "pomcp"])
 def test_an_online_planner_follows_an_override(planner):
-    agent = tampura.Agent("tiger/classic", planner=planner, samples=1500)
+    agent = tampura.Agent("tiger/classic", planner=planner, samples=300)
     for _ in range(5):
         agent.act()
         agent.observe("left", action="(listen)")
@@ -201,3 +201,33 @@ def test_an_action_may_have_real_counts_and_no_simulator(tested, tmp_path):
 def test_only_a_world_can_carry_out_such_an_action():
     with pytest.raises(tampura.InputError, match="only a world"):
         tampura.run(**lift("called"), logs=calls(50), samples=100)
+
+
+def test_a_mended_log_is_not_counted_twice(problem, write):
+    agent, rows = tampura.Agent(problem, samples=20), [("", "(grap)", "(done)"), *grabs(1, 5)]
+    for text in (table_of(rows), table_of(rows).replace("grap", "grab")):
+        agent.learn(write("log.csv", text))
+    assert {one.action: one.real_outcomes for one in agent.explain().alternatives}["(grab)"] == 6
+
+
+JARS = "(:predicates (done) (broken ?j)) (:action grab :parameters (?j) :ueffects (oneof (done) (broken ?j)))"
+
+
+def test_a_change_to_a_misspelt_object_is_no_evidence():
+    problem = problem_of(JARS.replace("oneof", "maybe"), objects="jar")
+    result = tampura.solve(problem, logs=[("", "(grab jar)", "(done)"), ("", "(grab jar)", "(broken jra)")])
+    assert "Did you mean 'jar'" in result.warnings[0]
+
+
+def test_few_real_outcomes_show_no_risk_bound():
+    options = {
+        "problem": problem_of(
+            JARS.replace(":ueffects", ":precondition (not (broken ?j)) :ueffects"), objects="jar"
+        ),
+        "max_risk": 0.2,
+    }
+    assert (
+        "too few real outcomes"
+        in tampura.solve(**options, logs=[("", "(grab jar)", "(done)")] * 3).reasons[0]
+    )
+    assert tampura.solve(**options, logs=[("", "(grab jar)", "(done)")] * 30).policy

@@ -100,3 +100,29 @@ def test_learned_probabilities_must_be_shown_to_be_within_the_bound():
     agent = tampura.Agent("hazard", max_risk=0.05, samples=200)
     assert agent.act() is None
     assert "No policy was shown" in agent.reasons[0]
+
+
+def test_with_several_starts_the_bound_is_on_their_mean():
+    way = "(:action {} :precondition ({}) :effect (and (not ({})) (increase (total-cost) {}) (probabilistic {} (done))))"
+    ways = [
+        way.format(name, at, at, *rest)
+        for name, at, *rest in [("safe", "a", 9, 1), ("fast", "a", 1, 0.7), ("only", "b", 1, 0.6)]
+    ]
+    domain = "(:predicates (a) (b) (done)) (:functions (total-cost))" + "".join(ways)
+    taken, problem = set(), problem_of(domain, "(probabilistic 0.5 (a) 0.5 (b))", extra=METRIC)
+    tampura.run(problem, max_risk=0.3, episodes=10, progress=lambda event: taken.add(event.get("action")))
+    assert taken == {None, "(safe)", "(only)"}
+
+
+def test_the_chosen_action_is_explained_by_the_policy_within_the_bound():
+    result = tampura.solve(corridor(), max_risk=0.1)
+    chosen = result.explain().alternatives[0]
+    assert (chosen.value, chosen.risk) == pytest.approx((result.expected_cost, result.dead_end_risk))
+
+
+def test_a_sure_plan_is_given_up_too_if_it_costs_more_than_failing():
+    domain = "(:predicates (done)) (:functions (total-cost)) (:action go :effect (and (done) (increase (total-cost) 20)))"
+    assert [bool(tampura.solve(problem_of(domain), dead_end_cost=cost).policy) for cost in (5, 25)] == [
+        False,
+        True,
+    ]

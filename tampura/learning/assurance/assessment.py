@@ -78,9 +78,13 @@ class Assessment:
         self._learned.refit().converge()
         posterior = PolicyPosterior(self._learned, rollouts.policy, rollouts.successors)
         policy = rollouts.policy if is_loaded and not len(rollouts) else posterior.refitted(confidence, gamma)
-        if len(rollouts) and (by_rollouts or is_contradicted):
+        if len(rollouts) and (is_contradicted or by_rollouts) and not rollouts.lean_on_model:
             return Report(policy, rollouts.estimates(confidence), warnings)
         estimates = posterior.estimates(policy, self._measures, confidence)
+        if is_contradicted:
+            return Report(
+                policy, _widened(rollouts.estimates(confidence), estimates.intervals or {}), warnings
+            )
         if rollouts.has_undecided_loop:
             estimates = _widened(estimates, rollouts.estimates(confidence).intervals or {})
         return Report(policy, _widened(estimates, self._second_opinions(estimates)), warnings)

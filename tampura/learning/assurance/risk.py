@@ -7,11 +7,14 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
 from scipy.special import ndtri
 
 from tampura.base.errors import counted
+from tampura.learning.assurance.intervals import PolicyPosterior
 from tampura.learning.assurance.rollouts import Rollouts
 from tampura.learning.learned import LearnedModel
+from tampura.simulation.abstraction import Snapshot
 from tampura.solvers.constrained import ROUNDING, risk_of
 from tampura.solvers.figures import Measures
 from tampura.solvers.goal_solver import Answer
@@ -34,6 +37,8 @@ class Allowance:
     most: float
     left: float | None = None
     """None until the episode's first action."""
+    starts: list[tuple[Snapshot, float]] | None = None
+    """If the episode's start is drawn from these, the bound is on the mean over them."""
 
 
 @dataclass
@@ -47,6 +52,8 @@ class RiskBound:
     lowest: float = 1.0
     """The lowest risk found."""
     attempts: list[Rollouts] = field(default_factory=list)
+    is_doubtful: bool = False
+    """Whether a policy was refused for want of real outcomes."""
     learning: tuple[int, float] | None = None
     """The number of simulations before the first rollout, and their seconds."""
 
@@ -73,7 +80,7 @@ class RiskBound:
                 return answer
             self.attempts.append(rollouts := Rollouts(learned, answer.policy, measures(answer), _COUNTED))
             try:
-                if self._shows_bound(rollouts):
+                if self._shows_bound(rollouts) and self._is_credible(learned, rollouts, measures(answer)):
                     return answer
             finally:
                 self.lowest = min(
@@ -98,6 +105,7 @@ class RiskBound:
             return f"No policy was found with {bound}. The lowest risk found is {self.lowest:.3g}."
         best = min((one for one in self.attempts if len(one)), key=lambda one: one.risk, default=None)
         evidence = f"in {counted(len(best), 'rollout')}" if best else "by the counts"
+        evidence = "by too few real outcomes to be sure" if self.is_doubtful else evidence
         return (
             f"No policy was shown to have a dead-end risk of at most {self.most:g}, with "
             f"{self.confidence:.4g} confidence. The lowest risk found is {self.lowest:.3g}, {evidence}."
@@ -126,6 +134,14 @@ class RiskBound:
         """The first look has at least the fewest that could show the bound."""
         flawless = math.log(self._error) / math.log1p(-self.most) if 0 < self.most < 1 else 0
         return max(_FIRST_LOOK, math.ceil(flawless)) << look
+
+    def _is_credible(self, learned: LearnedModel, rollouts: Rollouts, measures: Measures) -> bool:
+        """Where rollouts leave steps to the model, its posterior must be as sure of the bound."""
+        if not rollouts.lean_on_model:
+            return True
+        draws = PolicyPosterior(learned, rollouts.policy, rollouts.successors).draws(measures)
+        self.is_doubtful = 1 - np.quantile(draws["goal_probability"][0], 1 - self.confidence) > self.most
+        return not self.is_doubtful
 
     def _shows_bound(self, rollouts: Rollouts) -> bool:
         if self.most == 0:

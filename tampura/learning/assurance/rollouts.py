@@ -70,6 +70,7 @@ class Rollouts:
         self._summed = next((measure for measure in measures.values() if measure.step), Measure({}))
         tables = (learned.counts.table(rule.operator, rule.state) for rule in policy.rules)
         self._is_overruled = list(map(learned.is_overruled, tables))
+        self.lean_on_model = any(self._is_overruled)
         self._can_end = chain.values(Measure({}, step=lambda operator, state: 1.0))[0] > 0
 
     def __len__(self) -> int:

@@ -52,7 +52,12 @@ class Loader:
         self._samples = self._samples_used_in_reality() if self._edit else content["samples"]
         lazy.objects.reserve(output["name"] for sample in self._samples for output in sample["outputs"])
         self.logs: list[dict[str, Any]] = [
-            {"name": str(log["name"]), "rows": int(log["rows"]), "digest": str(log["digest"])}
+            {
+                "name": str(log["name"]),
+                "rows": int(log["rows"]),
+                "digest": str(log["digest"]),
+                "left_out": list(log["left_out"]),
+            }
             for log in content.get("logs", ())
         ]
         """The files whose rows are among the real outcomes."""

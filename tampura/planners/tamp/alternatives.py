@@ -126,12 +126,21 @@ class _Weighing:
     def _figures(self, rules: list[Rule], answer: Answer) -> dict[Rule, _Figures]:
         model, task, policy = self._model, self._task, answer.policy
         successors, planned = Successors(task, policy), {state: target for state, _, target in policy.starts}
-        for node, rule in enumerate(rules, start=len(policy.rules)):
+        bound = self._policy.rules if model.allowance else []  # the continuation knows nothing of the bound
+        numbers = {rule: node for node, rule in enumerate(bound, start=len(policy.rules))}
+        first = len(policy.rules) + len(bound)
+
+        def target(end: State) -> int:
+            if bound and (own := self._policy.rule_for(end)):
+                return numbers[own]
+            return planned[end] if end in planned else successors.of_state(end, None)
+
+        for node, rule in enumerate(rules, start=first):
             ends = [task.apply(rule.state, branch.change) for branch in rule.branches]
-            targets = [planned[end] if end in planned else successors.of_state(end, None) for end in ends]
-            targets = [node if end == rule.state else n for end, n in zip(ends, targets, strict=True)]
+            targets = [node if end == rule.state else target(end) for end in ends]
             rule.branches = [one._replace(target=n) for one, n in zip(rule.branches, targets, strict=True)]
-        whole = PartialPolicy(task, [*policy.rules, *rules], policy.starts)
+        shifted = [replace(rule, branches=_shifted(rule.branches, len(policy.rules))) for rule in bound]
+        whole = PartialPolicy(task, [*policy.rules, *shifted, *rules], policy.starts)
         whole.evaluate_rules(model.gamma)
         discount = answer.discount.factor if answer.discount else 1.0
         measures = measures_for(model.problem, model.objective, model.gamma, discount)
@@ -144,7 +153,7 @@ class _Weighing:
                 float(values["unplanned_probability"][0, node]),
                 bool(values["goal_probability"][0, node] > 0),
             )
-            for node, rule in enumerate(rules, start=len(policy.rules))
+            for node, rule in enumerate(rules, start=first)
         }
 
     def _values(self, policy: PartialPolicy, successors: Successors, measures: Measures) -> dict[str, Floats]:
@@ -200,19 +209,35 @@ class _Weighing:
         return operator.action.name, *filter(self._model.problem.objects.__contains__, operator.arguments)
 
     def _rank(self, own: _Figures | None) -> tuple[float, ...]:
-        if own is None or not (own.reaches_goal or self._model.objective == "reward"):
+        if own is None or self._is_hopeless(own):
             return (2 + (own is None),)
         if self._sign > 0:
             return 0, -own.value[0]
         is_risk_first = not self._model.problem.dead_end_cost
         return 0, round(own.unplanned + is_risk_first * own.risk[0], 2), own.value[0]
 
+    def _is_hopeless(self, own: _Figures) -> bool:
+        """Where failing has a price, it is one more way to end."""
+        return not (
+            own.reaches_goal or self._model.objective == "reward" or self._model.problem.dead_end_cost
+        )
+
     def _reason(self, own: _Figures | None, best: _Figures | None, has_choice: bool) -> str:
         """Against the chosen action, or without one against the best."""
         if own is None:
             return "Nothing is known of its outcomes, as no plan has had a use for it."
-        if not own.reaches_goal and self._model.objective != "reward":
+        if self._is_hopeless(own):
             return "No way to the goal was found after it."
+        if not own.reaches_goal and self._model.problem.dead_end_cost:
+            return "No way on from it was found that costs less than giving up."
+        if not has_choice and self._model.allowance:
+            return f"No policy with it was shown to be within the risk bound. Its risk is {own.risk[0]:.1%}."
+        if (
+            not has_choice
+            and self._model.problem.dead_end_cost
+            and own.value[0] >= self._model.problem.dead_end_cost
+        ):
+            return f"It costs more than giving up does: its {self._measure} is {own.value[0]:.4g}."
         if own is best or best is None:
             return "It looks best here."
         gains, risks = self._sign * (own.value - best.value), f"{own.risk[0]:.1%} against {best.risk[0]:.1%}"
@@ -268,3 +293,7 @@ class _Weighing:
         return replace(
             alternative, simulations=round(table.tries), real_outcomes=real, evidence=", ".join(parts)
         )
+
+
+def _shifted(branches: list[Branch], offset: int) -> list[Branch]:
+    return [one._replace(target=one.target + offset * (one.target >= 0)) for one in branches]

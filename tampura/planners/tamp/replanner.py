@@ -106,6 +106,7 @@ class Replanner(PolicyPlanner, ThinksAhead):
         self._drop_policies()
         self.reasons = ["Planning stopped before any policy was shown to be within the risk bound."]
         if allowance.left is None:
+            self._lazy.start_beliefs = allowance.starts or self._lazy.start_beliefs
             answer = self.plan_within(
                 bound := RiskBound(allowance.most, model.settings.confidence, is_hurried=True)
             )
@@ -132,6 +133,7 @@ class Replanner(PolicyPlanner, ThinksAhead):
         self._policies.appendleft(answer.policy)
         self._commitment, self._planned_from = Commitment(answer.policy, allowance, shown), situation.belief
         self._rule = self._commitment.take(self._lazy.refresh(situation.snapshot))
+        self.reasons = ["The policy that is within the bound has no way to the goal from this start."]
 
     def _on_stated(self, situation: Situation) -> Operator | None:
         """With stated probabilities it follows the policy's branches, as the policy's figures assume.

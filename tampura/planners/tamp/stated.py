@@ -37,11 +37,16 @@ def plan_exactly(
         return Answer(PartialPolicy(None, [], starts), 1.0, is_optimal=True)
 
     if lazy.problem.domain.streams and objective != "reward" and _is_classical(lazy):
-        return plan_with_streams(lazy, objective, settings)
+        answer = plan_with_streams(lazy, objective, settings)
+        return _unless_too_dear(lazy, objective, answer) if most_risk is None else answer
 
     def plan() -> Answer:
         best = plan_as_grounded(lazy, objective, settings, watch)
-        return best if most_risk is None else _within(most_risk, lazy, objective, settings, best)
+        return (
+            _unless_too_dear(lazy, objective, best)
+            if most_risk is None
+            else _within(most_risk, lazy, objective, settings, best)
+        )
 
     answer, is_real = plan_lazily(lazy, plan, lambda answer: steps_of(answer.policy))
     if is_real and lazy.problem.domain.streams and not settings.first:
@@ -56,6 +61,14 @@ def plan_as_grounded(
     if objective == "reward" and needs_own_solver(lazy.ground()):
         return _for_reward(lazy, settings, watch)
     return _for_goal(lazy, objective, settings, watch)
+
+
+def _unless_too_dear(lazy: LazyTask, objective: ObjectiveName, answer: Answer) -> Answer:
+    """A classical planner knows nothing of giving up."""
+    if not (objective == "cost" and (most := lazy.problem.dead_end_cost) and _is_classical(lazy)):
+        return answer
+    cost = sum(map(Costs(lazy.problem).least, answer.policy.operators()))
+    return answer if cost <= most else Answer(PartialPolicy(), most, answer.is_optimal)
 
 
 def _within(

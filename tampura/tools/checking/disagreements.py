@@ -124,10 +124,11 @@ def _finding(learned: LearnedModel, hypothesis: Hypothesis) -> Finding:
     simulated = sum(
         one.tries for one in {one for leaf in leaves for one in learned.reality.like_tables(leaf)}
     )
+    seen, predicted = hypothesis.counts[label], hypothesis.simulated.get(label, 0)
     evidence = (
-        f"{written((action.name, *shown))}{where} {_outcome(table, label, literals)} in "
-        f"{hypothesis.counts[label]:.0f} of {counted(total, 'real outcome')} ({hypothesis.counts[label] / total:.0%}), "
-        f"but the simulator gives that {hypothesis.simulated.get(label, 0):.0%}, by {counted(simulated, 'simulation')}"
+        f"{written((action.name, *shown))}{where} {_outcome(table, label, literals)} in {seen:.0f} of "
+        f"{counted(total, 'real outcome')} ({seen / total:.0%}), but the simulator gives that "
+        f"{predicted:.0%}, by {counted(simulated, 'simulation')}"
     )
     advice = "Correct its controller, or plan with"
     return Finding("wrong-simulator", action.name, evidence, advice, "--logs", action.position)
