@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from tampura.planners.interface import Model as Model
     from tampura.planners.interface import Planner as Planner
     from tampura.planners.interface import Situation as Situation
+    from tampura.planners.nested.search import Search as Search
     from tampura.planners.status import Status as Status
     from tampura.regression.gaussian import GaussianProcess as GaussianProcess
     from tampura.regression.paper import PaperGaussianProcess as PaperGaussianProcess
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from tampura.regression.validation import cross_validate as cross_validate
     from tampura.simulation.bindings import Bindings as Bindings
     from tampura.simulation.bindings import Outcome as Outcome
+    from tampura.simulation.dynamics import Lens as Lens
     from tampura.simulation.memory import Memory as Memory
     from tampura.simulation.particles import Particles as Particles
     from tampura.tools.tables.examples import read_examples as read_examples
@@ -47,6 +49,7 @@ _HOMES = {
     "Explanation": "planners.explanation",
     "GaussianProcess": "regression.gaussian",
     "InputError": "base.errors",
+    "Lens": "simulation.dynamics",
     "Memory": "simulation.memory",
     "Model": "planners.interface",
     "Outcome": "simulation.bindings",
@@ -57,6 +60,7 @@ _HOMES = {
     "Prediction": "regression.prediction",
     "Problem": "language.model",
     "Result": "api.result",
+    "Search": "planners.nested.search",
     "Situation": "planners.interface",
     "Status": "planners.status",
     "Validation": "regression.validation",

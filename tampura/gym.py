@@ -14,6 +14,7 @@ from tampura.planners.encoding import STREAM_RESULTS, Encoding, Flags, draw_star
 from tampura.planners.interface import Action, Model
 from tampura.planners.settings import Settings, require_count
 from tampura.simulation.discovery import BindingsSource, find_bindings
+from tampura.simulation.matching import match
 from tampura.simulation.outcomes import with_drawn_outcome
 from tampura.solvers.mdp.objective import ObjectiveName
 
@@ -52,7 +53,8 @@ class Environment(gymnasium.Env[Flags, np.int64]):
         require_count("stream_results", stream_results, 1)
         problem = problem if isinstance(problem, Problem) else load(problem)
         settings = Settings(seed=seed, objective=objective)
-        self._model = model = Model(problem, find_bindings(problem.domain, bindings), settings)
+        found = find_bindings(problem.domain, bindings)
+        self._model = model = Model(problem, found, settings, functions=match(problem.domain, found))
         lazy = model.lazy
         lazy.begin()
         self._pays_bound = model.functions.reward is not None

@@ -51,7 +51,7 @@ class Agent(ControlLoop):
     @property
     def problem(self) -> Problem:
         """Its present task."""
-        return self._model.problem
+        return self._model.stated_problem
 
     async def act_async(self, *, progress: Progress | None = None) -> Action | None:
         """`act` in a thread. If it is cancelled, it waits for that to stop, so the agent stays usable.
@@ -146,7 +146,7 @@ class Agent(ControlLoop):
         facts |= {(atom.predicate, *atom.terms) for atom in edit.true}
         lazy = model.lazy
         kept = (f for f in facts if f[0] in lazy.grounder.fluent and lazy.objects.values.keys() >= {*f[1:]})
-        self._arrive(self._snapshot(belief, lazy.grounder.admit(sorted(kept))))
+        self._arrive(self._model.adopt(belief, lazy.grounder.admit(sorted(kept))))
         if old.allowance and model.allowance and not before.is_goal:
             model.allowance.left = old.allowance.left
         if (learned := model.knowledge.learned) and learned.counts.loaded:

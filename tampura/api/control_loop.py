@@ -1,16 +1,17 @@
 """The control loop: act, observe, and update the belief."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from tampura.api.overlap import BackgroundTask
 from tampura.api.reasons import state_of
 from tampura.base.budget import Stopped, collect_early, without_collection
-from tampura.base.errors import BindingError, input_error
+from tampura.base.errors import BindingError, InputError, input_error
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import State, mask_of
 from tampura.language.lookup import FileName
@@ -28,15 +29,25 @@ from tampura.planners.interface import (
     Situation,
     ThinksAhead,
 )
+from tampura.planners.nested.episode import InnerEpisode
 from tampura.planners.registry import planner_for
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.calls import blaming
 from tampura.simulation.naming import operator_for
-from tampura.simulation.particles import Forecast
+from tampura.simulation.particles import Forecast, Particles
 from tampura.solvers.mdp.policy import PartialPolicy
 
 UNCHANGED: Any = object()
 _ADVISED: Any = object()
+_MOST_IDLE_SEARCHES = 3  # that end without an action, in one state and one decision
+
+
+class _Running(NamedTuple):
+    """An outer action that a search is carrying out, with the situation in which it began."""
+
+    action: Action
+    before: Situation
+    episode: InnerEpisode
 
 
 class ControlLoop:
@@ -66,6 +77,7 @@ class ControlLoop:
     def _begin(self, model: Model, belief: Any = None) -> None:
         self._model, self._lazy = model, model.lazy
         self._planner: Planner | None = None
+        self._running: _Running | None = None
         self._lazy.budget.lift()
         model.begin(None if belief is None else self._as_belief(belief))
         self._lazy.adopt(self._lazy.start_beliefs[0][0].belief)
@@ -87,8 +99,15 @@ class ControlLoop:
 
     @property
     def macro(self) -> str | None:
-        """The macro that its latest action is part of."""
+        """The macro that its latest action is part of, or the operator whose search chose it."""
+        if self._running:
+            return str(self._running.action)
         return self._planner.macro if isinstance(self._planner, RunsMacros) else None
+
+    @property
+    def inner(self) -> InnerEpisode | None:
+        """The episode of the search that is carrying out an operator, which has the inner `belief`."""
+        return self._running.episode if self._running else None
 
     def act(
         self, *, progress: Progress | None = None, cancel: threading.Event | None = None
@@ -106,14 +125,89 @@ class ControlLoop:
                 tick = (
                     partial(lambda report: report(self.simulations - first), progress) if progress else None
                 )
-                with self._lazy.budget.attended(cancel.is_set if cancel else None, tick):
-                    action = self._decide()
+                action = self._next_action(cancel.is_set if cancel else lambda: False, tick)
                 if tick:
                     tick()
                 if action and self._lazy.functions.options.overlap:
                     self._think_ahead(action, is_patient=self._model.settings.time_limit is None)
                 return action
             return self._pending
+
+    def _next_action(
+        self, is_cancelled: Callable[[], bool], tick: Callable[[], None] | None
+    ) -> Action | None:
+        """The planner's choice, or where a search carries that out, the search's."""
+        begun = Counter[State]()
+        while not self._situation.is_goal:
+            if self._running is None:
+                with self._lazy.budget.attended(is_cancelled, tick):
+                    action = self._decide()
+                if action is None or action.name not in self._model.searches:
+                    return action
+                self._pending = None
+                begun[self._situation.state] += 1
+                if begun[self._situation.state] > _MOST_IDLE_SEARCHES:
+                    self.reasons = [f"The search that carries out {action} found nothing to do."]
+                    return None
+                self._running = self._start(action)
+            episode = self._running.episode
+            self._pending, self._is_revised = episode.act(is_cancelled), False
+            if is_cancelled():
+                self._pending, self.reasons = None, ["The decision was cancelled."]
+                return None
+            if self._pending:
+                self.reasons = []
+                return self._pending
+            if episode.has_result:
+                self._finish(self._running, None)
+            self._running = None
+        return None
+
+    def _start(self, action: Action) -> _Running:
+        search = self._model.searches[action.name]
+        return _Running(action, self._situation, search.begin(self._situation.snapshot, action.operator))
+
+    def _finish(self, running: _Running, atoms: Iterable[str] | None) -> None:
+        """Tell the planner of a search's whole episode, as one outcome."""
+        self._report(running.episode.outer_belief(), atoms, running.action, (), running.before)
+
+    def _step_inside(
+        self, running: _Running, action: Action, shown: Any, atoms: Iterable[str] | None
+    ) -> None:
+        """Report an inner action's observation, or the inner belief after it."""
+        episode, self._pending = running.episode, None
+        episode.report(action, shown, self._rng)
+        if episode.is_observed:
+            self._note_recovery(action, episode.belief)
+        if episode.shares_belief:
+            self._arrive(self._after(episode.belief, atoms, running.action))
+        has_ended = episode.is_over or self._situation.is_goal or self._is_disturbed(running)
+        if has_ended and running is self._running:
+            self._finish(running, atoms)
+
+    def _is_disturbed(self, running: _Running) -> bool:
+        """Whether something other than the running operator has changed an atom of its precondition."""
+        task, operator = self._lazy.ground(), running.action.operator
+        needed = task.supported(mask_of(atom for atom, _ in operator.precondition.literals()))
+        own = task.derived | mask_of(atom for atom, _ in operator.writes())
+        return bool((self._lazy.refresh(running.before.snapshot) ^ self._situation.state) & needed & ~own)
+
+    def _inner_action(self, action: Any) -> tuple[_Running, Action] | None:
+        """The reported action with its search, if it is an inner one. It may be of an option not chosen."""
+        running = self._running
+        if action is _ADVISED or action is None or action is self._pending:
+            return (running, self._pending) if running and self._pending and action is not None else None
+        for candidate in [running] if running else self._options_with(action):
+            with suppress(InputError):
+                return candidate, candidate.episode.named(action)
+        return None
+
+    def _options_with(self, action: Any) -> Iterator[_Running]:
+        """The applicable options that may take an action of this name."""
+        for operator in self._lazy.ground().applicable(self._lazy.refresh(self._situation.snapshot)):
+            search = self._model.searches.get(operator.action.name)
+            if search and search.replaces(action) and not operator.assumes:
+                yield self._start(self._model.action_of(operator))
 
     def _decide(self) -> Action | None:
         lazy, settings, first = self._lazy, self._model.settings, self.simulations
@@ -182,8 +276,9 @@ class ControlLoop:
                     f"the planner {name} does not explain itself", None, "Use the planner tampura."
                 )
             if state is None:
+                action, situation = self._running[:2] if self._running else (action, self._situation)
                 question = Question(
-                    self._lazy.refresh(self._situation.snapshot), action.operator if action else None
+                    self._lazy.refresh(situation.snapshot), action.operator if action else None
                 )
             else:
                 policy, atoms = (
@@ -217,7 +312,7 @@ class ControlLoop:
                 return True
             belief = particles.revived(self._lazy.problem, situation.belief, self._rng)
         if belief:
-            self._arrive(self._snapshot(belief, situation.state), situation.observed)
+            self._arrive(self._model.adopt(belief, situation.state), situation.observed)
         return belief is not None
 
     def _look_ahead(self, action: Action, is_over: Callable[[], bool]) -> Forecast | None:
@@ -243,8 +338,12 @@ class ControlLoop:
     ) -> None:
         """Report what the action showed, in a domain whose controllers are steps on hidden state."""
         with self._alone():
-            forecast, taken = self._catch_up(at_once=not self._is_patient), self._taken(action)
-            self._observe(observation, atoms, taken, forecast if taken == self._pending else None)
+            forecast, inside = self._catch_up(at_once=not self._is_patient), self._inner_action(action)
+            if inside and inside[0].episode.is_observed:
+                self._step_inside(*inside, observation, atoms)
+            else:
+                taken = None if inside else self._taken(action)
+                self._observe(observation, atoms, taken, forecast if taken == self._pending else None)
 
     def _observe(
         self, observation: Any, atoms: Iterable[str] | None, action: Action | None, forecast: Forecast | None
@@ -263,10 +362,13 @@ class ControlLoop:
                 belief = particles.update(
                     problem, belief, action.name, action.arguments, observation, self._rng, forecast
                 )
-            if belief.recovery:
-                warning = f"no particle fitted {action.name}'s observation; the belief {belief.recovery}"
-                self._warnings[f"warning: {warning}"] = None
+            self._note_recovery(action, belief)
         self._report(belief, atoms, action, (observation,))
+
+    def _note_recovery(self, action: Action, belief: Particles) -> None:
+        if belief.recovery:
+            warning = f"no particle fitted {action.name}'s observation; the belief {belief.recovery}"
+            self._warnings[f"warning: {warning}"] = None
 
     def update(
         self, belief: Any = UNCHANGED, *, atoms: Iterable[str] | None = None, action: Any = _ADVISED
@@ -276,11 +378,18 @@ class ControlLoop:
         Atoms without a test follow the action's effects, unless `atoms` lists the true ones. That is
         how to report the outcome of an action that states its probabilities. `action` is the one that was
         taken, if that was not the one advised: in PDDL, or as a tuple of its name and arguments, or None.
+        After an inner action, the belief is the inner one. Any other report ends a running search.
         """
         with self._alone():
             self._catch_up(at_once=not (self._is_patient and isinstance(self._planner, MakesPolicy)))
-            belief = self._situation.belief if belief is UNCHANGED else self._as_belief(belief)
-            self._report(belief, atoms, self._taken(action), ())
+            if (inside := self._inner_action(action)) is None:
+                belief = self._situation.belief if belief is UNCHANGED else self._as_belief(belief)
+                self._report(belief, atoms, self._taken(action), ())
+            elif (episode := inside[0].episode).is_observed:
+                message = f"{inside[1]} is a step on hidden state"
+                raise input_error(message, None, "Report what it showed with observe().")
+            else:
+                self._step_inside(*inside, episode.belief if belief is UNCHANGED else belief, atoms)
 
     def _taken(self, action: Any) -> Action | None:
         if action is _ADVISED or action is None or action is self._pending:
@@ -288,10 +397,24 @@ class ControlLoop:
         return self._model.action_of(operator_for(self._lazy, self._situation.snapshot, action))
 
     def _report(
-        self, belief: Any, atoms: Iterable[str] | None, action: Action | None, observed: tuple[Any, ...]
+        self,
+        belief: Any,
+        atoms: Iterable[str] | None,
+        action: Action | None,
+        observed: tuple[Any, ...],
+        before: Situation | None = None,
     ) -> None:
-        before = self._situation
-        state = self._lazy.refresh(before.snapshot)
+        """`before` is where the action began, if that is not the present situation."""
+        before = before or self._situation
+        self._arrive(self._after(belief, atoms, action), observed)
+        self._running = None
+        if action:
+            with self._blaming_the_planner():
+                self._own_planner().observe(before, action, self._situation)
+
+    def _after(self, belief: Any, atoms: Iterable[str] | None, action: Action | None) -> Snapshot:
+        """The belief with the given atoms, or else with those that the action's effects leave."""
+        state = self._lazy.refresh(self._situation.snapshot)
         if atoms is not None:
             state = state_of(self._model, atoms)
         elif action:
@@ -301,10 +424,7 @@ class ControlLoop:
                     f"{action} has several outcomes", None, "Report the true atoms: update(atoms=...)."
                 )
             state = self._lazy.ground().apply(state, *changes)
-        self._arrive(self._snapshot(belief, state), observed)
-        if action:
-            with self._blaming_the_planner():
-                self._own_planner().observe(before, action, self._situation)
+        return self._model.adopt(belief, state)
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
         """Report that the steps, rewards or heuristic have changed for the states that pass this test.
@@ -329,7 +449,8 @@ class ControlLoop:
             self._catch_up()
             belief = self._first.belief if belief is UNCHANGED else self._as_belief(belief)
             state = self._lazy.refresh(self._first) if atoms is None else state_of(self._model, atoms)
-            self._arrive(self._snapshot(belief, state))
+            self._arrive(self._model.adopt(belief, state))
+            self._running = None
             if self._model.allowance:
                 self._model.allowance.left = None
 
@@ -361,11 +482,6 @@ class ControlLoop:
         settings = self._model.settings
         is_ours = _is_built_in(planner_for(settings))
         return nullcontext() if is_ours else blaming(f"the planner {settings.planner_name}")
-
-    def _snapshot(self, belief: Any, state: State) -> Snapshot:
-        task, abstraction = self._lazy.adopt(belief), self._lazy.abstraction
-        read = abstraction.read(belief) & abstraction.tested
-        return abstraction.snapshot(belief, task.derive(state & ~abstraction.tested | read))
 
     def _as_belief(self, belief: Any) -> Any:
         particles = self._lazy.functions.particles

@@ -112,12 +112,15 @@ class EpisodeRunner:
             if score.steps == self.max_steps:
                 break
             started, simulations, before = time.perf_counter(), agent.simulations, agent.situation.atoms
+            asked_in = agent.situation
             action, simulating = agent.act(), model.simulator.tally.seconds
             seconds += (thought := time.perf_counter() - started)
             details["curve"] = details["curve"] or list(model.knowledge.log.curve.items())
             if action is None:
-                end = "no-policy"
+                end = "goal" if agent.situation.is_goal else "no-policy"
                 break
+            if agent.situation is not asked_in:  # a search has ended without a further action
+                before = agent.situation.atoms
             state = agent.situation.state
             try:
                 report, outcome = self._execute(lazy, agent, world, action)
@@ -150,6 +153,10 @@ class EpisodeRunner:
     ) -> tuple[Event, Operator]:
         """What the step's event says of it, and the operator as it turned out."""
         task, situation, macro = lazy.ground(), agent.situation, agent.macro
+        if inner := agent.inner:
+            charged, shown = inner.charged(action), world.execute_inner(action, inner)
+            (agent.observe if inner.is_observed else agent.update)(shown)
+            return ({"observation": plain(shown)} if inner.is_observed else {}) | {"macro": macro}, charged
         returned = world.execute(action, situation.belief)
         outcome = world.outcome(action.operator, state := situation.state)
         has_several = len(action.operator.effect.distribution(state).probabilities) > 1

@@ -12,6 +12,7 @@ from tampura.base.seeds import Use, draw_index, generator
 from tampura.grounding.atoms import State, atoms_of
 from tampura.grounding.task import Operator
 from tampura.planners.interface import Action
+from tampura.planners.nested.episode import InnerEpisode
 from tampura.simulation.bindings import Outcome
 from tampura.simulation.calls import Binding, blaming
 from tampura.simulation.controlling import Failure, within
@@ -105,9 +106,7 @@ class World:
         """The observation, or in a domain without steps the next belief."""
         doing, particles = f"executing {action}", self._functions.particles
         if self._own is not None:
-            returned = _guarded(doing, lambda: self._own.execute(action, belief))
-            self.reward = None if (reward := self._ask("reward")) is None else float(reward)
-            return belief if returned is None and not particles else returned
+            return self._by_own_world(action, belief, is_observed=bool(particles))
         if particles:
             before, observations = self._state[0], [None]
             if action.name in particles.steps:
@@ -129,6 +128,17 @@ class World:
         returned = self._simulated(doing, controller.bound_to(self._rng), belief, *action.arguments)
         outcomes: list[Outcome] = self._simulator.outcomes(action.operator, belief, returned)
         return outcomes[self.draw([outcome.weight for outcome in outcomes])].belief
+
+    def execute_inner(self, action: Action, episode: InnerEpisode) -> Any:
+        """The same for an action that a search chose, in the terms of its inner domain."""
+        if self._own is not None:
+            return self._by_own_world(action, episode.belief, is_observed=episode.is_observed)
+        return self._simulated(f"executing {action}", episode.draw, action, self._rng)
+
+    def _by_own_world(self, action: Action, belief: Any, *, is_observed: bool) -> Any:
+        returned = _guarded(f"executing {action}", lambda: self._own.execute(action, belief))
+        self.reward = None if (reward := self._ask("reward")) is None else float(reward)
+        return belief if returned is None and not is_observed else returned
 
     def _simulated(self, doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """A simulator that stands in for the world is allowed the faults that it is allowed in planning."""

@@ -113,6 +113,8 @@ class LearningLoop:
                     simulations.append(simulation)
                     if self._progress and self._learned.is_simulated(simulation.operator):
                         self._progress(self.spent)
+                    if simulation.operator.action.name in self._simulator.searches and not self.remaining:
+                        break  # a search counts as several simulations, so a batch may cost more than planned
                 jobs = requests.send(simulations)
 
     def _pass_tests(self, jobs: Sequence[Job]) -> bool:
@@ -142,7 +144,7 @@ class LearningLoop:
 
     @property
     def remaining(self) -> int:
-        return 0 if self.budget.exhausted() else self._samples - self.spent
+        return 0 if self.budget.exhausted() else max(0, self._samples - self.spent)
 
     def discounts(self) -> dict[Operator, float]:
         """A discount for each operator, by which learners weigh time and cost as the objective does."""

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -30,7 +30,7 @@ from tampura.simulation.discovery import LoadedBindings, unimported
 from tampura.simulation.eager import sample_all
 from tampura.simulation.forecaster import Forecaster
 from tampura.simulation.lazy import LazyTask, meets_goal
-from tampura.simulation.matching import Functions
+from tampura.simulation.matching import Functions, match
 from tampura.simulation.naming import operator_for
 from tampura.simulation.simulator import Simulator
 from tampura.simulation.slots import Slots
@@ -43,6 +43,9 @@ from tampura.solvers.mdp.objective import ObjectiveName
 from tampura.solvers.mdp.policy import PartialPolicy
 from tampura.solvers.mdp.space import Dynamics
 from tampura.solvers.objectives import default_objective, unused_costs
+
+if TYPE_CHECKING:
+    from tampura.planners.nested.controller import SearchController
 
 Progress = Callable[[int], None]
 
@@ -90,22 +93,39 @@ class Model:
         settings: Settings,
         replay: Replay | None = None,
         earlier: Work | None = None,
+        *,
+        functions: Functions | None = None,
     ) -> None:
-        """`earlier` is what an agent has learned in its last task."""
+        """`earlier` is what an agent has learned in its last task.
+
+        Given the matched `functions`, it takes the problem as it is. Else options may replace its dynamics.
+        """
+        from tampura.planners.nested.hierarchy import Hierarchy  # which is made of models
+
         self.settings = settings = settings.discounted_for(found)
-        self.problem = problem = replace(problem, dead_end_cost=settings.dead_end_cost)
+        self.stated_problem = problem = replace(problem, dead_end_cost=settings.dead_end_cost)
+        hierarchy = Hierarchy(problem, found, functions or match(problem.domain, found))
+        if functions is None:
+            hierarchy = hierarchy.with_options(settings)
+        self.problem = hierarchy.problem
+        """The problem that is planned for."""
         self.gamma = settings.gamma
         self.allowance = None if settings.max_risk is None else Allowance(settings.max_risk)
         """The risk that the rest of the episode may take, if that is bounded."""
         self.objective = settings.objective or default_objective(problem)
         self.rng: np.random.Generator = generator(settings.seed, Use.PLANNER)
         budget = Budget(settings.time_limit, settings.memory_limit, replay)
-        self.lazy = LazyTask(problem, found, budget, settings.seed, settings.samples)
+        self.lazy = LazyTask(
+            self.problem, found, budget, settings.seed, settings.samples, hierarchy.functions
+        )
         self.simulator = Simulator(
             self.lazy, settings.learn, settings.simulation_timeout, settings.errors_as_failures
         )
         self.functions = self.lazy.functions
         """The bindings, with their options."""
+        self.searches: dict[str, SearchController] = hierarchy.controllers(self)
+        """The controllers that are planners, by their actions' names."""
+        self.simulator.searches = self.searches
         load = earlier or (Path(settings.load) if settings.load else None)
         self._logs = None if earlier else settings.logs
         self.knowledge = Knowledge(self.lazy, self.simulator, Sources(problem, found), settings.gamma, load)
@@ -138,6 +158,12 @@ class Model:
         """The situation of a belief with its atoms. Testing the goal may evaluate streams."""
         is_goal = not has_failed and meets_goal(self.lazy, snapshot)
         return Situation(snapshot, self.lazy.grounder.atoms, is_goal, has_failed, observed)
+
+    def adopt(self, belief: Any, state: State) -> Snapshot:
+        """Take a belief as the present one. Its snapshot has the state's untested atoms."""
+        task, abstraction = self.lazy.adopt(belief), self.lazy.abstraction
+        read = abstraction.read(belief) & abstraction.tested
+        return abstraction.snapshot(belief, task.derive(state & ~abstraction.tested | read))
 
     def allows(self, situation: Situation, operator: Operator) -> bool:
         """Whether the operator's precondition holds in the situation."""

@@ -9,6 +9,7 @@ from pathlib import Path
 from tampura.base.errors import InputError, Mistake, input_error, load_entry
 from tampura.language.lookup import FileName
 from tampura.language.model import Problem
+from tampura.planners.dynamics.planner import has_several_states
 from tampura.planners.interface import Guided, MakesPolicy, Planner
 from tampura.planners.settings import Settings, require_among
 from tampura.simulation.discovery import LoadedBindings, unimported
@@ -50,7 +51,8 @@ def with_planner(settings: Settings, problem: Problem, found: LoadedBindings) ->
             is_continuous = problem.domain.streams and suits("pomcpow", problem, found)
             return replace(settings, planner="pomcpow" if is_continuous else "abt")
         is_predicted = functions.dynamics and not learns_counts and suits("predictive", problem, found)
-        return replace(settings, planner="predictive" if is_predicted else "tampura")
+        is_single = is_predicted and not has_several_states(problem, functions)
+        return replace(settings, planner="predictive" if is_single else "tampura")
     if objection := planner_class(settings.planner).objection(problem.domain, functions):
         hint = "Leave the planner out, to get one that suits the domain."
         raise InputError(

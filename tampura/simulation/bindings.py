@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, TypeVar, overload
 
 from tampura.base.keywords import checking_keywords
+from tampura.simulation.dynamics import Lens
 from tampura.simulation.macros import Macro, States
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,7 +27,7 @@ class Outcome:
 
 @dataclass
 class Declarations:
-    """All that a `Bindings` was given: its options, its macros, and its functions by kind and name."""
+    """All that a `Bindings` was given: its options, lenses and macros, and its functions by kind and name."""
 
     particles: int
     vectorised: bool
@@ -35,6 +36,7 @@ class Declarations:
     gamma: float | None
     horizon: int | None
     widening: tuple[float, float, float, float]
+    lenses: dict[str, Lens] = field(default_factory=dict)
     macros: dict[str, Macro] = field(default_factory=dict)
     functions: dict[tuple[str, str], Callable[..., Any]] = field(default_factory=dict)
 

@@ -10,9 +10,10 @@ from tampura.base.parallel.activity import activity
 from tampura.grounding.atoms import State
 from tampura.regression.prediction import Array, Prediction
 from tampura.simulation.actions import Action
-from tampura.simulation.dynamics import checked, column, state_in, with_state
+from tampura.simulation.dynamics import checked, column
 from tampura.simulation.lazy import LazyTask
 from tampura.simulation.simulator import Tally
+from tampura.simulation.state_vectors import Part, StateVector
 
 Numbers = NDArray[np.intp]
 
@@ -26,10 +27,10 @@ class Choices(NamedTuple):
 
 
 class Forecaster:
-    """The learned dynamics and the task's logic, for one decision.
+    """The learned dynamics and the task's logic, for as long as the task stays the same.
 
-    A state is a vector and the tracked atoms. The vector replaces the belief's `state`, and the rest of the
-    belief stays as it is. The search begins at `start` and `tracked`. Operators go by their numbers.
+    A state is a vector and the tracked atoms. The vector replaces the belief's numeric state, and the rest of
+    the belief stays as it is. The search begins at `start` and `tracked`. Operators go by their numbers.
     """
 
     STREAM_RESULTS = 257
@@ -38,28 +39,35 @@ class Forecaster:
     def __init__(
         self, lazy: LazyTask, tally: Tally, belief: Any, atoms: State, rng: np.random.Generator
     ) -> None:
-        self._lazy, self._tally, self._belief, self._rng = lazy, tally, belief, rng
+        self._lazy, self._tally, self._rng = lazy, tally, rng
         self.is_discrete = lazy.streams.is_exhausted
         self._task, self._dynamics = lazy.ground(), lazy.functions.dynamics
         self._operators = [operator for operator in self._task.operators if not operator.assumes]
         self._numbers = {operator: number for number, operator in enumerate(self._operators)}
         self._choices: dict[State, Choices] = {}
-        try:
-            state = state_in(self._belief)
-            with_state(self._belief, state)
-        except (TypeError, ValueError) as error:
-            first = next(iter(self._dynamics.values()))
-            raise first.failure(first.name, f"cannot be used: {error}") from None
-        self._shape, self.start = state.shape, state.reshape(-1)
-
         self._untracked = lazy.abstraction.tested | self._task.derived
-        self.tracked = atoms & ~self._untracked
         self._read = lazy.abstraction.reader(self._task.condition_reads(self._operators))
 
-        by_action: defaultdict[str, list[int]] = defaultdict(list)
+        self._vector, declared = StateVector(lazy.functions, belief), lazy.problem.objects
+        groups: defaultdict[tuple[str, Part], list[int]] = defaultdict(list)
         for number, operator in enumerate(self._operators):
-            by_action[operator.action.name].append(number)
-        self._tables = {name: self._table(by_action[name]) for name in self._dynamics if by_action[name]}
+            if (name := operator.action.name) in self._dynamics:
+                named = {one: lazy.objects.values[one] for one in operator.arguments if one in declared}
+                groups[name, self._vector.part(name, operator.arguments, named)].append(number)
+        self._tables = {
+            key: self._table(groups[key]) for name in self._dynamics for key in groups if key[0] == name
+        }
+        self.start_from(belief, atoms)
+
+    @property
+    def is_current(self) -> bool:
+        """Whether the task is still the one that it was made for."""
+        return self._lazy.ground() is self._task
+
+    def start_from(self, belief: Any, atoms: State) -> None:
+        """Begin the next search at this belief and these atoms."""
+        self._belief, self.tracked = belief, atoms & ~self._untracked
+        self.start = self._vector.read(belief)
 
     def action(self, operator: int) -> Action:
         """The action of the operator with this number."""
@@ -67,7 +75,7 @@ class Forecaster:
 
     def choices(self, vector: Array, tracked: State) -> Choices:
         """What applies in the state with this vector and these tracked atoms."""
-        atoms = tracked | self._read(with_state(self._belief, vector.reshape(self._shape)))
+        atoms = tracked | self._read(self._vector.write(self._belief, vector))
         if (known := self._choices.get(atoms)) is None:
             known = self._choices[atoms] = self._choices_in(self._task.derive(atoms))
         return known
@@ -75,14 +83,14 @@ class Forecaster:
     def predict(self, vectors: Array, operators: Numbers) -> Prediction:
         """The prediction for each vector under its operator. One without dynamics changes nothing."""
         means, deviations = vectors.copy(), np.zeros_like(vectors)
-        for name, (places, columns) in self._tables.items():
+        for (name, part), (places, columns) in self._tables.items():
             if len(rows := np.flatnonzero(places[operators] >= 0)):
-                dynamics, states = self._dynamics[name], vectors[rows].reshape(-1, *self._shape)
+                dynamics, states = self._dynamics[name], vectors[rows, part.span].reshape(-1, *part.shape)
                 arguments = [values[places[operators[rows]]] for values in columns]
                 try:
                     with activity.running(dynamics.label):
                         returned = dynamics.bound_to(self._rng)(self._belief, states, *arguments)
-                    means[rows], deviations[rows] = (
+                    means[rows, part.span], deviations[rows, part.span] = (
                         p.reshape(len(rows), -1) for p in checked(returned, states)
                     )
                 except (Exception, SystemExit) as error:

@@ -18,7 +18,7 @@ from tampura.simulation.adaptive import SkeletonQueue
 from tampura.simulation.calls import brief
 from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.draws import Samplers
-from tampura.simulation.matching import match
+from tampura.simulation.matching import Functions, match
 from tampura.simulation.objects import Objects
 from tampura.simulation.optimism import OptimisticResults
 from tampura.simulation.sharing import Sharing, feeding_streams
@@ -41,10 +41,17 @@ class LazyTask:
     """
 
     def __init__(
-        self, problem: Problem, found: LoadedBindings, budget: Budget, seed: int, samples: int
+        self,
+        problem: Problem,
+        found: LoadedBindings,
+        budget: Budget,
+        seed: int,
+        samples: int,
+        functions: Functions | None = None,
     ) -> None:
+        """`functions` are the bindings, if they have been matched with the domain already."""
         self.problem, self.budget, self.seed = problem, budget, seed
-        self.functions = match(problem.domain, found)
+        self.functions = functions or match(problem.domain, found)
         self._rng = generator(seed, Use.BELIEF)
         self.objects = Objects(problem, {**problem.values, **self._given_values()})
         self._belief: Any = None

@@ -9,7 +9,7 @@ from tampura.language.model import ActionSchema, Domain, Signature, Stream, atom
 from tampura.simulation.bindings import Declarations
 from tampura.simulation.calls import Binding
 from tampura.simulation.discovery import LoadedBindings
-from tampura.simulation.dynamics import simulate
+from tampura.simulation.dynamics import DEFAULT_LENS, Lens, simulate
 from tampura.simulation.particles import ParticleFilter
 
 _FIRST_PARAMETERS = {
@@ -41,6 +41,8 @@ class Functions:
         self.options, self.macros = options, list(options.macros.values())
         self.tests, self.streams = named["predicate"], named["stream"]
         self.controllers, self.dynamics = named["controller"], named["dynamics"]
+        self.lenses: dict[str, Lens] = {}
+        """One for each action with dynamics."""
         self.steps, self.likelihoods = named["step"], named["likelihood"]
         self.initial_belief, self.world = nameless.get("initial_belief"), nameless.get("world")
         self.reward, self.heuristic, self.near = map(nameless.get, ("reward", "heuristic", "near"))
@@ -110,11 +112,16 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
 
 
 def _supply_controllers(functions: Functions) -> Iterator[Mistake]:
+    lenses = {python_name(name): lens for name, lens in functions.options.lenses.items()}
+    for name in sorted(lenses.keys() - map(python_name, functions.dynamics)):
+        hint = did_you_mean(name, functions.dynamics, "Add them under @bindings.dynamics.")
+        yield Mistake(f"'{name}' has a lens but no dynamics", None, hint)
     for name, dynamics in functions.dynamics.items():
         if name in functions.controllers:
             hint = "Remove one. What really happens belongs in a world."
             yield Mistake(f"'{name}' has both dynamics and a controller", dynamics.position, hint)
-        functions.controllers[name] = Binding("dynamics", name, partial(simulate, dynamics))
+        lens = functions.lenses[name] = lenses.get(python_name(name), DEFAULT_LENS)
+        functions.controllers[name] = Binding("dynamics", name, partial(simulate, dynamics, lens))
 
 
 def _supply_particles(functions: Functions, nameless: dict[str, Binding]) -> Iterator[Mistake]:

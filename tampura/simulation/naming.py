@@ -22,7 +22,7 @@ def operator_for(lazy: LazyTask, start: Snapshot, action: Any) -> Operator:
     The action is an `Action`, PDDL text, a tuple of its name and arguments, or has those as attributes. An
     argument that is no object yet becomes a result of its stream: the user vouches for what that certifies.
     """
-    name, *given = _words(action)
+    name, *given = words_of(action)
     schemas = schemas_named(lazy.problem.domain.actions, name, len(given))
     values = [lazy.objects.value_of(one) for one in given]
     for schema in schemas:
@@ -97,7 +97,8 @@ def obstacle(task: Task, state: int, action: Fact) -> str:
     return f"does not apply here, as {' and '.join(unmet[:3]) or 'its precondition does not hold'}"
 
 
-def _words(action: Any) -> Sequence[Any]:
+def words_of(action: Any) -> Sequence[Any]:
+    """The name and the arguments of an action, in any form that `operator_for` takes."""
     if isinstance(action, str):
         return atom_of(action)
     if isinstance(action, Action) or (hasattr(action, "name") and hasattr(action, "arguments")):

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tampura.base.errors import InputError, Mistake, counted
+from tampura.base.errors import BindingError, InputError, Mistake, counted
 from tampura.base.parallel.workers import Lost, Workers
 from tampura.base.seeds import Use, generator
 from tampura.grounding.atoms import Fact, State, mask_of
@@ -87,6 +87,8 @@ class Simulator:
         self._misled: dict[str, Mistake] = {}
         self._control, self._skipped = Control(self.controllers, timeout), 0
         self.workers: Workers | None = None
+        self.searches: Mapping[str, Callable[[Snapshot, Operator, np.random.Generator], Outcome]] = {}
+        """The controllers that are planners. They keep work between runs, so they stay in this process."""
         self._faults: dict[tuple[int, str], tuple[Operator, str, str]] = {}
         self._fault_counts, self._runs = Counter[tuple[int, str]](), Counter[int]()
 
@@ -126,7 +128,9 @@ class Simulator:
             Job(operator.action.name, start.belief, self._objects.of(operator.arguments), (*first, number))
             for number, (start, operator) in enumerate(jobs)
         ]
-        controlled = [call for call in calls if call.action in self.controllers]
+        controlled = [
+            call for call in calls if call.action in self.controllers and call.action not in self.searches
+        ]
         with ExitStack() as cleanup:
             results: Iterator[Any] = map(self._control, controlled)
             if self.workers:
@@ -136,12 +140,25 @@ class Simulator:
                 started = time.perf_counter()
                 try:
                     with self._budget.interruptible():
-                        returned = next(results) if call.action in self.controllers else Outcome(start.belief)
+                        if call.action in self.searches:
+                            returned = self._search(start, operator, call.seeds)
+                        else:
+                            returned = (
+                                next(results) if call.action in self.controllers else Outcome(start.belief)
+                            )
                         simulation = self._simulation(task, start, operator, returned, call.seeds)
                 finally:
                     self.tally.seconds += time.perf_counter() - started
                 self.tally.count += self.is_simulated(operator.action)
                 yield simulation
+
+    def _search(self, start: Snapshot, operator: Operator, seeds: tuple[int, ...]) -> Outcome | Failure:
+        try:
+            return self.searches[operator.action.name](start, operator, generator(*seeds))
+        except BindingError as error:
+            if not self.errors_as_failures:
+                raise
+            return Failure.of(error.__cause__ or error)
 
     def real_transition(self, task: Task, start: Snapshot, operator: Operator, end: Snapshot) -> Transition:
         """What really happened, held against the declaration as a simulation is."""

@@ -18,6 +18,7 @@ class Grid:
     """A rectilinear grid, given by its edges along each axis. The outermost cells are unbounded."""
 
     def __init__(self, edges: list[Array]) -> None:
+        self.edges = edges
         self._inner_edges = [axis[1:-1] for axis in edges]
         self.centres = np.array(list(product(*((axis[1:] + axis[:-1]) / 2 for axis in edges))))
 

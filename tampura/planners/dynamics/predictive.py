@@ -13,7 +13,7 @@ from tampura.planners.interface import Action, Situation
 from tampura.regression.prediction import Array
 from tampura.simulation.forecaster import Choices, Forecaster, Numbers
 
-_MOST_COORDINATES = 5
+MOST_COORDINATES = 5
 _SAMPLES_PER_CELL, _PREDICTIONS_PER_SAMPLE, _FEWEST_ACTIONS = 4, 16, 16
 _MOST_SWEEPS, _TOLERANCE = 200, 1e-4
 # A model's error repeats itself when an action is repeated, but a sweep draws it afresh each time. That
@@ -28,6 +28,14 @@ class _Moves(NamedTuple):
     probabilities: list[Array]
 
 
+class ValueFunction(NamedTuple):
+    """The choices and the optimal value in each cell of a grid, for each set of tracked atoms."""
+
+    grid: Grid
+    layers: dict[State, list[Choices]]
+    values: dict[State, Array]
+
+
 class Predictive(DynamicsPlanner):
     """Value iteration on a grid of states, for each set of tracked atoms.
 
@@ -35,17 +43,15 @@ class Predictive(DynamicsPlanner):
     """
 
     def act(self, situation: Situation) -> Action | None:
-        forecaster = self.model.forecaster(situation)
-        if (count := len(forecaster.start)) > _MOST_COORDINATES:
-            message = f"the planner predictive takes states of up to {_MOST_COORDINATES} numbers, not {count}"
+        forecaster = self._forecaster_for(situation)
+        if (count := len(forecaster.start)) > MOST_COORDINATES:
+            message = f"the planner predictive takes states of up to {MOST_COORDINATES} numbers, not {count}"
             raise input_error(message, None, "Use --planner ua-mcts.")
         if not (first := forecaster.choices(forecaster.start, forecaster.tracked)).tracked:
             return None
-        grid = make_grid(forecaster, self.model.remaining // _SAMPLES_PER_CELL, self.model.rng)
-        if grid is None:
+        if (solved := self._solve(forecaster, first)) is None:
             return None
-        layers = _layers(forecaster, grid, first)
-        values = self._values(forecaster, grid, layers)
+        grid, _, values = solved
         q_values = np.zeros(len(first.operators))
         prediction = forecaster.predict(np.tile(forecaster.start, (len(q_values), 1)), first.operators)
         probabilities = grid.probabilities(prediction)
@@ -53,6 +59,17 @@ class Predictive(DynamicsPlanner):
             leads_there = [after == tracked for after in first.tracked]
             q_values[leads_there] = expected(values[tracked], probabilities)[leads_there]
         return forecaster.action(first.operators[q_values.argmax()]) if q_values.any() else None
+
+    def _forecaster_for(self, situation: Situation) -> Forecaster:
+        return self.model.forecaster(situation)
+
+    def _solve(self, forecaster: Forecaster, first: Choices) -> ValueFunction | None:
+        """The value function around the forecaster's start. None if sampling finds no goal."""
+        grid = make_grid(forecaster, self.model.remaining // _SAMPLES_PER_CELL, self.model.rng)
+        if grid is None:
+            return None
+        layers = _layers(forecaster, grid, first)
+        return ValueFunction(grid, layers, self._values(forecaster, grid, layers))
 
     def _values(
         self, forecaster: Forecaster, grid: Grid, layers: dict[State, list[Choices]]

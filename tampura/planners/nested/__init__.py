@@ -1,0 +1,1 @@
+"""Planners as controllers: operators that a closed-loop search carries out."""
