@@ -31,6 +31,7 @@ nav:
       - online.md
       - guidance.md
       - dynamics.md
+      - nested.md
       - own-pours.md
       - own-task.md
   - Reference:

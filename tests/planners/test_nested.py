@@ -125,7 +125,9 @@ def test_an_action_that_was_not_advised_may_be_reported(has_asked):
     agent = holding()
     if has_asked:
         agent.act()
-    agent.update(replace(agent.situation.belief, levels={"a": 6.0, "b": 0.0}), action=("pour", "a", "neck", 6))
+    agent.update(
+        replace(agent.situation.belief, levels={"a": 6.0, "b": 0.0}), action=("pour", "a", "neck", 6)
+    )
     assert "(wet)" in agent.situation.atoms
     assert agent.act().arguments == ("a", "neck", 1)
 

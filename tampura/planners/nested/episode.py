@@ -106,9 +106,8 @@ class InnerEpisode:
                 action = self._planner.act(self._situation)
         finally:
             model.lazy.budget.lift()
-            self._caller.tally.count += (
-                min(model.simulator.count - first, model.settings.samples) // _INNER_SIMULATIONS
-            )
+            work = self._subproblem.work(model.simulator.count - first)
+            self._caller.tally.count += work // _INNER_SIMULATIONS
         if not (
             action is None or (isinstance(action, Action) and model.allows(self._situation, action.operator))
         ):

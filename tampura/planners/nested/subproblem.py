@@ -53,6 +53,11 @@ class Subproblem:
         with self.blaming_the_planner():
             return self._shared or self._kind(self.model)
 
+    def work(self, counted: int) -> int:
+        """The simulations that a decision stands for. A tree search revisits nodes without counting any."""
+        samples = self.model.settings.samples
+        return min(counted, samples) if self._shared else samples
+
     def blaming_the_planner(self) -> AbstractContextManager[None]:
         """An error in a user's planner is reported as one in a binding is."""
         is_ours = self._kind.__module__.startswith("tampura.")
