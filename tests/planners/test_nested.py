@@ -80,6 +80,20 @@ def test_two_glasses_between_controllers_take_the_fewest_steps():
         assert all("(wet)" in step["next_state"] for step in own)
 
 
+@pytest.mark.parametrize("planner", [None, "predictive"])
+def test_two_glasses_without_a_controller_are_filled_in_turn_or_as_one_vector(planner):
+    task = bar("(and (ok a) (ok b))") | {"samples": 1000 if planner else 60}
+    pick = BAR[BAR.index("(:action pick") : BAR.index("(:action pour")]
+    task["problem"] = task["problem"].replace(pick, "").replace("(holding ?h) (dose", "(grasp ?h) (dose")
+    del task["bindings"].declared.functions["controller", "pick"]
+    summary = tampura.run(**task, planner=planner)
+    assert (summary["planner"], summary["success_rate"], summary["mean_steps"]) == (
+        planner or "tampura",
+        1,
+        5,
+    )
+
+
 def test_the_outer_planner_learns_the_probability_of_a_dead_end():
     """Only one dose of 1 can reach the target, and its noise leaves the band when it exceeds 1σ."""
     task = bar("(ok a)", targets=(1, 1), noise=0.4) | {"samples": 400}
