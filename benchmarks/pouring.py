@@ -10,8 +10,8 @@ from scipy.stats import binomtest
 
 import tampura
 from measuring import remembered, table
-from tampura_envs.pour_level.beliefs import MODELS
 from tampura_envs.pour_level.world import World
+from tampura_envs.pouring.beliefs import MODELS
 
 SIZES = (5, 10, 20, 40)
 PLANNERS = ("mcts", "ua-mcts-0", "mcts-inflated", "ua-mcts", "predictive")

@@ -35,7 +35,6 @@ if TYPE_CHECKING:
     from tampura.regression.validation import cross_validate as cross_validate
     from tampura.simulation.bindings import Bindings as Bindings
     from tampura.simulation.bindings import Outcome as Outcome
-    from tampura.simulation.dynamics import Lens as Lens
     from tampura.simulation.memory import Memory as Memory
     from tampura.simulation.particles import Particles as Particles
     from tampura.tools.tables.examples import read_examples as read_examples
@@ -49,7 +48,6 @@ _HOMES = {
     "Explanation": "planners.explanation",
     "GaussianProcess": "regression.gaussian",
     "InputError": "base.errors",
-    "Lens": "simulation.dynamics",
     "Memory": "simulation.memory",
     "Model": "planners.interface",
     "Outcome": "simulation.bindings",

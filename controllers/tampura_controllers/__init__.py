@@ -15,6 +15,7 @@ from tampura_controllers.rovers import ROVER_RADIUS, ImaginedRover, PhysicalRove
 from tampura_controllers.scenes import TABLE, Scene
 from tampura_controllers.sketches import Mark, ellipse, outline
 from tampura_controllers.skills import can_look, drop, look, pick, place, stack, wait
+from tampura_controllers.tabletops import Tabletop, Whereabouts
 from tampura_controllers.tasks import Task
 
 __all__ = [
@@ -39,7 +40,9 @@ __all__ = [
     "Rover",
     "Scene",
     "Stroke",
+    "Tabletop",
     "Task",
+    "Whereabouts",
     "arena",
     "can_look",
     "drop",

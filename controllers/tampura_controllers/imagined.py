@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.random import Generator
 
-from tampura_controllers.robots import Effect, Robot
+from tampura_controllers.robots import Effect, Robot, is_level
 from tampura_controllers.scenes import Scene
 from tampura_streams import Arm, Body, Camera, Image, Pose, panda
 from tampura_streams.arms import Configuration
@@ -17,7 +17,7 @@ _GRAVITY = 9.81
 _PAD = 0.007  # how far to either side of its middle a finger's pad still grips
 # The torque that the pads hold, over their friction force. Both figures are fitted to the physical robot.
 _PAD_LEVER, _LEVER_SCATTER = 0.006, 0.25
-_CHECKED_EVERY = 0.02
+_CHECKED_EVERY, _LARGEST_TURN = 0.02, 0.5
 _DOWN = np.array([0.0, 0.0, -1.0])
 
 
@@ -25,8 +25,6 @@ class ImaginedRobot(Robot):
     """An arm that acts on one sampled state: the given `bodies`, or else a sample of the scene.
 
     It assumes that a collision-free path exists wherever both ends are free.
-
-    It takes it that a free move can be planned wherever both ends are free.
     """
 
     def __init__(
@@ -46,6 +44,7 @@ class ImaginedRobot(Robot):
     def slide(self, pose: Pose, *, guarded: bool = True) -> bool:
         start = self.tool  # the hand is wider higher up, so of a move straight down the end is enough
         steps = 1 + guarded * int(math.dist(start.position[:2], pose.position[:2]) / _CHECKED_EVERY)
+        steps = max(steps, math.ceil(start.angle(pose) / _LARGEST_TURN))
         for way in (*(start.towards(pose, step / steps) for step in range(1, steps)), pose):
             if (goal := self.arm.inverse(way, self.configuration)) is None:
                 return False
@@ -130,6 +129,8 @@ class ImaginedRobot(Robot):
 def _squared(body: Body, tool: Pose, sides: tuple[float, float]) -> Body:
     """In the tool's frame, as the closing fingers leave it: centred between them, and square to them."""
     x, y, z = (local := tool.inverse() @ body.pose).position
+    if is_level(tool):
+        return body.at(local.shifted(y=-sum(sides) / 2))
     yaw = local.yaw if body.shape.parts[0].is_round else round(local.yaw / (math.pi / 2)) * math.pi / 2
     along = math.cos(yaw - local.yaw) * x - math.sin(yaw - local.yaw) * (y - sum(sides) / 2)
     across = math.sin(yaw - local.yaw) * x + math.cos(yaw - local.yaw) * (y - sum(sides) / 2)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,10 +16,12 @@ from tampura_streams.poses import Array
 WRIST_CAMERA = Pose.at(0.06, 0, -0.04, yaw=math.pi / 2)
 """The wrist camera's pose in the tool's frame."""
 HOVER = 0.1
+SCALE_NOISE = 0.03
 
 Effect = Callable[[Body], Body]
 
 _LEAST_NOTICED = 0.006
+_HEADINGS = (1.2, 0.9, 1.55, 0.6)  # left of straight out, where a level wrist has the most travel
 
 
 class Robot(ABC):
@@ -49,24 +51,47 @@ class Robot(ABC):
         """Move to the configuration along a collision-free path. Says whether it got there."""
         return self._is_free(scene, goal) and self._travel(scene, goal)
 
-    def approach(self, scene: Scene, pose: Pose, *touching: str) -> bool:
-        """Come straight down to the pose, and back up if anything is felt on the way.
+    def first_clear(self, scene: Scene, ways: Sequence[Sequence[Pose]], *touching: str) -> int | None:
+        """The index of the first way, a row of tool poses, that is clear of all but the `touching` bodies.
+
+        Only if there is none does the least obstructed way add to `hits`.
+        """
+        blocked = []
+        for index, way in enumerate(ways):
+            configuration, hits = None, list[str]()
+            for pose in way:
+                if (configuration := self.arm.inverse(pose, configuration)) is None:
+                    break
+                hits += self.arm.hits(configuration, scene.obstacles(*touching), scene.in_hand)
+            if configuration and not hits:
+                return index
+            blocked += [hits] if configuration else []
+        self.hits += min(blocked, key=lambda hits: len(set(hits)), default=[])
+        return None
+
+    def approach(self, scene: Scene, pose: Pose, *touching: str, start: Pose | None = None) -> bool:
+        """Come straight to the pose, from above or from `start`, and go back if anything is felt on the way.
 
         It does not start if it expects to hit something, other than the bodies that it may be `touching`.
         """
-        above = self.arm.inverse(pose.shifted(z=HOVER))
+        above = self.arm.inverse(start := start or pose.shifted(z=HOVER))
         goal = above and self.arm.inverse(pose, above)
         if not (above and goal and self._is_free(scene, goal, *touching) and self.travel(scene, above)):
             return False
         if has_arrived := self.slide(pose):
             return has_arrived
-        self.slide(pose.shifted(z=HOVER), guarded=False)
+        self.slide(start, guarded=False)
         return False
 
     def rise(self, height: float = HOVER) -> None:
         """Move straight up, by as much of the height as is within reach."""
         start = self.tool
         any(self.slide(start.shifted(z=height * share), guarded=False) for share in (1, 0.5, 0.25))
+
+    def withdraw(self) -> None:
+        """Move straight back, out of a grasp, as far as is within reach."""
+        start = self.tool
+        any(self.slide(backed(start, HOVER * share), guarded=False) for share in (1, 0.5, 0.25))
 
     def detect(self, scene: Scene, *names: str) -> Scene:
         """The scene with these bodies detected again, by a camera as noisy as `scene.noise`."""
@@ -89,6 +114,10 @@ class Robot(ABC):
     def height_of(self, name: str) -> float:
         """The height of a body's centre, without noise: any camera tells a tower from a heap."""
         return self._body(name).pose.position[2]
+
+    def weigh(self, name: str) -> float:
+        """The mass of the held body in kilograms, from the joints' torques."""
+        return self._body(name).mass + self.rng.normal(0, SCALE_NOISE)
 
     def classify(self, name: str, kinds: Iterable[str], clarity: float) -> Array:
         """A classifier's likelihood of each kind. The true kind scores `clarity` standard deviations more."""
@@ -144,6 +173,21 @@ class Robot(ABC):
         hits = self.arm.hits(configuration, scene.obstacles(*but), scene.in_hand)
         self.hits += hits
         return not hits
+
+
+def is_level(tool: Pose) -> bool:
+    """Whether the hand points sideways rather than down."""
+    return tool.tilt < 0.75 * math.pi
+
+
+def backed(tool: Pose, distance: float) -> Pose:
+    """The pose from which the hand comes to a grasp: behind it, or above it for one from above."""
+    return tool @ Pose.at(z=-distance) if is_level(tool) else tool.shifted(z=distance)
+
+
+def headings(place: Pose) -> list[float]:
+    """The bearings along which a level hand may point at a place, the handiest first."""
+    return [math.atan2(place.position[1], place.position[0]) + turn for turn in _HEADINGS]
 
 
 def _levelled(pose: Pose) -> Pose:

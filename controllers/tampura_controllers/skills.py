@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from tampura_controllers.robots import HOVER, WRIST_CAMERA, Robot
+from tampura_controllers.robots import HOVER, WRIST_CAMERA, Robot, backed, headings, is_level
 from tampura_controllers.scenes import Scene
 from tampura_streams import Camera, Grasp, Image, Pose
 from tampura_streams.poses import Vector
@@ -21,8 +21,12 @@ _HALF_TURN = Pose.at(yaw=math.pi)
 def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp, *, force: float = 40.0) -> Scene:
     """Grip the body, and test the grasp with a short lift. If it slips, it is set down again."""
     body = scene[name]
-    tool = _handiest(robot, (body.pose @ grasp.pose, body.pose @ grasp.pose @ _HALF_TURN))
-    if tool is None or not robot.approach(scene, tool, name):
+    if is_level(grasp.pose):
+        ways = [(backed(one, HOVER), one, one.shifted(z=HOVER)) for one in _around(body.pose, grasp.pose)]
+        tool = None if (index := robot.first_clear(scene, ways, name)) is None else ways[index][1]
+    else:
+        tool = _handiest(robot, (body.pose @ grasp.pose, body.pose @ grasp.pose @ _HALF_TURN))
+    if tool is None or not robot.approach(scene, tool, name, start=backed(tool, HOVER)):
         return robot.notice(robot.detect(scene, name) if name in robot.hits else scene, name)
     if robot.grip(force) > _LEAST_GAP:
         robot.rise(_TRIAL_LIFT)
@@ -33,17 +37,25 @@ def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp, *, force: float = 
             return robot.notice(replace(scene, held=name))
         robot.slide(tool, guarded=False)
     robot.release()
-    robot.rise()
+    robot.withdraw()
     return robot.notice(robot.detect(scene, name), name)
 
 
 def place(robot: Robot, scene: Scene, pose: Pose, *touching: str) -> Scene:
     """Set the held body down at the pose. It stays in the hand if the way is barred."""
-    body = scene.in_hand
-    if body is None or not robot.approach(scene, pose.shifted(z=_AIR) @ body.pose.inverse(), *touching):
+    if (body := scene.in_hand) is None:
+        return robot.notice(scene)
+    grip = body.pose.inverse()
+    tool: Pose | None = pose.shifted(z=_AIR) @ grip
+    if is_level(grip) and body.shape.is_round:
+        ways = [
+            (one.shifted(z=HOVER), one, backed(one, HOVER)) for one in _around(pose.shifted(z=_AIR), grip)
+        ]
+        tool = None if (index := robot.first_clear(scene, ways, *touching)) is None else ways[index][1]
+    if tool is None or not robot.approach(scene, tool, *touching):
         return robot.notice(scene)
     robot.release()
-    robot.rise()
+    robot.withdraw()
     scene = replace(scene, held=None).believing(body.at(pose), scene.spread(body.name))
     has_fallen = abs(robot.height_of(body.name) - pose.position[2]) > 2 * _AIR
     return robot.notice(robot.detect(scene, body.name) if has_fallen else scene, body.name)
@@ -97,6 +109,12 @@ def wait(robot: Robot, scene: Scene, seconds: float) -> Scene:
         robot.travel(scene, robot.arm.home)
     robot.wait(seconds)
     return robot.notice(scene)
+
+
+def _around(body: Pose, grip: Pose) -> list[Pose]:
+    """The tool's poses for a grasp of an upright, round body from the side, turned to each handy heading."""
+    x, y, _ = grip.rotation[:, 2]
+    return [Pose.at(*body.position, yaw=heading - math.atan2(y, x)) @ grip for heading in headings(body)]
 
 
 def _handiest(robot: Robot, poses: Iterable[Pose]) -> Pose | None:

@@ -1,6 +1,6 @@
 """Bind skills once, for planning on an imagined robot and for execution on a physical one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -50,6 +50,7 @@ class Task:
             return tampura.Outcome(after, conditions=list(filter(None, atoms)))
 
         self._bindings.controller(function.__name__)(controller)
+        self._bindings.skill(function.__name__)(function)
         self._skills[function.__name__.lower()] = function
         return function
 
@@ -62,27 +63,37 @@ class Task:
         sketch: Callable[[Any], Iterable[Mark]] = lambda belief: (),
         is_true: Callable[..., bool | None] | None = None,
         judge: Callable[[], bool] | None = None,
+        skills: Mapping[str, Callable[..., Any]] | None = None,
     ) -> "World":
         """An episode's world. `sketch` draws a belief.
 
         `is_true(predicate, *arguments)` says whether an atom truly holds, or None if that is unknown.
-        `judge` says the same of the whole goal, for a world that serves only one.
+        `judge` says the same of the whole goal, for a world that serves only one. A domain with packs passes
+        on the `skills` that its world is given.
         """
-        return World(self._skills, physics, robot, belief, sketch, is_true, judge)
+        return World(skills or self._skills, physics, robot, belief, sketch, is_true, judge)
 
 
 @dataclass
 class World:
     """An episode's world, which executes a task's skills on a physical robot."""
 
-    skills: dict[str, Callable[..., Any]]
+    skills: Mapping[str, Callable[..., Any]]
     physics: Physics
     robot: Actor
     belief: Any
     sketch: Callable[[Any], Iterable[Mark]]
     is_true: Callable[..., bool | None] | None
-    judge: Callable[[], bool] | None
+    judge: Callable[[], bool] | None = None
     steps: int = 0
+
+    def __post_init__(self) -> None:
+        self.skills = {_spelled(name): skill for name, skill in self.skills.items()}
+
+    @property
+    def known_actions(self) -> list[str]:
+        """The actions that have a skill."""
+        return list(self.skills)
 
     def initial_belief(self) -> Any:
         """The first belief, which is also drawn."""
@@ -94,9 +105,7 @@ class World:
         self.steps += 1
         self._show(belief, caption := f"{self.steps}. {action}")
         self.robot.begin()
-        if (name := action.name.lower().replace("-", "_")) not in self.skills:
-            raise LookupError(f"the robot has no skill '{name}'. Write it under @task.skill.")
-        self.belief = self.skills[name](self.robot, belief, *action.arguments)
+        self.belief = self.skills[_spelled(action.name)](self.robot, belief, *action.arguments)
         self._show(self.belief, caption)
         return self.belief
 
@@ -114,3 +123,7 @@ class World:
         self.physics.display.show(lambda: self.sketch(belief), caption)
         for _ in range(2):
             self.physics.display.frame()
+
+
+def _spelled(name: str) -> str:
+    return name.lower().replace("_", "-")

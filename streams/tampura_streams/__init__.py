@@ -2,7 +2,7 @@
 
 from tampura_streams.arms import Arm, panda
 from tampura_streams.collisions import touch
-from tampura_streams.grasps import Grasp, grasps
+from tampura_streams.grasps import Grasp, grasps, side_grasps
 from tampura_streams.optimising import Optimiser, Solution
 from tampura_streams.paths import joint_path
 from tampura_streams.patterns import spreading_pattern
@@ -33,6 +33,7 @@ __all__ = [
     "panda",
     "placements",
     "push_directions",
+    "side_grasps",
     "spline_paths",
     "spreading_pattern",
     "touch",

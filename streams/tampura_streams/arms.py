@@ -19,6 +19,7 @@ Configuration = tuple[float, ...]
 _MOST_DISTANCE, _MOST_ANGLE = 5e-4, 5e-3  # between a target and what a solution really reaches
 _DAMPING = 0.005  # PyBullet's own is so high that 200 iterations fall short
 _LINE_STEP, _LARGEST_JUMP = 0.02, 0.5
+_LEVEL, _ROLL = 0.6, 1.3  # radians
 _FOLDING_LINKS = 3  # so many links at the base can be hit by those from the wrist on
 
 
@@ -75,6 +76,9 @@ class Arm:
                 is_exact = reached.distance(pose) < _MOST_DISTANCE and reached.angle(pose) < _MOST_ANGLE
                 if is_exact and self.allows(solution):
                     return solution
+                # PyBullet judges convergence by position alone, so it gives a pure rotation only one step.
+                if near and self.forward(near).distance(pose) < _MOST_DISTANCE < reached.distance(pose):
+                    return self._inverse(pose, solution)
         return None
 
     def line(self, start: Configuration, goal: Pose) -> list[Configuration] | None:
@@ -124,10 +128,17 @@ class Arm:
             ]
 
     def _guesses(self, pose: Pose) -> Iterator[Configuration]:
-        """Seeds for inverse kinematics: home facing the target, with the two best turns of the last joint."""
+        """Seeds for inverse kinematics: home facing the target, with the two best turns of the wrist.
+
+        For a hand that is nearer level than upright, the forearm may be rolled to either side.
+        """
         x, y, _ = pose.position
         turns = np.linspace(self.lower[-1], self.upper[-1], 8)[1:-1].tolist()
-        guesses = [(math.atan2(y, x), *self.home[1:-1], turn) for turn in turns]
+        middles = [self.home[1:-1]]
+        if abs(pose.tilt - math.pi / 2) < _LEVEL and len(self.home) > 4:
+            *upper, roll, bend = self.home[1:-1]
+            middles += [(*upper, roll + turn, bend) for turn in (-_ROLL, _ROLL)]
+        guesses = [(math.atan2(y, x), *middle, turn) for middle in middles for turn in turns]
         yield from sorted(guesses, key=lambda guess: self.forward(guess).angle(pose))[:2]
 
     def _set(self, configuration: Configuration) -> None:

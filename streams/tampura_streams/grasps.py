@@ -13,6 +13,7 @@ from tampura_streams.shapes import Body, Shape
 _LEAST_DEPTH, _MOST_DEPTH = 0.012, 0.032  # of the tool point below the top; the palm allows no more
 _TIP_ROOM = 0.011  # between the tool point and the surface below
 _LEAST_SLACK = 0.006
+_SIDE_HEIGHTS, _SLANTS = (0.0, 0.02), (0.25, 0.4)  # the slant keeps the wrist off the table
 _MOST_MISSES = 200
 
 
@@ -44,6 +45,21 @@ def grasps(shape: Shape, rng: Generator, *, opening: float = 0.08, scatter: floa
             continue
         misses = 0
         yield Grasp(tool @ Pose.at(y=sum(sides) / 2), sides[1] - sides[0])
+
+
+def side_grasps(shape: Shape, rng: Generator, *, opening: float = 0.08) -> Iterator[Grasp]:
+    """Sample grasps of a round shape from the side, just above its centre of mass, a little aslant.
+
+    They are all along the shape's x axis. A skill turns them to whichever side has room.
+    """
+    body = Body("", shape, Pose())
+    while True:
+        tool = Pose.at(z=rng.uniform(*_SIDE_HEIGHTS), pitch=math.pi / 2 + rng.uniform(*_SLANTS)) @ Pose.at(
+            yaw=math.pi
+        )
+        if (sides := chord(body, tool, opening)) is None or sides[1] - sides[0] > opening - _LEAST_SLACK:
+            return
+        yield Grasp(tool, sides[1] - sides[0])
 
 
 def chord(body: Body, tool: Pose, reach: float) -> tuple[float, float] | None:

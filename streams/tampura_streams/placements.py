@@ -51,8 +51,6 @@ def falling(tower: Sequence[Body]) -> list[Body]:
     """The bodies that topple off a tower, which is given from the bottom up.
 
     They are those above the highest body that is not under their centre of mass.
-
-    The tower is given from the bottom up.
     """
     for level in reversed(range(1, len(tower))):
         load = tower[level:]

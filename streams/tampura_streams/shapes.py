@@ -89,6 +89,11 @@ class Shape:
             for p in self.parts
         )
 
+    @property
+    def is_round(self) -> bool:
+        """Whether it is the same from every side."""
+        return all(part.is_round and not any(part.centre[:2]) for part in self.parts)
+
     def standing(self, x: float, y: float, yaw: float = 0.0, *, on: float = 0.0) -> Pose:
         """Its pose upright on a surface at that height."""
         return Pose.at(x, y, on - self.bounds[0, 2], yaw=yaw)

@@ -14,7 +14,7 @@ from tampura.grounding.task import Operator
 from tampura.planners.interface import Action
 from tampura.planners.nested.episode import InnerEpisode
 from tampura.simulation.bindings import Outcome
-from tampura.simulation.calls import Binding, blaming
+from tampura.simulation.calls import Binding, blaming, python_name
 from tampura.simulation.controlling import Failure, within
 from tampura.simulation.lazy import LazyTask, meets_goal
 from tampura.simulation.outcomes import with_drawn_outcome
@@ -55,7 +55,9 @@ class World:
         self.warnings: list[str] = []
         problem, particles = lazy.problem, lazy.functions.particles
         if maker := lazy.functions.world:
-            wishes = {name: wish for name, wish in audience._asdict().items() if name in maker.extras}
+            skills = {name: skill.bound_to(self._rng) for name, skill in lazy.functions.skills.items()}
+            offered = audience._asdict() | {"skills": skills}
+            wishes = {name: wish for name, wish in offered.items() if name in maker.extras}
             self._own = _guarded("making the world", partial(maker.bound_to(self._rng), **wishes), problem)
         elif particles:
             self._state = _guarded("drawing the initial state", particles.prior, problem, self._rng, 1).states
@@ -136,9 +138,19 @@ class World:
         return self._simulated(f"executing {action}", episode.draw, action, self._rng)
 
     def _by_own_world(self, action: Action, belief: Any, *, is_observed: bool) -> Any:
+        self._require_known(action)
         returned = _guarded(f"executing {action}", lambda: self._own.execute(action, belief))
         self.reward = None if (reward := self._ask("reward")) is None else float(reward)
         return belief if returned is None and not is_observed else returned
+
+    def _require_known(self, action: Action) -> None:
+        known = self._ask("known_actions")
+        if known is not None and python_name(action.name) not in map(python_name, known):
+            hint = (
+                f"It knows {', '.join(known) or 'none'}. Bind a skill for the action, or a world of your own."
+            )
+            message = f"the world cannot carry out '{action.name}'"
+            raise input_error(message, action.operator.action.position, hint)
 
     def _simulated(self, doing: str, function: Callable[..., Any], *arguments: Any) -> Any:
         """A simulator that stands in for the world is allowed the faults that it is allowed in planning."""

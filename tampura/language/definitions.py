@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tampura.base.errors import InputError, Position, Source, did_you_mean, input_error
 from tampura.language import contingent
+from tampura.language.model import Include
 from tampura.language.sexpressions import Group, Node, Word, as_group, as_word, parse, spelling
 from tampura.language.surroundings import require_plain_text
 from tampura.language.vocabulary import Vocabulary
@@ -21,6 +22,8 @@ class Definition:
     name: Word
     body: list[Node]
     path: Path | None
+    includes: tuple[Include, ...] = ()
+    """The packs whose sections are in its body."""
 
     def sections(self, *heads: str) -> list[Group]:
         """The sections that begin with any of these keywords."""

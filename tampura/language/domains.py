@@ -88,6 +88,7 @@ def read_domain(
         definition.path,
         definition.requires(HIDDEN_STATE) is not None,
         names.object_type,
+        includes=definition.includes,
     )
     _check_streams(streams, domain, names)
     conditions = (tuple(atom for atom in one.domain if atom.predicate in domain.changing) for one in streams)

@@ -12,9 +12,11 @@ from tampura.base.budget import without_collection
 from tampura.base.errors import InputError, did_you_mean, input_error
 from tampura.base.keywords import checking_keywords
 from tampura.language.definitions import Definition, definitions_in
+from tampura.language.includes import expanded
 from tampura.language.libraries import definition_of, from_unified_planning, library_of
 from tampura.language.model import Problem
 from tampura.language.reader import domain_name, read
+from tampura.language.sexpressions import Word
 from tampura.language.source import read_source, source_of
 from tampura.language.surroundings import without_markdown
 
@@ -63,7 +65,7 @@ def load(problem: FileName | Any, domain: FileName | Any = None, streams: FileNa
     if domain:
         holder = [definition_of(domain)] if library_of(domain) else _given(domain, "domain")
     chosen = _domain_among(holder, problems[0], given=bool(domain)) or _domain_elsewhere(problems[0])
-    return read(chosen, problems[0], _streams(chosen, holder, streams))
+    return read(expanded(chosen, _pack), problems[0], _streams(chosen, holder, streams))
 
 
 def load_domain(path: FileName, streams: FileName | None = None) -> Problem | None:
@@ -73,19 +75,23 @@ def load_domain(path: FileName, streams: FileName | None = None) -> Problem | No
     if "problem" in kinds or "domain" not in kinds:
         return None
     domain = found[kinds.index("domain")]
-    return read(domain, None, _streams(domain, found, streams))
+    return read(expanded(domain, _pack), None, _streams(domain, found, streams))
 
 
-def built_ins() -> dict[str, Path]:
-    """Each built-in problem's file, by its name."""
+def _built_in_folder() -> list[Path]:
     spec = find_spec("tampura_pddl")
     # An editable install lists a placeholder beside the real folder.
     folders = [
         Path(entry) for entry in (spec and spec.submodule_search_locations) or () if Path(entry).is_dir()
     ]
+    return folders[:1]
+
+
+def built_ins() -> dict[str, Path]:
+    """Each built-in problem's file, by its name."""
     names = {
         path.parent.name if path.stem == "problem" else f"{path.parent.name}/{path.stem}": path
-        for folder in folders[:1]
+        for folder in _built_in_folder()
         for path in folder.glob("*/*.pddl")
         if path.stem not in ("domain", "stream")
     }
@@ -162,6 +168,20 @@ def _domain_elsewhere(problem: Definition) -> Definition:
         hint = did_you_mean(name, (title for title, _ in beside), "Give its file with --domain.")
         raise input_error(f"no file beside this one defines the domain {name}".strip(), position, hint)
     return domain
+
+
+def _pack(name: Word, includer: Definition) -> Definition:
+    """The domain of this name: beside the one that includes it, or else built in."""
+    folders = [includer.path.parent] if includer.path else []
+    folders += [path.parent for root in _built_in_folder() for path in sorted(root.glob("*/domain.pddl"))]
+    known = []
+    for title, path in (title for folder in folders for title in _titles(folder, "domain")):
+        known.append(title)
+        found = _definitions(path) if title == name.key else []
+        if pack := next((one for one in found if (one.kind, one.name.key) == ("domain", name.key)), None):
+            return pack
+    hint = did_you_mean(name.text, known, "Put its domain's file beside this one.")
+    raise name.error(f"there is no pack '{name.text}'", hint)
 
 
 def _streams(domain: Definition, holder: list[Definition], given: FileName | None) -> list[Definition]:

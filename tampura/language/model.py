@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
 
-from tampura.base.errors import Mistake, Position, did_you_mean
+from tampura.base.errors import Mistake, Position, did_you_mean, input_error
 
 ROOT_TYPE = "object"
 HIDDEN_STATE = ":partial-observability"
@@ -219,6 +219,20 @@ class Stream(Signature):
         return frozenset(atom.predicate for atom in atoms if self.fluents or self.conditions)
 
 
+@dataclass(frozen=True, eq=False)
+class Include:
+    """A pack that a domain includes."""
+
+    pack: "Domain"
+    names: Mapping[str, str]
+    """The new names, by the pack's own in lower case."""
+    part: str
+    """The field of the belief that its bindings work on. Empty for the whole belief."""
+    is_lifted: bool
+    """Whether `:for` has given its actions, streams, predicates and functions one more first parameter."""
+    position: Position
+
+
 @dataclass(frozen=True)
 class Domain:
     """A lifted domain, with its streams."""
@@ -238,6 +252,7 @@ class Domain:
     """The type that the files call `object`. It has another name if the domain gives it a supertype."""
     stream_map: Mapping[str, Any] | str | None = field(default=None, compare=False, repr=False)
     """The streams' functions, or a debug mode, if it came in a PDDLStream problem."""
+    includes: tuple[Include, ...] = field(default=(), compare=False, repr=False)
 
     @cached_property
     def changing(self) -> frozenset[str]:
@@ -297,7 +312,7 @@ Metric = Literal["cost", "reward", "time", "probability"]
 
 @dataclass(frozen=True, repr=False)
 class Problem:
-    """A problem with its domain. `name`, `path`, `objects_of` and `facts` are public."""
+    """A problem with its domain. `name`, `path`, `objects_of`, `facts` and `number` are public."""
 
     name: str
     domain: Domain
@@ -335,6 +350,16 @@ class Problem:
         """The arguments of each atom of a predicate in `:init`."""
         wanted = _declared(predicate, list(self.domain.predicates), "predicate")
         return [atom.terms for atom in self.init if atom.predicate == wanted]
+
+    def number(self, function: str, *arguments: str, default: float | None = None) -> float:
+        """The value that `:init` gives a function. Without one or a `default`, it raises `InputError`."""
+        name = _declared(function, list(self.domain.functions), "function")
+        spelled = {one.lower(): one for one in self.objects}
+        atom = Atom(name, tuple(spelled.get(one.lower(), one) for one in arguments))
+        if (value := self.function_values.get(atom, default)) is None:
+            hint = f"Add (= {atom} NUMBER) to the :init of {self.path.name or 'the problem'}."
+            raise input_error(f"{atom} has no value", self.domain.functions[name].position, hint)
+        return float(value)
 
 
 def objects_in(problem: Problem, wanted: Types) -> list[str]:

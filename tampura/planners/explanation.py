@@ -8,7 +8,7 @@ from typing import Any
 from tampura.base.errors import counted
 from tampura.grounding.atoms import Fact, written
 from tampura.language.literals import atom_of
-from tampura.simulation.matching import python_name
+from tampura.simulation.calls import python_name
 
 _MOST_SHOWN = 12
 

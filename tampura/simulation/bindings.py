@@ -134,6 +134,13 @@ class Bindings:
             )
         self.declared.macros[name] = Macro(name, dict(states))
 
+    def lens(self, action: str, read: Callable[..., Any], write: Callable[..., Any]) -> None:
+        """Say where the state of the action's dynamics lies, if it is not the belief or its `state`.
+
+        `read(belief, *arguments)` returns it, and `write(belief, state, *arguments)` the next belief.
+        """
+        self.declared.lenses[action] = Lens(read, write)
+
     def values(self, function: Function) -> Function:
         """`function(problem)` returns a dict of values by object, which bindings get in place of names."""
         return self._bind_alone("values", function)
@@ -161,6 +168,11 @@ class Bindings:
     def dynamics(self) -> Decorator:
         """`function(belief, states, *arguments)` returns a `Prediction`. All but the belief are batches."""
         return Decorator(self.declared, "dynamics")
+
+    @property
+    def skill(self) -> Decorator:
+        """`function(robot, belief, *arguments)` really carries out the action. Only a world calls it."""
+        return Decorator(self.declared, "skill")
 
     @property
     def step(self) -> Decorator:

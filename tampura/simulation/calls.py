@@ -3,6 +3,7 @@
 import inspect
 import linecache
 import math
+import re
 import reprlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -14,7 +15,7 @@ import numpy as np
 from tampura.base.errors import BindingError, InputError, Position, Source, describe_exception
 from tampura.base.parallel.activity import activity, label
 
-_OFFERED = {"stream": ("belief",), "world": ("gui", "record")}
+_OFFERED = {"stream": ("belief",), "world": ("gui", "record", "skills")}
 
 
 class Binding:
@@ -89,6 +90,11 @@ class Binding:
             if line.lstrip().startswith("def "):
                 return Position(source, number, line.index("def ") + len("def ") + 1)
         return Position(source, code.co_firstlineno, 1)
+
+
+def python_name(name: str) -> str:
+    """A PDDL name as a Python identifier."""
+    return re.sub(r"\W", "_", name.lower())
 
 
 def blame(doing: str, error: BaseException) -> NoReturn:

@@ -19,6 +19,7 @@ from tampura.language.source import read_source
 from tampura.simulation.bindings import Bindings
 from tampura.simulation.file_access import forget, located, read_by, stamp_of, written_by
 from tampura.simulation.modules import imported_by, used_by
+from tampura.simulation.packs import with_pack
 from tampura.simulation.stream_maps import with_stream_map
 
 ENTRY_POINTS = "tampura.bindings"
@@ -54,7 +55,11 @@ def find_bindings(
     A file is run afresh, unless it is among those `imported` already.
     """
     if domain.stream_map is None:
-        return _found(domain, given, {} if imported is None else imported, logged)._replace(logged=logged)
+        found = _found(domain, given, imported := {} if imported is None else imported, logged)
+        for include in domain.includes:
+            theirs = find_bindings(include.pack, None, imported).bindings
+            found = found._replace(bindings=with_pack(found.bindings, theirs, include, domain))
+        return found._replace(logged=logged)
     found = LoadedBindings(Bindings()) if given is None else _found(domain, given, {}, logged)
     return found._replace(bindings=with_stream_map(found.bindings, domain.stream_map, domain), logged=logged)
 
@@ -90,7 +95,7 @@ def _found(
             return (
                 LoadedBindings(named, _file_of(module)) if isinstance(named, Bindings) else _in_module(module)
             )
-    if needy and all(one.name.lower() in logged for one in needy):
+    if domain.includes or (needy and all(one.name.lower() in logged for one in needy)):
         return LoadedBindings(Bindings())
     raise input_error(
         f"'{(needy[0] if needy else domain).name}' needs Python bindings, and none were found",

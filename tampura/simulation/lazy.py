@@ -21,6 +21,7 @@ from tampura.simulation.draws import Samplers
 from tampura.simulation.matching import Functions, match
 from tampura.simulation.objects import Objects
 from tampura.simulation.optimism import OptimisticResults
+from tampura.simulation.packs import Part
 from tampura.simulation.sharing import Sharing, feeding_streams
 from tampura.simulation.skeletons import Skeleton, Step
 from tampura.simulation.streams import Streams
@@ -94,10 +95,16 @@ class LazyTask:
     def begin(self, belief: Any = None) -> None:
         """Start from the given belief, or else the bindings' own."""
         self._belief = self._initial_belief(self._rng) if belief is None else belief
+        self.check_parts(self._belief)
         starts = self.grounder.stated_starts()
         self.start_beliefs = [
             (Snapshot(self._belief, state), probability) for state, probability in starts.items()
         ]
+
+    def check_parts(self, belief: Any) -> None:
+        """Raise `InputError` if the belief lacks a part that an included pack works on."""
+        for include in self.problem.domain.includes:
+            Part(include).check(belief, self.problem)
 
     def _initial_belief(self, rng: Generator) -> Any:
         if (prior := self.functions.initial_belief) is None:
@@ -122,6 +129,7 @@ class LazyTask:
 
     def adopt(self, belief: Any) -> Task:
         """Take a belief as the present one. The task gains the operators that only it allows."""
+        self.check_parts(belief)
         self._belief = belief
         self.grounder.read_again()
         return self.ground()

@@ -1,13 +1,12 @@
 """Match bindings with a domain's names, and find every mismatch before anything runs."""
 
-import re
 from collections.abc import Container, Iterator, Mapping, Sequence
 from functools import partial
 
 from tampura.base.errors import InputError, Mistake, counted, did_you_mean
 from tampura.language.model import ActionSchema, Domain, Signature, Stream, atoms_in
 from tampura.simulation.bindings import Declarations
-from tampura.simulation.calls import Binding
+from tampura.simulation.calls import Binding, python_name
 from tampura.simulation.discovery import LoadedBindings
 from tampura.simulation.dynamics import DEFAULT_LENS, Lens, simulate
 from tampura.simulation.particles import ParticleFilter
@@ -15,6 +14,7 @@ from tampura.simulation.particles import ParticleFilter
 _FIRST_PARAMETERS = {
     "stream": [],
     "dynamics": ["belief", "states"],
+    "skill": ["robot", "belief"],
     "step": ["state"],
     "likelihood": ["state", "observation"],
 }
@@ -43,7 +43,7 @@ class Functions:
         self.controllers, self.dynamics = named["controller"], named["dynamics"]
         self.lenses: dict[str, Lens] = {}
         """One for each action with dynamics."""
-        self.steps, self.likelihoods = named["step"], named["likelihood"]
+        self.steps, self.likelihoods, self.skills = named["step"], named["likelihood"], named["skill"]
         self.initial_belief, self.world = nameless.get("initial_belief"), nameless.get("world")
         self.reward, self.heuristic, self.near = map(nameless.get, ("reward", "heuristic", "near"))
         self.values = nameless.get("values")
@@ -62,7 +62,7 @@ def match(domain: Domain, found: LoadedBindings) -> Functions:
     declared: dict[str, Sequence[Signature]] = {
         "predicate": list(domain.predicates.values()),
         "stream": [stream for stream in domain.streams if stream.kind != "rule"],
-        **dict.fromkeys(("controller", "dynamics", "step", "likelihood"), domain.actions),
+        **dict.fromkeys(("controller", "dynamics", "skill", "step", "likelihood"), domain.actions),
     }
     mistakes, meant = [], set()
     named: dict[str, dict[str, Binding]] = {kind: {} for kind in declared}
@@ -159,11 +159,6 @@ def _search_mistakes(domain: Domain, functions: Functions, nameless: dict[str, B
             yield Mistake(f"@bindings.{kind} needs steps on hidden state", nameless[kind].position, hint)
         for macro in functions.macros:
             yield Mistake(f"the macro '{macro.name}' needs steps on hidden state", None, hint)
-
-
-def python_name(name: str) -> str:
-    """A PDDL name as a Python identifier."""
-    return re.sub(r"\W", "_", name.lower())
 
 
 def _named(name: str, declared: Sequence[Signature]) -> list[Signature]:

@@ -11,9 +11,8 @@ from tampura.language.literals import atom_of
 from tampura.language.model import ActionSchema, Atom, Parameter
 from tampura.simulation.abstraction import Snapshot
 from tampura.simulation.actions import Action
-from tampura.simulation.calls import brief
+from tampura.simulation.calls import brief, python_name
 from tampura.simulation.lazy import LazyTask
-from tampura.simulation.matching import python_name
 
 
 def operator_for(lazy: LazyTask, start: Snapshot, action: Any) -> Operator:

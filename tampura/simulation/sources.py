@@ -54,6 +54,7 @@ class Sources:
         self._set_up = self._problem.with_suffix(".json") if self._problem and functions else None
         positions = filter(None, (stream.position for stream in problem.domain.streams))
         self._pddl = [problem.path, problem.domain.path, *(Path(one.source.name) for one in positions)]
+        self._pddl += [include.pack.path for include in problem.domain.includes]
 
         self._outlines = {module: outline_of(module) for module in self.modules}
         self._is_script = not found.file or any("__main__" in one.strings for one in self._outlines.values())

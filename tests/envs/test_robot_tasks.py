@@ -109,7 +109,7 @@ def test_the_die_starts_out_of_sight_in_a_voxel_that_is_believed_possible(seed):
     bodies = find_die.draw([f"box{n}" for n in range(10)], rng := np.random.default_rng(seed))
     assert not find_die.SURVEY.render(bodies).mask("die").any()
     distances = np.linalg.norm(
-        find_die.perceive(bodies, rng).hidden.voxels - bodies[-1].pose.position, axis=1
+        find_die.perceive(bodies, rng).unseen["die"].places - bodies[-1].pose.position, axis=1
     )
     assert distances.min() < 0.02
 

@@ -50,7 +50,8 @@ def bar(goal="(and (served a) (served b))", targets=(7, 4), noise=0.01, batches=
             batches.append(len(levels))
         return levels + doses, noise
 
-    bindings.declared.lenses["pour"] = tampura.Lens(
+    bindings.lens(
+        "pour",
         lambda belief, glass, *_: belief.levels[glass],
         lambda belief, level, glass, *_: replace(belief, levels=belief.levels | {glass: level}),
     )
@@ -185,14 +186,14 @@ def test_one_state_serves_two_subgoals_by_two_actions():
     bindings.dynamics("heat")(lambda belief, degrees, steps: (degrees + steps, 0.01))
     bindings.dynamics("cool")(lambda belief, degrees: (degrees - 1, 0.01))
     for name in ("heat", "cool"):
-        bindings.declared.lenses[name] = tampura.Lens(lambda b, *_: b[1], lambda b, value, *_: (b[0], value))
+        bindings.lens(name, lambda b, *_: b[1], lambda b, value, *_: (b[0], value))
     summary = tampura.run(OVEN, bindings=bindings, samples=200)
     assert (summary["success_rate"], summary["mean_steps"]) == (1, 1 + 3 + 1 + 2)
 
 
 def test_a_faulty_lens_is_named():
     task = bar()
-    task["bindings"].declared.lenses["pour"] = tampura.Lens(lambda *_: "full", lambda belief, *_: belief)
+    task["bindings"].lens("pour", lambda *_: "full", lambda belief, *_: belief)
     with pytest.raises(tampura.BindingError, match="a lens must read a number"):
         tampura.run(**task)
     task["bindings"].declared.lenses["por"] = task["bindings"].declared.lenses.pop("pour")

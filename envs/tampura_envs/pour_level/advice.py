@@ -1,16 +1,15 @@
 """Learn from a user's own pours, and choose the next."""
 
-from itertools import product
 from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 import tampura
-from tampura_envs.pour_level.beliefs import ANGLE_STEP, DURATION_STEP, MODELS, Array, Experience, Glass
-from tampura_envs.pour_level.bindings import bindings_for
+from tampura_envs.pouring.beliefs import MODELS, Array, Experience, Glass
 
-_MOST_ANGLES, _MOST_DURATIONS = 6, 40
+_DOMAIN = "(define (domain advice) (:include pouring))"
+_PROBLEM = "(define (problem next-pour) (:domain advice) (:goal (within)))"
 
 
 class Advice(NamedTuple):
@@ -35,21 +34,12 @@ def advise(pours: Array, level: float, target: float, tolerance: float) -> Advic
     glass = Glass(level, target, Experience(pours), tolerance)
     if not glass.is_under:
         return Advice("over" if glass.is_over else "done")
-    agent = tampura.Agent("pour-level", bindings=bindings_for(_settings_among(pours)))
-    agent.reset(glass)
+    bindings = tampura.Bindings()
+    bindings.initial_belief(lambda problem: glass)
+    agent = tampura.Agent(tampura.load(_PROBLEM, _DOMAIN), bindings=bindings)
     if (action := agent.act()) is None:
         return Advice("stuck")
     mean, deviation = glass.experience.model(np.array([level]), np.array([action.arguments]))
     after = NormalDist(mean.item(), deviation.item())
     low, high, overshoot = after.inv_cdf(0.05), after.inv_cdf(0.95), 1 - after.cdf(target + tolerance)
     return Advice("pour", action.arguments[0], action.arguments[1], after.mean, low, high, overshoot)
-
-
-def _settings_among(pours: Array) -> Array:
-    """A grid of angles and durations, about as fine as the paper's, within those that were tried."""
-    tried, longest = np.unique(pours[:, 1]), pours[:, 2].max()
-    count = min(_MOST_ANGLES, int(np.ceil(np.ptp(tried) / ANGLE_STEP)) + 1)
-    angles = tried if len(tried) <= _MOST_ANGLES else np.linspace(tried[0], tried[-1], count)
-    step = DURATION_STEP * max(1, np.ceil(longest / DURATION_STEP / _MOST_DURATIONS - 1e-9))
-    durations = np.arange(step, max(step, longest) + 1e-9, step)
-    return np.array(list(product(angles, durations))).round(3)

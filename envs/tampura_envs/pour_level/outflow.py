@@ -20,8 +20,8 @@ VISCOSITIES = {"water": 1e-6, "oil": 8e-5}  # square metres a second
 
 _GRAVITY, _DISCHARGE, _FLOODING = 9.81, 0.6, 0.5
 _READY, _TURNING_SPEED = 1.0, math.pi  # the tilt between pours, and a UR5e's rated wrist speed
-_LAG, _TICK = 0.15, 0.02
-_ANGLE_NOISE, _TIMING_NOISE, _FLOW_NOISE = 0.01, 0.02, 0.04  # radians, seconds, and a share
+LAG, _TICK = 0.15, 0.02
+_ANGLE_NOISE, _TIMING_NOISE, FLOW_NOISE = 0.01, 0.02, 0.04  # radians, seconds, and a share
 _ANGLES, _FILLS = np.linspace(0, math.pi, 158), np.linspace(0, 1, 101)
 
 
@@ -40,20 +40,32 @@ BOTTLES = {
 }
 
 
-def pour(bottle: Bottle, viscosity: float, levels: Array, settings: Array, rng: Generator) -> Array:
+def pour(
+    bottle: Bottle,
+    viscosity: float,
+    levels: Array,
+    settings: Array,
+    rng: Generator,
+    glass: float = GLASS,
+    speed: float = _TURNING_SPEED,
+) -> Array:
     """The levels, in percent, after each pour: the wrist turns to the angle, and back after the duration."""
     angles, durations = (settings + rng.normal(0, (_ANGLE_NOISE, _TIMING_NOISE), settings.shape)).T
-    gains = np.exp(rng.normal(0, _FLOW_NOISE, len(levels)))
-    angles = np.minimum(angles, _READY + _TURNING_SPEED * durations)
-    ends = durations + (angles - _READY) / _TURNING_SPEED
-    poured, flows = levels / 100 * GLASS, np.zeros(len(levels))
-    for time in np.arange(0, ends.max() + 5 * _LAG, _TICK):
-        tilts = np.clip(_READY + _TURNING_SPEED * np.minimum(time, ends - time), _READY, angles)
-        places = [tilts / _ANGLES[1], (1 - poured / bottle.content) / _FILLS[1]]
-        steady = map_coordinates(steady_flows(bottle, viscosity), places, order=1, mode="nearest")
-        flows += (gains * steady - flows) * _TICK / _LAG
+    gains = np.exp(rng.normal(0, FLOW_NOISE, len(levels)))
+    angles = np.minimum(angles, _READY + speed * durations)
+    ends = durations + (angles - _READY) / speed
+    poured, flows = levels / 100 * glass, np.zeros(len(levels))
+    for time in np.arange(0, ends.max() + 5 * LAG, _TICK):
+        tilts = np.clip(_READY + speed * np.minimum(time, ends - time), _READY, angles)
+        flows += (gains * steady_flow(bottle, viscosity, tilts, poured) - flows) * _TICK / LAG
         poured = np.minimum(poured + flows * _TICK, bottle.content)
-    return 100 * poured / GLASS
+    return 100 * poured / glass
+
+
+def steady_flow(bottle: Bottle, viscosity: float, tilts: Array, poured: Array) -> Array:
+    """The flow at each tilt, once so many cubic metres have left the bottle."""
+    places = [tilts / _ANGLES[1], (1 - poured / bottle.content) / _FILLS[1]]
+    return map_coordinates(steady_flows(bottle, viscosity), places, order=1, mode="nearest")
 
 
 @cache

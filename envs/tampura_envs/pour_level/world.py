@@ -2,17 +2,18 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import product
 
 import numpy as np
 from numpy.random import Generator
 
 import tampura
-from tampura_envs.pour_level.beliefs import TOLERANCE, Array, Experience, Glass
 from tampura_envs.pour_level.outflow import BOTTLES, VISCOSITIES, pour
+from tampura_envs.pouring.beliefs import TOLERANCE, Array, Experience, Glass
 
 SETTINGS = np.array(list(product((1.5, 1.75, 2.0, 2.25), np.arange(1, 21) / 10)))
-_TARGETS, _SENSOR_NOISE, _LOOKS = (20, 80), 0.5, 5
+_TARGETS, SENSOR_NOISE, _LOOKS = (20, 80), 0.5, 5
 
 
 class World:
@@ -21,6 +22,8 @@ class World:
     The examples are random pours of the same bottle. A smaller set is a prefix of a larger one.
     """
 
+    known_actions = ("pour",)
+
     def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
         bottle, liquid = _only(problem, "holds")
         if bottle not in BOTTLES or liquid not in VISCOSITIES:
@@ -28,7 +31,7 @@ class World:
                 f"the world knows only the domain's bottles and liquids, not {bottle} of {liquid}"
             )
         self._source = BOTTLES[bottle], VISCOSITIES[liquid]
-        self._target, self._level = rng.uniform(*_TARGETS), 0.0
+        self._target, self._level = _target(problem, rng), 0.0
         self._rng, examples, scene = rng.spawn(3)
         for fact, module, extra in (("camera", "cv2", "vision"), ("paper-gp", "sklearn", "gp")):
             if problem.facts(fact):
@@ -41,17 +44,11 @@ class World:
         self._experience = Experience(pours, "paper" if problem.facts("paper-gp") else "default")
 
     def _noisy(self, level: float) -> float:
-        return level + self._rng.normal(0, _SENSOR_NOISE)
+        return level + self._rng.normal(0, SENSOR_NOISE)
 
     def demonstrations(self, count: int, rng: Generator) -> Array:
-        """Sample measured example pours, without those that overflow the glass."""
-        pours = np.empty((0, 4))
-        while len(pours) < count:
-            levels, settings = rng.uniform(0, 100, 40), rng.choice(SETTINGS, 40)
-            batch = np.column_stack([levels, settings, pour(*self._source, levels, settings, rng)])
-            batch[:, [0, 3]] += rng.normal(0, _SENSOR_NOISE, (40, 2))
-            pours = np.vstack([pours, batch[batch[:, 3] <= 100]])
-        return pours[:count]
+        """Sample example pours of this bottle."""
+        return demonstrations(partial(pour, *self._source, rng=rng), count, rng)
 
     def initial_belief(self) -> Glass:
         return Glass(self._sense(self._level), self._target, self._experience)
@@ -72,6 +69,31 @@ class World:
             "over": excess > TOLERANCE,
         }
         return truths.get(predicate)
+
+
+def demonstrations(pour: Callable[[Array, Array], Array], count: int, rng: Generator) -> Array:
+    """Sample measured pours at random levels and settings, without those that overflow the glass."""
+    pours = np.empty((0, 4))
+    while len(pours) < count:
+        levels, settings = rng.uniform(0, 100, 40), rng.choice(SETTINGS, 40)
+        batch = np.column_stack([levels, settings, pour(levels, settings)])
+        batch[:, [0, 3]] += rng.normal(0, SENSOR_NOISE, (40, 2))
+        pours = np.vstack([pours, batch[batch[:, 3] <= 100]])
+    return pours[:count]
+
+
+def _target(problem: tampura.Problem, rng: Generator) -> float:
+    """The problem's target, or else one drawn from its range."""
+    least, most = (
+        problem.number("least-target", default=_TARGETS[0]),
+        problem.number("most-target", default=_TARGETS[1]),
+    )
+    target = problem.number("target", default=least + (most - least) * rng.random())
+    if not (0 < target <= 100 and 0 < least <= most <= 100):
+        raise tampura.InputError(
+            f"a target is a level above 0 and up to 100, not {target:g} or {least:g} to {most:g}"
+        )
+    return target
 
 
 def _only(problem: tampura.Problem, predicate: str) -> tuple[str, ...]:

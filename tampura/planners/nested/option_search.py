@@ -17,8 +17,9 @@ from tampura.planners.nested.options import Option
 from tampura.planners.nested.subproblem import MAX_STEPS, Subproblem
 from tampura.planners.settings import Settings
 from tampura.simulation.abstraction import Snapshot
+from tampura.simulation.calls import python_name
 from tampura.simulation.discovery import LoadedBindings
-from tampura.simulation.matching import Functions, python_name
+from tampura.simulation.matching import Functions
 from tampura.simulation.naming import words_of
 
 _CHOSEN = "chosen arguments"  # a predicate that no file can declare

@@ -11,9 +11,9 @@ from tampura.grounding.relations import instance
 from tampura.language.model import Atom, Stream
 from tampura.learning.findings import Finding
 from tampura.simulation import samplers
+from tampura.simulation.calls import python_name
 from tampura.simulation.eager import sample_all
 from tampura.simulation.lazy import LazyTask
-from tampura.simulation.matching import python_name
 
 _RESULTS, _LEAST_EACH, _MOST_EACH = 600, 3, 100
 

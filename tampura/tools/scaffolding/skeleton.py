@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from tampura.language.model import Domain, Signature, Stream, atoms_in
-from tampura.simulation.matching import python_name
+from tampura.simulation.calls import python_name
 
 _OPENING = '''"""The bindings of a domain. Write each function that raises NotImplementedError."""
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,11 +14,12 @@ import tampura
 Array = NDArray[np.float64]
 Dynamics = Callable[[Array, Array], tampura.Prediction]
 
-ANGLE_STEP, DURATION_STEP, TOLERANCE = 0.25, 0.1, 2.5
+TOLERANCE = 2.5
 MODELS: dict[str, Callable[[Array, Array, Array], Dynamics]] = {
     "default": partial(tampura.GaussianProcess, proportional_to=1),
     "paper": tampura.PaperGaussianProcess,
 }
+_ANGLE_STEP, _MOST_ANGLES, _DURATION_STEP, _MOST_DURATIONS = 0.25, 6, 0.1, 40
 _MARGIN = 0.2  # of the tolerance: a reading at the band's very edge is too low half the time
 
 
@@ -28,10 +30,27 @@ class Experience:
     pours: Array
     gp: str = "default"
 
+    def __post_init__(self) -> None:
+        pours = np.asarray(self.pours, float)
+        if pours.ndim != 2 or pours.shape[1] != 4 or len(pours) < 2:
+            rows = "2 or more rows of a level, an angle, a duration and the next level"
+            raise ValueError(f"pours must be {rows}, not of the shape {pours.shape}")
+        object.__setattr__(self, "pours", pours)
+
     @cached_property
     def model(self) -> Dynamics:
         """The Gaussian process, fitted on first use."""
         return MODELS[self.gp](self.pours[:, 0], self.pours[:, 1:3], self.pours[:, 3])
+
+    @property
+    def settings(self) -> Array:
+        """A grid of angles and durations, about as fine as the paper's, within those that were tried."""
+        tried, longest = np.unique(self.pours[:, 1]), self.pours[:, 2].max()
+        count = min(_MOST_ANGLES, int(np.ceil(np.ptp(tried) / _ANGLE_STEP)) + 1)
+        angles = tried if len(tried) <= _MOST_ANGLES else np.linspace(tried[0], tried[-1], count)
+        step = _DURATION_STEP * max(1, np.ceil(longest / _DURATION_STEP / _MOST_DURATIONS - 1e-9))
+        durations = np.arange(step, max(step, longest) + 1e-9, step)
+        return np.array(list(product(angles, durations))).round(3)
 
     def after(self, pour: list[float]) -> "Experience":
         """The data with one more pour, unless the model is the paper's, which is fitted once."""
