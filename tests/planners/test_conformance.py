@@ -70,9 +70,9 @@ class Fetching:
         self.calls = []
         bindings, self.at_goal = bind(self.calls)
         bindings.stream("sample")(lambda rng: iter(rng.random, None))
-        # abt and pomcp only evaluate the streams of actions that apply at the root, and ua-mcts prunes each
-        # certain action half of the time. So steps and dynamics start where `grab` applies.
-        init = "" if bind is by_controller else "(near)"
+        # abt and pomcp only evaluate the streams of actions that apply at the root.
+        # So steps start where `grab` applies.
+        init = "(near)" if bind is by_step else ""
         self.task = {"problem": problem_of(FETCH, init), "bindings": bindings}
         self.options = self.task | {"planner": planner}
 

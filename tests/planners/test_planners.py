@@ -37,7 +37,6 @@ def first_move(task, **options):
 
 @pytest.mark.parametrize("planner", PLANNERS)
 def test_it_takes_the_shortest_way_with_tracked_atoms_too(planner):
-    """UA-MCTS drops moves at random unless their variance is below the mean, which the last move raises."""
     moves = [*((step, 0.0) for step in (1, 5, 6.5, 12)), (30, 2.0)]
     task = sliding(moves, goal=(9.5, 10.5), init="")
     summary = tampura.run(**task, planner=planner, episodes=5)
@@ -71,6 +70,38 @@ def test_it_does_nothing_at_a_dead_end(planner):
 )
 def test_only_plain_search_prefers_one_wild_step_to_two_sure_ones(planner, step):
     assert first_move(sliding([(10.0, 3.0), (5.0, 0.1)]), planner=planner)[0] == step
+
+
+def first_moves(moves, **options):
+    """The steps that UA-MCTS takes first, over several seeds."""
+    task = sliding(moves, **options)
+    return {first_move(task, planner="ua-mcts", samples=200, seed=seed)[0] for seed in range(8)}
+
+
+@pytest.mark.parametrize("deviation", [0.0, 0.3])
+def test_ua_mcts_prunes_nothing_if_all_variances_are_equal(deviation):
+    assert first_moves([(step, deviation) for step in (2.0, 5.0, 10.0)]) == {10}
+
+
+@pytest.mark.parametrize(
+    "others",
+    [[(12.0, 0.0)], [(0.0, 0.0)], [(0.0, 0.0), (30.0, 9.0)]],
+    ids=["pruned for a dead end", "pruned for an idle move", "kept but never selected"],
+)
+def test_ua_mcts_takes_an_uncertain_move_that_the_goal_needs(others):
+    assert first_moves([(10.0, 1.0), *others]) == {10}
+
+
+def test_ua_mcts_takes_the_surest_of_equally_good_moves():
+    """The softmax of all but the largest variance that is kept rounds to 0."""
+    assert first_moves([(9.5, 0.6), (10.0, 0.3), (10.5, 0.9), (10.2, 2.0), (30.0, 9.0)]) == {10}
+
+
+def test_ua_mcts_waits_for_a_state_in_which_a_needed_move_is_sure():
+    def dynamics(belief, places, moves):
+        return places + moves[:, 0], np.where(places > 0, 0, moves[:, 1])
+
+    assert first_moves([(10.0, 3.0), (0.5, 0.0)], dynamics=dynamics) == {0.5}
 
 
 @pytest.mark.parametrize(("deviation", "step"), [(0.2, 10), (0.8, 5)])

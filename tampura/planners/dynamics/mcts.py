@@ -19,6 +19,7 @@ _STEEPNESS, _TEMPERATURE, _INFLATION = 10.0, 0.1, 1.2  # the paper's h, τ and w
 _WIDENING = Widening(3.0, 0.5)
 _CANDIDATES_AT_ROOT, _CANDIDATES = 256, 20  # few nodes are visited often enough to try all their children
 _ROLLOUTS_AT_ONCE = 40
+_TIE_BREAK = 1e-9
 
 
 @dataclass(eq=False, slots=True)
@@ -43,6 +44,10 @@ class _Node:
     def is_terminal(self) -> bool:
         return self.depth >= _DEEPEST or not self.choices.tracked
 
+    def operator(self, place: int) -> int:
+        """The number of the operator that leads to a child."""
+        return int(self.choices.operators[self.taken[place]])
+
 
 _Path = Path[_Node, int, None]
 
@@ -55,20 +60,32 @@ class MCTS(DynamicsPlanner):
     """
 
     def act(self, situation: Situation) -> Action | None:
-        self._forecaster = forecaster = self.model.forecaster(situation)
-        root = _Node(forecaster.start, forecaster.choices(forecaster.start, forecaster.tracked), 0, visits=1)
-        if root.is_terminal:
+        self._forecaster = self.model.forecaster(situation)
+        if self._root().is_terminal:
             return None
         self._unit: Array | None = None
+        return self._forecaster.action(self._search(self.model.remaining))
+
+    def _root(self) -> _Node:
+        start = self._forecaster.start
+        return _Node(start, self._forecaster.choices(start, self._forecaster.tracked), 0, visits=1)
+
+    def _search(self, budget: int) -> int:
+        """Grow a tree, and return the operator of the root's most visited child."""
+        self._grow(root := self._root(), budget)
+        return root.operator(np.lexsort((root.totals, root.counts))[-1])
+
+    def _grow(self, root: _Node, budget: int) -> None:
+        """Select, expand, simulate and back up, until the budget is spent."""
         waiting: list[tuple[_Path, _Node]] = []
-        budget, self._transitions = self.model.remaining, 0
+        self._transitions = 0
         for iteration in range(max(1, budget)):
             path: _Path = []
             leaf, _, _ = descend(path, root, None, _DEEPEST, self._select, _follow)
             assert leaf
             leaf.visits += 1
             if leaf.is_terminal:
-                _back_up(path, _reward(leaf.choices, leaf.depth))
+                self._back_up(path, (), leaf.choices)
             else:
                 waiting.append((path, leaf))
             if len(waiting) == _ROLLOUTS_AT_ONCE:
@@ -78,8 +95,6 @@ class MCTS(DynamicsPlanner):
             ):
                 break
         self._roll_out(waiting)
-        most_visited = np.lexsort((root.totals, root.counts))[-1]
-        return forecaster.action(root.choices.operators[root.taken[most_visited]])
 
     def _propagate(self, prediction: Prediction) -> Array:
         """The next states that the search assumes."""
@@ -140,20 +155,29 @@ class MCTS(DynamicsPlanner):
 
     def _roll_out(self, waiting: list[tuple[_Path, _Node]]) -> None:
         """Take random actions from each leaf until the end. This empties the list."""
-        walks = [(path, leaf.vector, leaf.choices, leaf.depth) for path, leaf in waiting]
+        walks: list[tuple[_Path, tuple[int, ...], Array, Choices]]
+        walks = [(path, (), leaf.vector, leaf.choices) for path, leaf in waiting]
         waiting.clear()
         while walks:
-            paths, vectors, choices, depths = zip(*walks, strict=True)
+            paths, rollouts, vectors, choices = zip(*walks, strict=True)
             self._transitions += len(walks)
             picks = self.model.rng.integers([len(one.tracked) for one in choices])
             operators = np.array([one.operators[pick] for one, pick in zip(choices, picks, strict=True)])
             ends, walks = self._propagate(self._forecaster.predict(np.array(vectors), operators)), []
-            for path, end, before, pick, depth in zip(paths, ends, choices, picks, depths, strict=True):
+            for path, earlier, end, before, pick in zip(paths, rollouts, ends, choices, picks, strict=True):
+                rollout = (*earlier, int(before.operators[pick]))
                 after = self._forecaster.choices(end, before.tracked[pick])
-                if after.tracked and depth + 1 < _DEEPEST:
-                    walks.append((path, end, after, depth + 1))
+                if after.tracked and len(path) + len(rollout) < _DEEPEST:
+                    walks.append((path, rollout, end, after))
                 else:
-                    _back_up(path, _reward(after, depth + 1))
+                    self._back_up(path, rollout, after)
+
+    def _back_up(self, path: _Path, rollout: tuple[int, ...], end: Choices) -> None:
+        """Add the reward (Eq. 8) to the path, if the rollout's operators took it on to the goal."""
+        if end.is_goal:
+            reward = 1 + 1 / (len(path) + len(rollout))
+            for node, place, _, _ in path:
+                node.totals[place] += reward
 
 
 class InflatedMCTS(MCTS):
@@ -164,23 +188,60 @@ class InflatedMCTS(MCTS):
 
 
 class UncertaintyAwareMCTS(MCTS):
-    """MCTS that avoids actions whose predictions have a high variance: the paper's UA-MCTS-1."""
+    """MCTS that avoids actions whose predictions have a high variance: the paper's UA-MCTS-1.
+
+    The goal may need such an action. So if half of the budget finds no plan without one, the other half
+    goes to plain MCTS.
+    """
+
+    def _search(self, budget: int) -> int:
+        self._avoids_variance = True
+        self._admitted: set[int] = set()
+        self._plans: set[frozenset[int]] = set()
+        self._grow(root := self._root(), budget // 2)
+        if not any(plan <= self._admitted for plan in self._plans):
+            self._avoids_variance = False
+            return super()._search(budget - budget // 2)
+        self._grow(root, budget - budget // 2)
+        kept = len(root.taken)
+        return root.operator(np.lexsort((root.ucb_factors, root.totals[:kept], root.counts[:kept]))[-1])
 
     def _ucb_factors(self, variances: Array) -> Array:
-        """One minus the softmax of the variances (Algorithm 2)."""
-        weights = np.exp((variances - variances.max()) / _TEMPERATURE)
-        return 1 - weights / weights.sum()
+        """One minus the softmax of the variances (Algorithm 2).
+
+        For most children that rounds to 1. A tiny term restores their order, so that the least variance
+        wins among equal values, as it does in exact arithmetic.
+        """
+        if not self._avoids_variance:
+            return super()._ucb_factors(variances)
+        factors: Array = 1 - _TIE_BREAK * variances / (variances.max() or 1)
+        return factors * _softmax_complement(variances)
 
     def _kept(self, variances: Array) -> NDArray[np.bool_]:
-        """A random choice, which favours variances below the mean (Algorithm 3)."""
-        return self.model.rng.random(len(variances)) < expit(_STEEPNESS * (variances.mean() - variances))
+        """A random choice, which favours variances below the mean (Algorithm 3), and all with the least."""
+        if not self._avoids_variance:
+            return super()._kept(variances)
+        drawn = self.model.rng.random(len(variances)) < expit(_STEEPNESS * (variances.mean() - variances))
+        return drawn | np.isclose(variances, variances.min())
+
+    def _expand(self, node: _Node) -> None:
+        """Also note the admitted operators: those that are kept, and that selection does not shut out."""
+        super()._expand(node)
+        places = np.flatnonzero(node.ucb_factors >= node.ucb_factors.max() / 2)
+        self._admitted.update(map(node.operator, places.tolist()))
+
+    def _back_up(self, path: _Path, rollout: tuple[int, ...], end: Choices) -> None:
+        """Also note the operators of each plan that reaches the goal."""
+        super()._back_up(path, rollout, end)
+        if end.is_goal:
+            self._plans.add(frozenset([*(node.operator(place) for node, place, _, _ in path), *rollout]))
 
 
-class EarlierUncertaintyAwareMCTS(UncertaintyAwareMCTS):
+class EarlierUncertaintyAwareMCTS(MCTS):
     """The paper's UA-MCTS-0, after Kohankhaki et al. It drops one child at most."""
 
     def _ucb_factors(self, variances: Array) -> Array:
-        return super()._ucb_factors((variances - variances.min()) / (np.ptp(variances) or 1))
+        return _softmax_complement((variances - variances.min()) / (np.ptp(variances) or 1))
 
     def _kept(self, variances: Array) -> NDArray[np.bool_]:
         kept, rng = np.ones(len(variances), bool), self.model.rng
@@ -197,12 +258,7 @@ def _follow(node: _Node, place: int, state: None) -> tuple[_Node, None, float, b
     return child, None, 0.0, not child.visits or child.is_terminal
 
 
-def _reward(choices: Choices, actions: int) -> float:
-    """The reward of a path with so many actions (Eq. 8), or 0 if it ends short of the goal."""
-    return 1 + 1 / actions if choices.is_goal else 0.0
-
-
-def _back_up(path: _Path, reward: float) -> None:
-    if reward:
-        for node, place, _, _ in path:
-            node.totals[place] += reward
+def _softmax_complement(variances: Array) -> Array:
+    """The factors 1 − δ of Eq. 4."""
+    weights: Array = np.exp((variances - variances.max()) / _TEMPERATURE)
+    return 1 - weights / weights.sum()
