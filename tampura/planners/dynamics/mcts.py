@@ -210,12 +210,15 @@ class UncertaintyAwareMCTS(MCTS):
         """One minus the softmax of the variances (Algorithm 2).
 
         For most children that rounds to 1. A tiny term restores their order, so that the least variance
-        wins among equal values, as it does in exact arithmetic.
+        wins among equal values, as it does in exact arithmetic. An endless stream gets no such term: its
+        surest action is one that barely reaches the goal's edge, and often falls short again and again.
         """
         if not self._avoids_variance:
             return super()._ucb_factors(variances)
-        factors: Array = 1 - _TIE_BREAK * variances / (variances.max() or 1)
-        return factors * _softmax_complement(variances)
+        factors = _softmax_complement(variances)
+        if self._forecaster.is_discrete:
+            factors *= 1 - _TIE_BREAK * variances / (variances.max() or 1)
+        return factors
 
     def _kept(self, variances: Array) -> NDArray[np.bool_]:
         """A random choice, which favours variances below the mean (Algorithm 3), and all with the least."""
