@@ -7,7 +7,7 @@ from unittest import mock
 
 import tampura
 from measuring import remembered, table
-from tampura_envs.serve.world import World
+from tampura_controllers.tasks import World
 
 GOALS = {
     "as built in": {},
@@ -40,7 +40,10 @@ def episode(goal, seed):
         decisions.append(cpu() - since)
         after = execute(world, action, belief)
         actions.append(" ".join([action.name, *(one for one in action.arguments if isinstance(one, str))]))
-        levels.update({glass: round(world.liquid.level(glass), 1) for glass in after.glasses})
+        liquid = world.is_true.__self__.liquid
+        levels.update({glass: round(liquid.level(glass), 1) for glass in after.glasses})
+            {glass: round(world.is_true.__self__.liquid.level(glass), 1) for glass in after.glasses}
+        )
         since = cpu()
         return after
 

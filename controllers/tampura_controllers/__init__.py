@@ -17,6 +17,7 @@ from tampura_controllers.sketches import Mark, ellipse, outline
 from tampura_controllers.skills import can_look, drop, look, pick, place, stack, wait
 from tampura_controllers.tabletops import Tabletop, Whereabouts
 from tampura_controllers.tasks import Task
+from tampura_controllers.tipping import TIPPING_SPEED, bring, right, tip
 
 __all__ = [
     "HOOK",
@@ -25,6 +26,7 @@ __all__ = [
     "PADDLE_GRIP",
     "ROVER_RADIUS",
     "TABLE",
+    "TIPPING_SPEED",
     "Display",
     "FlowControl",
     "ImaginedRobot",
@@ -44,6 +46,7 @@ __all__ = [
     "Task",
     "Whereabouts",
     "arena",
+    "bring",
     "can_look",
     "drop",
     "ellipse",
@@ -58,7 +61,9 @@ __all__ = [
     "plan_stroke",
     "pull",
     "push",
+    "right",
     "route",
     "stack",
+    "tip",
     "wait",
 ]

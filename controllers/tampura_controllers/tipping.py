@@ -9,7 +9,7 @@ from tampura_controllers.robots import Robot, headings
 from tampura_controllers.scenes import Scene
 from tampura_streams import Pose
 
-READY, TURNING_SPEED = 1.0, 2.5
+READY, TIPPING_SPEED = 1.0, 2.5
 """The tilt between two pours, at which nothing flows, and the wrist's speed in radians a second."""
 
 _CHECKED = np.linspace(0, 2.3, 6).tolist()
@@ -35,9 +35,9 @@ def tip(
     robot: PhysicalRobot, scene: Scene, glass: str, heading: float, angle: float, duration: float
 ) -> None:
     """Turn the bottle from `READY` towards the angle, and back after the duration."""
-    turn = min(angle - READY, TURNING_SPEED * duration)
-    for time in np.arange(_STEP, (end := duration + turn / TURNING_SPEED) + _STEP, _STEP):
-        tilt = READY + np.clip(TURNING_SPEED * min(time, end - time), 0, turn)
+    turn = min(angle - READY, TIPPING_SPEED * duration)
+    for time in np.arange(_STEP, (end := duration + turn / TIPPING_SPEED) + _STEP, _STEP):
+        tilt = READY + np.clip(TIPPING_SPEED * min(time, end - time), 0, turn)
         robot.track(_tool(scene, glass, heading, tilt), _STEP)
 
 

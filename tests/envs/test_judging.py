@@ -18,6 +18,7 @@ WORLDS = (
     "pour-skills",
     "puck",
     "putt",
+    "serve",
     "shared-workspace",
     "slam-collect",
     "slam-reach",
@@ -104,3 +105,18 @@ def test_declaring_candys_stages_over_without_their_work_earns_nothing(task):
     summary = tampura.run(task, planner=Skipping, samples=300, seed=1)
     assert (summary["believed_rate"], summary["success_rate"], summary["mean_return"]) == (1, 0, 0)
     assert summary["believed_return"] > 0.5
+
+
+@pytest.mark.parametrize("task", ["fetch-known", "find-die", "light-dark", "pour-level", "putt", "serve"])
+def test_an_action_that_a_world_does_not_know_is_named_with_its_place(task, write):
+    built_in = tampura.load(task)
+    text = built_in.domain.path.read_text().rstrip()[:-1]
+    domain = write("domain.pddl", f"{text}\n(:action whistle))")
+
+    class Whistler(tampura.Planner):
+        def act(self, situation):
+            return next(action for action in self.model.actions(situation) if action.name == "whistle")
+
+    with pytest.raises(tampura.InputError, match="the world cannot carry out 'whistle'") as raised:
+        tampura.run(tampura.load(built_in.path, domain), planner=Whistler)
+    assert f"domain.pddl:{len(text.splitlines()) + 1}:" in str(raised.value)

@@ -17,6 +17,8 @@ _AROUND = ((1, 0), (-1, 0), (0, 1), (0, -1))
 class World:
     """An episode of a fetching task in PyBullet."""
 
+    known_actions = ("pick", "place")
+
     def __init__(self, task: Task, rng: Generator, gui: bool, record: Recorder | None) -> None:
         self._task, self._rng, self.reward = task, rng, 0.0
         items = task.items(task.arrange(rng)).values()

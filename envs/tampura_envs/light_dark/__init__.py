@@ -129,6 +129,8 @@ def localised(belief: tampura.Particles) -> bool:
 class Room:
     """An episode's world, with a random start and goal."""
 
+    known_actions = ("move",)
+
     def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
         self._rng, self.reward = rng, 0.0
         self._state = _start(tuple(rng.uniform(*GOALS).tolist()), rng)

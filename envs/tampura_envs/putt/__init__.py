@@ -60,6 +60,8 @@ def putt(ball: Ball, places: Array, strokes: Array) -> tampura.Prediction:
 class World:
     """A green with a random slope and mound. The practice strokes are made on the same green."""
 
+    known_actions = ("putt",)
+
     def __init__(self, problem: tampura.Problem, rng: Generator) -> None:
         self._rng, self._lean, self._mound = rng, rng.uniform(-0.012, 0.012, 2), rng.uniform(_LOW, _HIGH)
         self._place = rng.uniform((-3, -1), (-2, 1))

@@ -1,18 +1,19 @@
 """What `serve` binds beside its packs: weighing a bottle, and holding it over a glass."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from typing import Any
 
 from numpy.random import Generator
 
 import tampura
 import tampura_controllers as control
-from tampura_controllers import Robot, tipping
+from tampura_controllers import Robot
 from tampura_envs.serve import bar
 from tampura_envs.serve.beliefs import Belief, perceive
-from tampura_envs.serve.world import World
+from tampura_envs.serve.world import Truth
 
 bindings = tampura.Bindings()
-bindings.world(World)
 task = control.Task(
     bindings, lambda belief, rng: belief.table.imagine(rng), lambda belief, name: belief.table.blame(name)
 )
@@ -22,6 +23,25 @@ task = control.Task(
 def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
     """The initial belief in a sampled scene."""
     return perceive(problem, bar.draw(problem, rng), rng)
+
+
+@bindings.world
+def world(
+    problem: tampura.Problem,
+    *,
+    rng: Generator,
+    gui: bool,
+    record: control.Recorder | None,
+    skills: Mapping[str, Callable[..., Any]],
+) -> object:
+    """An episode in PyBullet. The packs bring their skills, and pouring needs the true liquid."""
+    bodies = bar.draw(problem, rng)
+    display = control.Display(gui, record, eye=(1.5, 0.7, 0.9), target=(0.3, -0.02, 0.16))
+    truth, belief = Truth(problem, bodies, display, rng), perceive(problem, bodies, rng)
+    skills = {**skills, "pour": truth.pour}
+    return task.world(
+        truth.physics, truth.robot, belief, sketch=truth.sketch, is_true=truth.is_true, skills=skills
+    )
 
 
 @bindings.predicate
@@ -58,7 +78,7 @@ def read_weight(robot: Robot, belief: Belief, bottle: str) -> Belief:
 @task.skill
 def bring(robot: Robot, belief: Belief, bottle: str, glass: str) -> Belief:
     """Hold the bottle ready over the glass."""
-    heading = tipping.bring(robot, belief.table.scene, glass)
+    heading = control.bring(robot, belief.table.scene, glass)
     return belief if heading is None else replace(belief, poised=(glass, heading))
 
 
@@ -71,7 +91,7 @@ def imagine_right(belief: Belief, glass: str) -> Belief:
 @bindings.skill
 def right(robot: Robot, belief: Belief, glass: str) -> Belief:
     """Turn the bottle upright."""
-    is_upright = belief.poised and tipping.right(robot, belief.table.scene, *belief.poised)
+    is_upright = belief.poised and control.right(robot, belief.table.scene, *belief.poised)
     return replace(belief, poised=None) if is_upright else belief
 
 

@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.random import Generator
 
-from tampura_controllers import Mark, Physics, ellipse
-from tampura_controllers.tipping import TURNING_SPEED
+from tampura_controllers import TIPPING_SPEED, Mark, Physics, ellipse
 from tampura_envs.pour_level import outflow
 from tampura_envs.pour_level.world import SENSOR_NOISE, demonstrations
+from tampura_envs.pouring.beliefs import Array
 from tampura_envs.serve.bar import BOTTLE, FULL, GLASS
 from tampura_streams import Pose
-from tampura_streams.poses import Array
 
 _INSIDE = outflow.Bottle((0.007, 0.027), (0.03, 0.03, 0.14), 330e-6)
 _VISCOSITY, _CAPACITY, _RADIUS = outflow.VISCOSITIES["water"], 120e-6, 0.025
@@ -24,7 +23,7 @@ def examples(count: int, rng: Generator) -> Array:
     """Measured pours of such a bottle, at random settings and levels."""
 
     def pour(levels: Array, settings: Array) -> Array:
-        return outflow.pour(_INSIDE, _VISCOSITY, levels, settings, rng, _CAPACITY, TURNING_SPEED)
+        return outflow.pour(_INSIDE, _VISCOSITY, levels, settings, rng, _CAPACITY, TIPPING_SPEED)
 
     return demonstrations(pour, count, rng)
 

@@ -1,54 +1,44 @@
-"""An episode of `serve` in PyBullet, judged by the true poses and levels."""
+"""What is true in an episode of `serve`: the poses in PyBullet, and the levels."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from numpy.random import Generator
 
 import tampura
-from tampura_controllers import Display, Mark, PhysicalRobot, Physics, Recorder, Tabletop, tasks, tipping
+from tampura_controllers import Display, Mark, PhysicalRobot, Physics, Tabletop, tip
 from tampura_envs.pouring.beliefs import TOLERANCE
 from tampura_envs.serve import bar
-from tampura_envs.serve.beliefs import Belief, perceive
+from tampura_envs.serve.beliefs import Belief
 from tampura_envs.serve.liquid import Liquid
+from tampura_streams import Body
 
 _DRIPPING = 0.6  # seconds
 _MOST_SPILLED = 2.0  # percent of a glass
 
 
-class World(tasks.World):
+class Truth:
     """The arm, the bodies and the liquid. Nothing counts as done after a fall or a spill."""
 
-    robot: PhysicalRobot
-
     def __init__(
-        self,
-        problem: tampura.Problem,
-        rng: Generator,
-        gui: bool,
-        record: Recorder | None,
-        skills: Mapping[str, Callable[..., Any]],
+        self, problem: tampura.Problem, bodies: list[Body], display: Display, rng: Generator
     ) -> None:
-        bodies, self._problem = bar.draw(problem, rng), problem
-        physics = Physics(bodies, Display(gui, record, eye=(1.6, 0.62, 0.95), target=(0.3, -0.02, 0.16)))
-        self.liquid = Liquid(physics, problem.objects_of("bottle"), problem.objects_of("glass"), rng)
-        robot, belief = PhysicalRobot(physics, rng), perceive(problem, bodies, rng)
-        super().__init__({**skills, "pour": self._pour}, physics, robot, belief, self._sketch, self._is_true)
+        self._problem, self.physics = problem, Physics(bodies, display)
+        self.liquid = Liquid(self.physics, problem.objects_of("bottle"), problem.objects_of("glass"), rng)
+        self.robot = PhysicalRobot(self.physics, rng)
 
-    def _pour(
-        self, robot: PhysicalRobot, belief: Belief, glass: str, angle: float, duration: float
-    ) -> Belief:
+    def pour(self, robot: PhysicalRobot, belief: Belief, glass: str, angle: float, duration: float) -> Belief:
         """Tip the bottle, and read the level. What that teaches holds for every glass."""
         if belief.poised:
             self.liquid.begin_pour()
-            tipping.tip(robot, belief.table.scene, *belief.poised, angle, duration)
+            tip(robot, belief.table.scene, *belief.poised, angle, duration)
             robot.wait(_DRIPPING)
         after = belief.glasses[glass].after(angle, duration, self.liquid.reading(glass))
         others = {name: one._replace(experience=after.experience) for name, one in belief.glasses.items()}
         return replace(belief, glasses=others | {glass: after})
 
-    def _is_true(self, predicate: str, *things: str) -> bool | None:
+    def is_true(self, predicate: str, *things: str) -> bool | None:
+        """Whether an atom truly holds, or None if it is only about what the robot knows."""
         truth = Tabletop(self.robot.true_scene())
         has_mishap, scene = truth.has_failed or self.liquid.spilled > _MOST_SPILLED, truth.scene
         match predicate, *things:
@@ -72,7 +62,8 @@ class World(tasks.World):
                 return has_mishap
         return None
 
-    def _sketch(self, belief: Belief) -> Iterator[Mark]:
+    def sketch(self, belief: Belief) -> Iterator[Mark]:
+        """The liquid, and what is believed of the bottles."""
         yield from belief.table.sketch()
         yield from self.liquid.sketch()
         for body in belief.table.scene.obstacles():
