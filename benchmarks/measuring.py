@@ -15,7 +15,7 @@ RESULTS = Path(__file__).with_name("results")
 
 
 def run(*arguments: object) -> dict[str, Any]:
-    """The command's JSON, if any, with its wall time and the peak memory of its largest process."""
+    """The command's JSON, if any, with its wall time, its largest process's peak memory and its exit code."""
     with tempfile.TemporaryFile() as output:
         started = time.perf_counter()
         child = subprocess.Popen([sys.executable, "-m", "tampura", *map(str, arguments)], stdout=output)
@@ -23,7 +23,7 @@ def run(*arguments: object) -> dict[str, Any]:
         child.returncode, wall = os.waitstatus_to_exitcode(status), time.perf_counter() - started
         output.seek(0)
         printed = json.load(output) if "--json" in arguments else {}
-    return printed | {"wall": wall, "megabytes": usage.ru_maxrss / 1024}
+    return printed | {"wall": wall, "megabytes": usage.ru_maxrss / 1024, "exit_code": child.returncode}
 
 
 def remembered(name: str, key: str, measure: Callable[[], Any]) -> Any:

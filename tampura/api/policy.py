@@ -36,7 +36,9 @@ class Policy:
             return None
         if state is None:
             return str((self._first_rule() or policy.rules[0]).operator)
-        numbers = (self._numbers.get(_key(atom)) for atom in ([state] if isinstance(state, str) else state))
+        numbers = (
+            self._numbers.get(atom_key(atom)) for atom in ([state] if isinstance(state, str) else state)
+        )
         rule = policy.rule_for(
             policy.task.derive(mask_of(number for number in numbers if number is not None))
         )
@@ -70,8 +72,9 @@ class Policy:
     @cached_property
     def _numbers(self) -> dict[str, int]:
         facts = self._policy.task.atoms.facts if self._policy.task else []
-        return {_key(written(fact)): number for number, fact in enumerate(facts)}
+        return {atom_key(written(fact)): number for number, fact in enumerate(facts)}
 
 
-def _key(atom: str) -> str:
+def atom_key(atom: str) -> str:
+    """An atom's text, whatever its case, spacing and parentheses."""
     return " ".join(atom.lower().strip("() ").split())

@@ -112,6 +112,7 @@ class PolicySearch:
         used = dict.fromkeys(name for operator in policy.operators() for name in operator.arguments)
         return Result(
             problem=lazy.problem.name,
+            planner=self.model.settings.planner_name,
             status=status,
             objective=self.model.objective,
             policy=Policy(policy),

@@ -1,12 +1,14 @@
 """What planning returns."""
 
 import html
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from tampura.api.online_report import OnlineReport, episodes_in_words
 from tampura.api.policy import Policy
 from tampura.api.reasons import Reasons
 from tampura.base.errors import counted
@@ -32,8 +34,7 @@ _FIGURES = {
     "expected_cost": ("expected cost", ".5g"),
     "expected_reward": ("expected reward", ".5g"),
 }
-
-
+_SOURCES = {"rollouts": "fresh rollouts", "posterior": "the counts", "episodes": "the episodes"}
 _HEADLINES = {
     Status.SOLVED: "solved",
     Status.UNSOLVABLE: "proved unsolvable",
@@ -46,13 +47,18 @@ _HEADLINES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """A policy and its figures. `str()` gives the report that the command line prints."""
+    """A policy and its figures. `str()` gives the report that the command line prints.
+
+    An online planner's policy has only the first action. Its figures are means over simulated episodes, and
+    NaN if there was none.
+    """
 
     problem: str
+    planner: str
     status: Status
     objective: ObjectiveName
     value: float
-    """E[γ^T], where T is the number of actions until the goal holds."""
+    """E[γ^T], where T is the number of actions until the goal holds, or an online planner's mean reward."""
     goal_probability: float
     dead_end_risk: float
     """The probability of failing: in a dead end, a failed simulation, or a loop that is never left."""
@@ -88,7 +94,14 @@ class Result:
     plan: list[str] | None
     """The actions in order, if nothing is probabilistic."""
     policy: Policy
+    alternatives: list[dict[str, Any]] | None = None
+    """The actions that an online planner weighed, the chosen one first."""
+    branches: list[dict[str, Any]] | None = None
+    """The likeliest outcomes of an online planner's first action, and what it does after each."""
+    episodes: dict[str, Any] | None = None
+    """The simulated episodes behind an online planner's figures."""
     _policy: PartialPolicy = field(repr=False, compare=False)
+    _online: OnlineReport | None = field(default=None, repr=False, compare=False)
     _reasons: Reasons = field(repr=False, compare=False)
     _is_first: bool = field(default=False, repr=False, compare=False)
     _work: Work = field(repr=False, compare=False)
@@ -100,7 +113,11 @@ class Result:
 
         Only with `force` does it replace a file that is not a model.
         """
-        return self._work.save(Path(path), force=force)
+        warnings = self._work.save(Path(path), force=force)
+        if self.episodes is None:
+            return warnings
+        lack = f"warning: the planner {self.planner} has no counts or policy to save"
+        return [*warnings, f"{lack}\n    The planner tampura has both."]
 
     def explain(self, state: Iterable[str] | None = None) -> Explanation:
         """What the planner makes of each action in the state with these true atoms, or at the start."""
@@ -110,6 +127,11 @@ class Result:
         """The page that `--report` writes."""
         times = {name: seconds for name, seconds in self._times.items() if seconds}
         times["choosing and solving"] = max(0.0, self.seconds["total"] - sum(times.values()))
+        views = self._online.views(times) if self._online else [self._view(times)]
+        notes = [*self.reasons, *self.warnings]
+        return page({"title": self._headline(), "facts": self._facts(), "notes": notes, "views": views})
+
+    def _view(self, times: dict[str, float]) -> dict[str, Any]:
         curve = {"title": "Learning curve", "x": "simulations", "y": "value that the learner expected"}
         view = {
             "name": self.problem,
@@ -119,8 +141,7 @@ class Result:
             "objects": {name: brief(value) for name, value in self.objects.items()},
         }
         self._reasons.add_to(view)
-        notes = [*self.reasons, *self.warnings]
-        return page({"title": self._headline(), "facts": self._facts(), "notes": notes, "views": [view]})
+        return view
 
     def _repr_html_(self) -> str:
         frame = 'sandbox="allow-scripts" style="width: 100%; height: 720px; border: 0"'
@@ -137,21 +158,27 @@ class Result:
             "objects": {name: plain(value) for name, value in self.objects.items()},
             "policy": self.policy.rules(),
         }
-        return JSON_HEADER | public | converted
+        unknown = {name: None for name in _FIGURES if math.isnan(public[name] or 0)}
+        return JSON_HEADER | public | converted | unknown
 
     def __str__(self) -> str:
+        summary = [self._headline(), *(f"  {name:<18}{text}" for name, text in self._facts().items())]
+        blocks = [summary, *(self._online.blocks() if self._online else self._blocks())]
+        return "\n\n".join("\n".join(block) for block in blocks if block)
+
+    def _blocks(self) -> list[list[str]]:
         tree = tree_lines(self._policy, None if self.plan else _STEPS_SHOWN)
         drawn = set(" ".join(tree).replace(")", " ").split())
-        blocks = [
-            [self._headline(), *(f"  {name:<18}{text}" for name, text in self._facts().items())],
+        return [
             tree or (["The goal holds at the start."] if self.goal_probability else self.reasons),
             [f"{name} = {brief(value)}" for name, value in self.objects.items() if name in drawn],
         ]
-        return "\n\n".join("\n".join(block) for block in blocks if block)
 
     def _headline(self) -> str:
         headline = _HEADLINES[self.status]
-        if self.policy and self.status is not Status.SOLVED:
+        if self._online and self.status is not Status.SOLVED:
+            headline += ", with a first action"
+        elif self.policy and self.status is not Status.SOLVED:
             headline += ", with the best policy so far"
         elif self.policy and self._is_first:
             headline += ", with the first policy found, which may not be optimal"
@@ -160,7 +187,10 @@ class Result:
         return f"{self.problem}: {headline}"
 
     def _facts(self) -> dict[str, str]:
-        facts: dict[str, str] = {"objective": self.objective}
+        facts: dict[str, str] = {} if self.episodes is None else {"planner": f"{self.planner}, online"}
+        if self._online:
+            facts["first action"] = self._online.policy.label
+        facts["objective"] = self.objective
         if self.reward_discount:
             facts["objective"] += f", discounted by {self.reward_discount:g}"
         if self.dead_end_cost:
@@ -169,6 +199,8 @@ class Result:
             facts["objective"] += " (action costs play no part)"
         if self.policy or self.goal_probability:
             facts |= self._figures()
+        if self._online and self.episodes:
+            facts["episodes"] = episodes_in_words(self.episodes)
         if self.policy and self.max_risk is not None:
             sureness = f", with {100 * self.intervals['confidence']:g}% confidence" if self.intervals else ""
             facts["risk bound"] = f"at most {self.max_risk:g}{sureness}"
@@ -194,14 +226,17 @@ class Result:
         is_traded = self.dead_end_cost or self.max_risk is not None
         hidden |= set() if intervals or is_traded or self.unplanned_probability else {"dead_end_risk"}
         hidden |= set() if self.unplanned_probability else {"unplanned_probability"}
+        if self._online and self.value == self.expected_reward:
+            hidden = hidden - {"value"} | {"expected_reward"}
         figures = {}
         for key, (name, form) in _FIGURES.items():
-            if (figure := getattr(self, key)) is not None and key not in hidden:
+            if (figure := getattr(self, key)) is not None and key not in hidden and not math.isnan(figure):
+                name = "out of steps" if self._online and key == "unplanned_probability" else name
                 figures[name] = f"{figure:.10g}" if abs(figure) >= 1e6 else f"{figure:.6g}"
-                if intervals:
+                if intervals and intervals[key]:
                     low, high = intervals[key]
                     figures[name] = f"{figure:{form}}  ({low:{form}} to {high:{form}})"
         if intervals:
-            source = "fresh rollouts" if intervals["method"] == "rollouts" else "the counts"
+            source = _SOURCES[intervals["method"]]
             figures["intervals"] = f"{100 * intervals['confidence']:g}%, from {source}"
         return figures

@@ -11,8 +11,11 @@ _QUIET_SECONDS = 2.0  # before the first line, and between two
 
 
 @contextmanager
-def bulletins() -> Iterator[Callable[[str], None]]:
-    """A function to call with each new summary. A thread prints them, since the search may then be busy."""
+def bulletins(hint: str) -> Iterator[Callable[[str], None]]:
+    """A function to call with each new summary. A thread prints them, since the search may then be busy.
+
+    The `hint` follows the first one.
+    """
     started, is_over = time.monotonic(), threading.Event()
     summaries: list[str] = []
 
@@ -20,8 +23,8 @@ def bulletins() -> Iterator[Callable[[str], None]]:
         shown, pause = None, started + _QUIET_SECONDS - time.monotonic()
         while not is_over.wait(max(pause, _QUIET_SECONDS / 4)):
             if (summary := summaries[-1]) != shown:
-                hint = "" if shown else "\n    Ctrl-C returns this policy. --first stops at the first one."
-                say(f"best so far, at {time.monotonic() - started:.0f} s: {summary}{hint}", err=True)
+                below = "" if shown else f"\n    {hint}"
+                say(f"best so far, at {time.monotonic() - started:.0f} s: {summary}{below}", err=True)
             shown, pause = summary, _QUIET_SECONDS
 
     publisher = threading.Thread(target=publish, daemon=True)

@@ -132,7 +132,7 @@ planner_options = _together(
     click.option(
         "--planner",
         metavar="NAME",
-        help="One from `tampura list`.  [default: tampura; to act, one that suits the bindings]",
+        help="One from `tampura list`.  [default: one that suits the bindings]",
     ),
     click.option("--samples", type=int, default=1000, help="The most simulations for each planning call."),
     planning_options,

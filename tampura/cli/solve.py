@@ -12,6 +12,7 @@ from tampura.cli.console import NO_POLICY, json_option, print_json, progress_bar
 from tampura.cli.options import (
     force_option,
     load_problem,
+    max_steps_option,
     path_option,
     planner_options,
     problem_options,
@@ -23,12 +24,19 @@ if TYPE_CHECKING:
     from tampura.language.model import Problem
     from tampura.planners.interface import Model
 
+_POLICY_HINT = "Ctrl-C returns this policy. --first stops at the first one."
+_ONLINE_HINT = "Ctrl-C returns this action and the episodes so far. --episodes 0 gives the action alone."
+
 
 @click.command()
 @problem_options
 @planner_options
 @path_option("--plan-file", help="Write a deterministic problem's plan in IPC form.")
 @click.option("--precision", type=float, metavar="E", help="Roll the policy out until no interval is wider.")
+@click.option(
+    "--episodes", type=int, help="For an online planner's value.  [default: up to 30, as the time allows]"
+)
+@max_steps_option
 @path_option("--save", help="Write the counts, the sampled values and the policy.")
 @report_option
 @path_option("--dot", metavar="FILE.dot", help="Write the policy's graph for Graphviz.")
@@ -37,6 +45,8 @@ if TYPE_CHECKING:
 def solve(
     plan_file: Path | None,
     precision: float | None,
+    episodes: int | None,
+    max_steps: int | None,
     save: Path | None,
     report: Path | None,
     dot: Path | None,
@@ -45,11 +55,12 @@ def solve(
     replay: "Replay | None" = None,
     **options: Any,
 ) -> None:
-    """Learn a model and print a policy.
+    """Print a policy, or an online planner's first action and value.
 
     PROBLEM is a PDDL file, or a name from `tampura list`. Ctrl-C gives the best policy so far.
     """
     from tampura.api.policy_search import PolicySearch
+    from tampura.api.solve import search_for
     from tampura.base import outputs
     from tampura.base.storage import write_atomically
     from tampura.planners.settings import Settings, inputs_of
@@ -65,9 +76,19 @@ def solve(
             inputs_of(problem, found, settings),
             force=force,
         )
-        search = PolicySearch(problem, found, settings, precision, replay)
+        search = search_for(
+            problem,
+            found,
+            settings,
+            precision=precision,
+            episodes=episodes,
+            max_steps=max_steps,
+            needs_policy="--save" if save else "--plan-file" if plan_file else "",
+            replay=replay,
+        )
+        hint = _POLICY_HINT if isinstance(search, PolicySearch) else _ONLINE_HINT
         try:
-            with progress_bar("Planning", settings.samples) as progress, bulletins() as show:
+            with progress_bar("Planning", settings.samples) as progress, bulletins(hint) as show:
                 result = search.run(progress, show)
         except BaseException as error:
             if save and (search.model.simulator.count or isinstance(error, BindingError)):

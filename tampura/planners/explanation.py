@@ -1,6 +1,6 @@
 """Why a planner chooses an action in a state, and not another."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import Any
@@ -8,9 +8,12 @@ from typing import Any
 from tampura.base.errors import counted
 from tampura.grounding.atoms import Fact, written
 from tampura.language.literals import atom_of
+from tampura.language.model import Problem
+from tampura.simulation.calls import brief
 from tampura.simulation.matching import python_name
 
 _MOST_SHOWN = 12
+_LONGEST_VALUE = 90  # characters
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,6 +21,8 @@ class Alternative:
     """An action, with the figures of trying it until the state changes, and then doing what is best."""
 
     action: str
+    objects: Mapping[str, Any] = field(default_factory=dict)
+    """An online planner's sampled values in the action, by their names, which other actions may share."""
     chosen: bool = False
     value: float | None = None
     """By the explanation's `measure`. None if nothing is known of the action."""
@@ -32,11 +37,15 @@ class Alternative:
     reason: str = ""
     """Why it is chosen, or why not."""
 
+    @property
+    def label(self) -> str:
+        """The action, with its `objects` in place of their names."""
+        return with_values(self.action, self.objects)
+
     def for_page(self) -> dict[str, Any]:
         ranges = {"value_range": self.value_interval, "risk_range": self.risk_interval}
-        return {
-            key: getattr(self, key) for key in ("action", "chosen", "value", "risk", "evidence", "reason")
-        } | ranges
+        figures = {key: getattr(self, key) for key in ("chosen", "value", "risk", "evidence", "reason")}
+        return {"action": self.label} | figures | ranges
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,18 +79,47 @@ class Explanation:
         rows: list[Sequence[str]] = [("  action", self.measure, "risk", "evidence")] if shown else []
         rows += [
             (
-                f"{'→' if one.chosen else ' '} {one.action}",
+                f"{'→' if one.chosen else ' '} {one.label}",
                 _figure(one.value, one.value_interval, ".4g"),
                 _figure(one.risk, one.risk_interval, ".1%"),
                 one.evidence,
             )
             for one in shown
         ]
+        if all(one.risk is None for one in shown):
+            rows = [(action, value, evidence) for action, value, _, evidence in rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         if more := len(self.alternatives) - len(shown):
             lines.append(f"  … and {counted(more, 'more action')}")
         return "\n".join([*filter(None, [self.remark]), *lines])
+
+
+def sampled_objects(action: str, arguments: Sequence[Any], problem: Problem) -> dict[str, Any]:
+    """The values of those arguments of an action in PDDL that the problem does not declare."""
+    pairs = zip(action[1:-1].split()[1:], arguments, strict=True)
+    return {name: value for name, value in pairs if name not in problem.objects}
+
+
+def with_values(action: str, objects: Mapping[str, Any]) -> str:
+    """An action in PDDL, with these values in place of their names."""
+    if not objects:
+        return action
+    name, *arguments = action[1:-1].split()
+    return written((name, *(rounded(objects[one]) if one in objects else one for one in arguments)))
+
+
+def rounded(value: Any) -> str:
+    """A value or an observation on one short line, with four digits for each number in it."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple):
+        parts = list(map(rounded, value[:_LONGEST_VALUE]))
+        if fields := getattr(value, "_fields", None):
+            parts = [f"{name}={part}" for name, part in zip(fields, parts, strict=False)]
+        text = f"({', '.join(parts)})"
+    else:
+        text = " ".join(value.split()) if isinstance(value, str) else brief(value)
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 1]}…"
 
 
 def _figure(mean: float | None, interval: tuple[float, float] | None, form: str) -> str:

@@ -75,6 +75,15 @@ class POMCP(OnlinePlanner, ThinksAhead):
         if self._chosen:
             self._simulated_ahead = self._search(self.model.settings.samples, is_over, self._chosen)
 
+    def _baseline(self) -> float:
+        """The heuristic's mean over the belief, which shaping takes from every return at the root."""
+        if not (self._simulator.heuristic and self._situation):
+            return 0.0
+        belief = self._situation.belief
+        weights = self._simulator.weights(belief)
+        potentials = [self._simulator.estimate(state) for state in belief.states[weights > 0]]
+        return float(weights[weights > 0] @ potentials / weights.sum())
+
     def _next_root(self, edge: Edge, observation: Any, context: Context) -> Node:
         """The root after this edge and this observation."""
         return edge.child(observation, context, self._near)

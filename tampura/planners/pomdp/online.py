@@ -9,7 +9,8 @@ from typing import Any
 from tampura.base.budget import without_collection
 from tampura.base.errors import counted, input_error
 from tampura.language.model import Domain
-from tampura.planners.explanation import Alternative, Explanation
+from tampura.planners.branches import DEPTH, WIDTH, Branch, SearchesTree
+from tampura.planners.explanation import Alternative, Explanation, rounded, sampled_objects, with_values
 from tampura.planners.interface import (
     Action,
     Explains,
@@ -27,9 +28,10 @@ from tampura.simulation.naming import why_inapplicable
 from tampura.simulation.states import Context, Phase, StateSimulator
 
 _NEGLIGIBLE, _DEEPEST = 0.01, 100  # a simulation ends at this discount, or after so many steps
+_LEAST_FOLLOWED = 0.2  # the probability of a branch below which its own branches are not shown
 
 
-class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
+class OnlinePlanner(Planner, Explains, Revisable, RunsMacros, SearchesTree):
     """A tree search over histories. A simulation goes from a state of the belief down to a new node."""
 
     reads_rewards = True
@@ -63,8 +65,7 @@ class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
         earlier, self._simulated_ahead = min(self._simulated_ahead, root.visits), 0
         count = 0 if root.context.phase else self.model.remaining - earlier
         self._search(count, self.model.is_out_of_time)
-        tried = [edge for edge in root.edges if edge.visits]
-        self._chosen = max(tried, key=lambda edge: edge.value) if tried else self._select(root, None)
+        self._chosen = _best_edge(root) or self._select(root, None)
         return self._chosen.move.action if self._chosen else None
 
     def explain(self, questions: Sequence[Question]) -> list[Explanation]:
@@ -72,17 +73,19 @@ class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
         (question,), root, chosen = questions, self._root, self._chosen
         if root is None or chosen is None or question.chosen is None:
             raise input_error("an online planner explains only the action that it has just chosen")
+        baseline = self._baseline()
         alternatives = [
             Alternative(
                 action=str(edge.move.action),
+                objects=self._objects_of(edge),
                 chosen=edge is chosen,
-                value=edge.value,
+                value=baseline + edge.value,
                 simulations=edge.visits,
                 evidence=counted(edge.visits, "simulation")
                 + (f" of {edge.move.phase[0].name}" if edge.move.phase else ""),
                 reason="It is the one chosen."
                 if edge is chosen
-                else f"Its return is {edge.value:.4g} against {chosen.value:.4g}.",
+                else f"Its return is {baseline + edge.value:.4g} against {baseline + chosen.value:.4g}.",
             )
             for edge in sorted(root.edges, key=lambda edge: (edge is not chosen, -edge.value))
             if edge.visits
@@ -93,6 +96,39 @@ class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
             partial(why_inapplicable, task, question.state),
         )
         return [Explanation(state=state, measure="return", alternatives=alternatives, _obstacle=obstacle)]
+
+    def branches(self) -> list[Branch]:
+        return self._branches(self._chosen, DEPTH) if self._chosen else []
+
+    def return_range(self) -> tuple[float, float] | None:
+        baseline = self._baseline()
+        return (baseline + self._lowest, baseline + self._highest) if self._lowest <= self._highest else None
+
+    def _baseline(self) -> float:
+        """What to add to the values at the root, to make them returns."""
+        return 0.0
+
+    def _objects_of(self, edge: Edge) -> dict[str, Any]:
+        return sampled_objects(str(action := edge.move.action), action.arguments, self.model.problem)
+
+    def _branches(self, edge: Edge, depth: int) -> list[Branch]:
+        """The edge's most visited outcomes, each with the best action after it."""
+        outcomes = sorted((one for one in edge.outcomes() if one[2]), key=lambda one: -one[2])
+        branches = []
+        for observation, node, count in outcomes[:WIDTH]:
+            best, is_followed = _best_edge(node), depth > 1 and count >= _LEAST_FOLLOWED * edge.visits
+            branches.append(
+                Branch(
+                    observation="no observation" if observation is None else rounded(observation),
+                    count=count,
+                    tries=edge.visits,
+                    action=with_values(str(best.move.action), self._objects_of(best)) if best else None,
+                    branches=self._branches(best, depth - 1) if best and is_followed else [],
+                )
+            )
+        if (ended := edge.visits - sum(count for _, _, count in outcomes)) > 0:
+            branches.append(Branch(observation="the last step", count=ended, tries=edge.visits, end="end"))
+        return sorted(branches, key=lambda branch: -branch.count)[:WIDTH]
 
     def revise(self, affects: Callable[[Any], Any]) -> None:
         self._phase, self._ends_macro = None, self._chosen is not None
@@ -153,3 +189,8 @@ class OnlinePlanner(Planner, Explains, Revisable, RunsMacros):
     @abstractmethod
     def _simulate(self, root: Node, state: Any, first: Edge | None) -> None:
         """One episode, which starts with `first` if that is given."""
+
+
+def _best_edge(node: Node) -> Edge | None:
+    """The visited edge with the highest value."""
+    return max((edge for edge in node.edges if edge.visits), key=lambda edge: edge.value, default=None)

@@ -56,6 +56,9 @@ class Branch(Edge):
         super().__init__(move)
         self.template, self.children = template, list[BeliefNode]()
 
+    def outcomes(self) -> list[tuple[Any, Node, int]]:
+        return [(child.observation, child, len(child.states)) for child in self.children]
+
 
 class POMCPOW(OnlinePlanner):
     """Tree search for continuous actions and observations, with a new tree for each decision.

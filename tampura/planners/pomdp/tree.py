@@ -50,7 +50,7 @@ class Edge:
     def __init__(self, move: Move) -> None:
         self.move, self.visits = move, 0
         self.total, self.value, self.bonus = 0.0, 0.0, inf
-        self.plain: dict[Hashable, Node] = {}
+        self.plain: dict[tuple[Hashable, int], Node] = {}
         self.others: tuple[tuple[Any, Node], ...] = ()
 
     def count(self, visits: int, gain: float) -> None:
@@ -61,6 +61,11 @@ class Edge:
             self.value, self.bonus = total / visits, 1.0 / sqrt(visits)
         else:
             self.value, self.bonus = 0.0, inf
+
+    def outcomes(self) -> list[tuple[Any, Node, int]]:
+        """Each observation, with its node and the number of simulations that went there."""
+        plain = ((observation, node) for (observation, _), node in self.plain.items())
+        return [(observation, node, node.visits) for observation, node in (*plain, *self.others)]
 
     def child(self, observation: Any, context: Context, near: Near | None) -> Node:
         """The node of the first observation that is equal or near to this one, or else a new node."""

@@ -1,6 +1,9 @@
 """A policy in Graphviz's language."""
 
+from collections.abc import Iterable, Sequence
+
 from tampura.solvers.drawing.graphs import nodes_of
+from tampura.solvers.drawing.outline import Node, Target
 from tampura.solvers.mdp.policy import ENDS, PartialPolicy
 
 _COLOURS = {"goal": "palegreen", "dead end": "lightpink", "unplanned": "lightgrey"}
@@ -8,11 +11,15 @@ _COLOURS = {"goal": "palegreen", "dead end": "lightpink", "unplanned": "lightgre
 
 def dot_of(policy: PartialPolicy) -> str:
     """The policy's graph as DOT text."""
+    starts = [(ENDS.get(target, target), probability) for _, probability, target in policy.starts]
+    return graph_text(nodes_of(policy), starts)
+
+
+def graph_text(nodes: Sequence[Node], starts: Iterable[tuple[Target, float]]) -> str:
+    """The DOT text of these nodes, with the probability of each start."""
     lines = ["digraph policy {", "  node [shape=box, style=rounded];", "  start [shape=point];"]
-    edges = [
-        ("start", ENDS.get(target, target), f"{probability:.1%}") for _, probability, target in policy.starts
-    ]
-    for number, node in enumerate(nodes_of(policy)):
+    edges = [("start", target, f"{probability:.1%}") for target, probability in starts]
+    for number, node in enumerate(nodes):
         label, tooltip = _quoted(node["action"]), _quoted(" ".join(node["state"]))
         lines.append(f"  {_quoted(number)} [label={label}, tooltip={tooltip}];")
         edges += [
