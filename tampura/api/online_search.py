@@ -74,7 +74,7 @@ class OnlineSearch:
             require_count("episodes", effort.episodes, 0)
         if effort.precision is not None:
             require_number("precision", effort.precision, lambda width: width > 0, "above 0")
-        self._found, self._settings, self._effort = found, settings, effort
+        self._problem, self._found, self._settings, self._effort = problem, found, settings, effort
         self._max_steps = most_steps(effort.max_steps, found)
         self._budget = Budget(settings.time_limit, settings.memory_limit, replay)
         share = 1.0 if effort.episodes == 0 else _DECISION_SHARE
@@ -97,7 +97,7 @@ class OnlineSearch:
                 show(self._summary(self._decision))
 
         with ExitStack() as cleanup, self._budget.catching_signals():
-            if workers := self._settings.start_workers([(self.model.problem, self._found)]):
+            if workers := self._settings.start_workers([(self._problem, self._found)]):
                 cleanup.enter_context(closing(workers))
             with suppress(Stopped):
                 with self.model.simulator.using(workers):
@@ -132,7 +132,7 @@ class OnlineSearch:
 
     def _described(self, agent: SimulatedAgent, action: Action) -> _Decision:
         planner, situation = agent.planner, agent.situation
-        objects = sampled_objects(str(action), action.arguments, self.model.problem)
+        objects = sampled_objects(str(action), action.arguments, self._problem)
         if isinstance(planner, Explains) and agent.simulations:
             explanation = agent.explain()
         else:
@@ -160,7 +160,7 @@ class OnlineSearch:
     ) -> None:
         limit = self._settings.time_limit
         runner = SimulatedEpisodes(
-            self.model.problem,
+            self._problem,
             self._found,
             replace(self._settings, time_limit=None),
             self._max_steps,
@@ -234,7 +234,7 @@ class OnlineSearch:
         )
 
     def _status(self) -> Status:
-        """The usual effort is a most: a time limit that leaves it an interval has cut nothing short."""
+        """The usual number of episodes is no demand: a time limit need only leave enough for an interval."""
         limit = self._evaluation.stopped_by if self._evaluation else self._budget.reached
         is_answered = len(self._episodes) >= FEWEST_FOR_INTERVAL and self._effort.is_flexible
         if limit is Limit.TIME and (is_answered or not self._budget.has_time_limit):
@@ -250,13 +250,13 @@ class OnlineSearch:
 
     def _branches(self, decision: _Decision) -> list[Branch]:
         if decision.branches is None:
-            return branches_after(decision.label, self._episodes, self.model.problem)
+            return branches_after(decision.label, self._episodes, self._problem)
         return decision.branches
 
     def _report(self, decision: _Decision, branches: list[Branch]) -> OnlineReport:
         episodes, explanation = self._episodes, decision.explanation
         source = "in the episodes that began so" if decision.branches is None else "of its tree"
-        figures = summarise(episodes, self.model.problem)
+        figures = summarise(episodes, self._problem)
         return OnlineReport(
             policy=OnlinePolicy(explanation.state, str(decision.action), decision.label, branches),
             explanation=explanation,

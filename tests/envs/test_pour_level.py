@@ -58,7 +58,7 @@ def test_the_variants_reach_their_goal(name):
 
 
 def test_the_tampura_planner_solves_the_same_file():
-    result = tampura.solve("pour-level/40-points", samples=400)
+    result = tampura.solve("pour-level/40-points", samples=400, planner="tampura")
     assert result.status == "solved"
     assert result.policy.action().startswith("(pour ")
     assert result.goal_probability > 0.5

@@ -231,7 +231,9 @@ def test_it_is_refused_without_steps():
 
 
 def test_what_ignores_the_rewards_says_so():
-    assert "`tampura run` plans for the rewards" in tampura.solve("tiger/classic").warnings[0]
+    assert (
+        "`tampura run` plans for the rewards" in tampura.solve("tiger/classic", planner="tampura").warnings[0]
+    )
     assert "ignores the rewards" in tampura.Agent(**betting(1), planner="tampura").warnings[0]
     assert not tampura.Agent(**betting(1)).warnings
 
