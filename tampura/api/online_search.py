@@ -102,7 +102,7 @@ class OnlineSearch:
             with suppress(Stopped):
                 with self.model.simulator.using(workers):
                     seconds = self._decide(progress)
-                if self._start and (self._decision or self._start.is_goal):
+                if self._start and self._has_answer:
                     report()
                     self._budget.check()
                     self._evaluate(self._start, seconds, workers, report)
@@ -171,6 +171,10 @@ class OnlineSearch:
         self._evaluation.run(decision_seconds, limit and limit - self._budget.elapsed, report)
 
     @property
+    def _has_answer(self) -> bool:
+        return bool(self._decision or (self._start and self._start.is_goal))
+
+    @property
     def _episodes(self) -> list[Event]:
         return self._evaluation.episodes if self._evaluation else []
 
@@ -187,7 +191,7 @@ class OnlineSearch:
     def _result(self) -> Result:
         model, decision, episodes = self.model, self._decision, self._episodes
         estimates, status = self._estimate(episodes), self._status()
-        means = estimates.means if decision or episodes else {}
+        means = estimates.means if self._has_answer else {}
         branches = self._branches(decision) if decision else []
         report = self._report(decision, branches) if decision else None
         discount = episodes[0]["discount"] if episodes else model.gamma
@@ -240,7 +244,7 @@ class OnlineSearch:
         if limit is Limit.TIME and (is_answered or not self._budget.has_time_limit):
             limit = None
         limit = limit or self._decision_stopped_by
-        return _STATUSES[limit] if limit or self._decision or self._episodes else Status.NOT_FOUND
+        return _STATUSES[limit] if limit or self._has_answer else Status.NOT_FOUND
 
     def _why_no_action(self, status: Status) -> list[str]:
         return self._reasons if status is Status.NOT_FOUND else ["It was stopped before it chose an action."]

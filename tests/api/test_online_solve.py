@@ -145,6 +145,21 @@ def test_a_time_limit_that_cuts_the_episodes_short_says_so():
     assert tampura.solve(**well(), samples=30, episodes=10**9, time_limit=0.2).status == "timeout"
 
 
+def test_the_usual_time_ends_the_episodes_without_a_limit(monkeypatch):
+    monkeypatch.setattr("tampura.api.evaluation.USUAL_SECONDS", 1e-9)
+    result = tampura.solve(**well(wet=1), samples=30)
+    assert (result.status, result.policy.action(), result.rollouts) == ("solved", "(drill)", 0)
+    assert "no episode ended in the usual" in result.warnings[-1]
+
+
+def test_without_an_action_it_says_why():
+    task = well()
+    task["bindings"].terminal(lambda is_wet: True)
+    result = tampura.solve(**task)
+    assert (result.status, bool(result.policy), result.value) == ("not-found", False, 0)
+    assert "terminal in every particle" in str(result)
+
+
 def test_workers_give_the_same_episodes():
     alone, shared = (
         tampura.solve("tiger/classic", samples=100, episodes=4, max_steps=8, workers=workers).episodes
