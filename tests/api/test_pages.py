@@ -282,6 +282,14 @@ def test_a_way_that_never_ends_says_so(visit):
     assert sorted(texts_of(page, "#uses tbody tr")) == ["off 50.0%", "on 50.0%"]
 
 
+def test_an_online_planners_page_has_its_alternatives_branches_and_episodes(visit):
+    page = visit(tampura.solve("tiger/classic", episodes=1, max_steps=3).to_html())
+    assert texts_of(page, "#way .step")[:2] == ["1 (listen)", "2 (listen)"]
+    assert sorted(texts_of(page, "#reasons code")) == ["(listen)", "(open left)", "(open right)"]
+    page.select_option("#views", "The simulated episodes")
+    assert texts_of(page, "#heading") == ["Steps taken"]
+
+
 @pytest.mark.parametrize("words", ["solve", "run --episodes 1", "bench --episodes 1"])
 def test_no_report_holds_a_path_of_the_machine(command, write, words):
     bindings = (ROOT / "envs/tampura_envs/hazard/__init__.py").read_text()
