@@ -42,8 +42,6 @@ def episode(goal, seed):
         actions.append(" ".join([action.name, *(one for one in action.arguments if isinstance(one, str))]))
         liquid = world.is_true.__self__.liquid
         levels.update({glass: round(liquid.level(glass), 1) for glass in after.glasses})
-            {glass: round(world.is_true.__self__.liquid.level(glass), 1) for glass in after.glasses}
-        )
         since = cpu()
         return after
 
