@@ -68,12 +68,18 @@ def detours(episodes):
 
 
 def waits(episodes):
-    played = traces("shared-workspace", episodes)
+    played = traces("shared-workspace", episodes, max_steps=200)
     are_clear = (
         f"(clear {'bowl' if w[0] == 'drop' else w[1]})" in state for w, state in named(played, "pick", "drop")
     )
+    choices = []
+    for words, state in named(played, "pick"):
+        left = [cube for cube in ("red", "green", "blue") if f"(in-bowl {cube})" not in state]
+        if len({f"(clear {cube})" in state for cube in left}) == 2:
+            choices.append(f"(clear {words[1]})" in state)
     return (
-        f"{share(are_clear)} picks and drops start on a clear way, after {len(named(played, 'wait'))} waits"
+        f"{share(are_clear)} picks and drops start on a clear way, after {len(named(played, 'wait'))} waits. "
+        f"Where only some cubes are clear, {share(choices)} picks are of one of those."
     )
 
 

@@ -7,6 +7,7 @@ out. If the simulations are right, their likeliest outcome happens as often as t
 import argparse
 import statistics
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import tampura
 
@@ -22,8 +23,15 @@ TASKS = (
 SIMULATIONS = 40
 
 
+class Step(NamedTuple):
+    """An executed action, with the counts of its simulated outcomes and its real outcome."""
+
+    name: str
+    simulated: Counter
+    real: frozenset
+
+
 def probe(task, episodes, seed):
-    """For each step: the action's name, and the probabilities of its likeliest and its real outcome."""
     steps = []
 
     class Prober(tampura.Planner):
@@ -39,18 +47,32 @@ def probe(task, episodes, seed):
             return action
 
         def observe(self, before, action, after):
-            ((likeliest, count),) = self.foreseen.most_common(1)
-            steps.append(
-                (action.name, count / SIMULATIONS, after.atoms == likeliest, after.atoms in self.foreseen)
-            )
+            steps.append(Step(action.name, self.foreseen, after.atoms))
 
     tampura.run(task, planner=Prober, episodes=episodes, seed=seed, max_steps=12)
     return steps
 
 
+def calibration(counts, events):
+    """The mean probability of some events, their frequency, and the difference with its standard error."""
+    said = [count / SIMULATIONS for count in counts]
+    gaps = [probability - event for probability, event in zip(said, events, strict=True)]
+    error = statistics.pstdev(gaps) / len(gaps) ** 0.5
+    gap = f"{100 * statistics.fmean(gaps):.1f} ± {100 * error:.1f}"
+    return f"{statistics.fmean(said):.0%}", f"{statistics.fmean(events):.0%}", gap
+
+
 def row(title, steps):
-    said, happened, foreseen = (statistics.fmean(step[n] for step in steps) for n in (1, 2, 3))
-    return f"| {title} | {len(steps)} | {said:.0%} | {happened:.0%} | {1 - foreseen:.0%} |"
+    counts = [max(step.simulated.values()) for step in steps]
+    events = [step.real == step.simulated.most_common(1)[0][0] for step in steps]
+    unforeseen = statistics.fmean(step.real not in step.simulated for step in steps)
+    return f"| {title} | {len(steps)} | {' | '.join(calibration(counts, events))} | {unforeseen:.0%} |"
+
+
+def atom_row(atom, steps):
+    counts = [sum(count for atoms, count in step.simulated.items() if atom in atoms) for step in steps]
+    events = [atom in step.real for step in steps]
+    return f"|   {atom} | {len(steps)} | {' | '.join(calibration(counts, events))} | |"
 
 
 def main():
@@ -59,14 +81,19 @@ def main():
     parser.add_argument("--episodes", type=int, default=30)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--by-action", action="store_true")
+    parser.add_argument("--atoms", nargs="+", default=(), help="also compare the probabilities of these")
     options = parser.parse_args()
-    print("| Task | Steps | Chance given to the likeliest outcome | It happened | Never simulated |")
-    print("| --- | --- | --- | --- | --- |")
+    print(
+        "| Task | Steps | Probability given to the likeliest outcome | It happened | Gap | Never simulated |"
+    )
+    print("| --- | --- | --- | --- | --- | --- |")
     for task in options.tasks:
         steps = probe(task, options.episodes, options.seed)
         print(row(task, steps), flush=True)
-        for name in sorted({step[0] for step in steps}) if options.by_action else ():
-            print(row(f"  {name}", [step for step in steps if step[0] == name]))
+        for name in sorted({step.name for step in steps}) if options.by_action else ():
+            print(row(f"  {name}", [step for step in steps if step.name == name]))
+        for atom in options.atoms:
+            print(atom_row(atom, steps))
 
 
 if __name__ == "__main__":

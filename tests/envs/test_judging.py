@@ -81,7 +81,9 @@ def test_another_goal_is_judged_by_itself(task, goal, with_goal):
         """For the tasks whose own planner would go by their rewards, or take long."""
 
         def act(self, situation):
-            return next(action for action in self.model.actions(situation) if wanted in str(action))
+            is_blocked = task == "shared-workspace" and "(clear red)" not in situation.atoms
+            text = "(wait)" if is_blocked else wanted
+            return next(action for action in self.model.actions(situation) if text in str(action))
 
     planner = Direct if wanted else "pomcpow" if task == "light-dark" else "tampura"
     assert tampura.run(problem, planner=Idle)["success_rate"] == 0

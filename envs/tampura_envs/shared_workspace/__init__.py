@@ -1,8 +1,7 @@
 """Bindings for shared-workspace: cubes go into a bowl, on a table where a person works."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import islice
 
@@ -11,11 +10,14 @@ from numpy.random import Generator
 
 import tampura
 import tampura_controllers as control
-from tampura_controllers import TABLE, ImaginedRobot, Mark, Robot, Scene
+from tampura_controllers import TABLE, Mark, Scene
 from tampura_envs import arm_predicates
-from tampura_envs.shared_workspace.cell import CAMERA, WatchfulRobot
-from tampura_envs.shared_workspace.occupancy import Array, Occupancy
+from tampura_envs.shared_workspace.cell import WatchfulRobot
+from tampura_envs.shared_workspace.forecast import Forecast, gap
+from tampura_envs.shared_workspace.imagined import TimedRobot
+from tampura_envs.shared_workspace.occupancy import GRIPPER_RADIUS, Array, Occupancy
 from tampura_envs.shared_workspace.person import person_at
+from tampura_envs.shared_workspace.tracking import CAMERA, Point, Track
 from tampura_streams import Body, Grasp, Region, Shape, grasps, panda, placements
 
 CUBE, BOWL = Shape.box(0.04, 0.04, 0.04), Shape.tub(0.18, 0.05, 0.008)
@@ -23,8 +25,12 @@ AREA = Region((0.45, 0.65), (-0.4, 0.4))
 POSE_NOISE = (0.003, 0.003, 0.03)
 COLOURS = ((0.85, 0.2, 0.15), (0.2, 0.65, 0.3), (0.2, 0.4, 0.85))
 CLEAR = 0.05
-WAIT, ERRAND = 2.0, 4.0  # seconds
-ASSUMED_STAY = 5.0  # how long, on average, the robot expects a hand to stay where it is
+WAIT = 2.0  # seconds
+DESCENT = np.linspace(
+    0.6, 1.2, 4
+)  # seconds into a reach at which the gripper comes down to the hand's height
+
+Robot = WatchfulRobot | TimedRobot
 
 bindings = tampura.Bindings()
 arm_predicates.bind(bindings, failure="touched")
@@ -32,12 +38,13 @@ arm_predicates.bind(bindings, failure="touched")
 
 @dataclass(frozen=True)
 class Belief:
-    """A Gaussian scene, and an occupancy grid of where the person may be."""
+    """A Gaussian scene, an occupancy grid of where the person has been, and the track of their hand."""
 
     scene: Scene
     places: Mapping[str, tuple[float, float, float]]
     """Where each thing first stood. The person's hand goes to these, also once a cube has left."""
     occupancy: Occupancy
+    track: Track
     is_touched: bool = False
 
     @cached_property
@@ -52,12 +59,27 @@ class Belief:
         """Whether the robot has touched the person."""
         return self.is_touched
 
+    @property
+    def spots(self) -> list[Point]:
+        """The places, seen from above."""
+        return [(x, y) for x, y, _ in self.places.values()]
+
+    @cached_property
+    def hands(self) -> tuple[Array, Array]:
+        """Particles of the hand during the descent of a reach that starts now, and their weights."""
+        forecast = Forecast(self.track, self.spots, np.random.default_rng(0))  # a test must be repeatable
+        return forecast.positions(DESCENT), forecast.weights
+
     def risk(self, thing: str) -> float:
-        """The probability of contact on the way to the thing, or to its first place once it has left."""
+        """The probability of contact on the way to the thing, or to its first place once it has left.
+
+        It is the greater of Eq. 3, which knows where the hand has been, and the forecast of where it will be.
+        """
         has_left = thing == self.scene.held or thing in self.in_bowl
-        return self.occupancy.risk(
-            *errand(self.places[thing] if has_left else self.scene[thing].pose.position)
-        )
+        target = self.places[thing] if has_left else self.scene[thing].pose.position
+        hands, weights = self.hands
+        is_met = np.any(gap(hands, target) < GRIPPER_RADIUS, axis=0)
+        return max(self.occupancy.risk(*errand(target)), float(weights @ is_met))
 
 
 @lru_cache(maxsize=256)
@@ -80,7 +102,9 @@ def draw(problem: tampura.Problem, rng: Generator) -> list[Body]:
     return [TABLE, *bodies, person_at(*bodies[rng.integers(len(bodies))].pose.position[:2])]
 
 
-task = control.Task(bindings, lambda belief, rng: ImaginedRobot(belief.scene, rng))
+task = control.Task(
+    bindings, lambda belief, rng: TimedRobot(belief.scene, belief.spots, belief.occupancy, belief.track, rng)
+)
 
 
 def perceive(bodies: list[Body], rng: Generator) -> Belief:
@@ -88,7 +112,9 @@ def perceive(bodies: list[Body], rng: Generator) -> Belief:
     image = CAMERA.render(bodies)
     scene = Scene.detected(bodies[:-1], POSE_NOISE, rng)
     places = {body.name: body.pose.position for body in scene.obstacles("table")}
-    return Belief(scene, places, Occupancy().seeing(image.points(image.mask("person"))))
+    return Belief(
+        scene, places, Occupancy().seeing(image.points(image.mask("person"))), Track.starting(image)
+    )
 
 
 @bindings.initial_belief
@@ -112,7 +138,7 @@ def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: contro
         yield Mark(centres[probabilities > 0.5], (0.8, 0.0, 0.0))
 
     def is_true(predicate: str, *cubes: str) -> bool | None:
-        truth = Belief(robot.true_scene(), {}, robot.occupancy, robot.person.is_touched)
+        truth = Belief(robot.true_scene(), {}, robot.occupancy, robot.hand_track, robot.has_touched)
         tests: dict[str, Callable[..., bool]] = {
             "in-bowl": in_bowl,
             "holding": arm_predicates.holding,
@@ -126,8 +152,8 @@ def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: contro
 
 @bindings.predicate
 def clear(belief: Belief, thing: str) -> bool:
-    """Whether the probability of contact on the way to the thing is below 5%."""
-    return belief.risk(thing) < CLEAR
+    """Whether the probability of contact on the way to the thing is below 5%, and the task has not failed."""
+    return not belief.has_failed and belief.risk(thing) < CLEAR
 
 
 @bindings.predicate
@@ -145,47 +171,22 @@ def sample_grasp(cube: str, *, rng: Generator) -> Iterator[Grasp]:
 @task.skill
 def pick(robot: Robot, belief: Belief, cube: str, grasp: Grasp) -> Belief:
     """Pick up the cube, and return home."""
-    return from_home(robot, belief, cube, lambda: control.pick(robot, belief.scene, cube, grasp))
+    return back_home(robot, belief, control.pick(robot, belief.scene, cube, grasp))
 
 
 @task.skill
 def drop(robot: Robot, belief: Belief, cube: str) -> Belief:
     """Drop the held cube into the bowl, and return home."""
-    return from_home(robot, belief, "bowl", lambda: control.drop(robot, belief.scene, "bowl"))
+    return back_home(robot, belief, control.drop(robot, belief.scene, "bowl"))
 
 
 @task.skill
 def wait(robot: Robot, belief: Belief) -> Belief:
     """Wait at home for the person to move."""
-    return from_home(robot, belief, None, lambda: control.wait(robot, belief.scene, WAIT))
+    return back_home(robot, belief, control.wait(robot, belief.scene, WAIT))
 
 
-def from_home(robot: Robot, belief: Belief, target: str | None, work: Callable[[], Scene]) -> Belief:
-    """Do the work and return home. The real robot sees the person meanwhile.
-
-    The imagined one takes Eq. 3 for the probability of contact, and guesses that the hand stays, or goes to
-    any of the things, or leaves.
-    """
-    if isinstance(robot, WatchfulRobot):
-        robot.is_wary = True
-        scene = work()
-        robot.is_wary = False
-        return Belief(
-            control.wait(robot, scene, 0.0), belief.places, robot.occupancy, robot.person.is_touched
-        )
-    if target and robot.rng.random() < belief.risk(target):
-        return replace(belief, is_touched=True)
-    seconds, before = ERRAND if target else WAIT, belief.occupancy
-    if robot.rng.random() < math.exp(-seconds / ASSUMED_STAY):
-        hand = before.centres[before.probabilities > 0.5]
-    else:
-        place = [None, *belief.places.values()][robot.rng.integers(1 + len(belief.places))]
-        hand = np.zeros((0, 3)) if place is None else hand_over(*place[:2])
-    return Belief(work(), belief.places, before.after(seconds).seeing(hand))
-
-
-@lru_cache(maxsize=256)
-def hand_over(x: float, y: float) -> Array:
-    """What the camera would show of a hand there."""
-    image = CAMERA.render([person_at(x, y)])
-    return image.points(image.mask("person"))
+def back_home(robot: Robot, belief: Belief, scene: Scene) -> Belief:
+    """Return home. The belief then has the scene, and what the robot has seen of the person meanwhile."""
+    scene = control.wait(robot, scene, 0.0)
+    return Belief(scene, belief.places, robot.occupancy, robot.hand_track, robot.has_touched)

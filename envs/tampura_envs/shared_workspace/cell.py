@@ -1,46 +1,53 @@
-"""The executed side: a camera that watches the table, and an arm that backs off from what it shows."""
+"""The executed side: an arm in PyBullet, with a camera that watches the person."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 
 from tampura_controllers import PhysicalRobot, Physics
-from tampura_envs.shared_workspace.occupancy import Occupancy
+from tampura_envs.shared_workspace.occupancy import Array, Occupancy
 from tampura_envs.shared_workspace.person import Person
-from tampura_streams import Camera, looking
+from tampura_envs.shared_workspace.tracking import CAMERA, FRAME_SECONDS, Track, locate
+from tampura_streams import Image
 
-CAMERA = Camera(looking((0.95, 0.0, 0.95), (0.6, 0.0, 0.1)), math.radians(65), 48)
-FRAME_SECONDS = 0.1
-
-_LOOKING_AHEAD = np.linspace(0, 0.4, 5)
-_TICKS_A_SECOND = 240
+_RANGE = 3.0  # metres
 
 
 class WatchfulRobot(PhysicalRobot):
-    """An arm that tracks the person. While it `is_wary`, it backs off from a probable collision."""
+    """An arm that tracks the person. A move that it has begun stops only at a contact with them."""
 
     def __init__(self, physics: Physics, places: Sequence[Sequence[float]], rng: Generator) -> None:
         super().__init__(physics, rng)
-        self.person = Person(physics, self.id, places, rng.spawn(1)[0])
-        self.occupancy, self.is_wary, self._is_fresh = Occupancy(), False, False
-        self._watch()
+        self._person = Person(physics, self.id, places, rng.spawn(1)[0])
+        image = self.photograph_person()
+        self.occupancy = Occupancy().seeing(image.points(image.mask("person")))
+        self.hand_track = Track.starting(image)
         physics.every(FRAME_SECONDS, self._watch)
 
-    def must_stop(self, ahead: NDArray[np.float64]) -> bool:
-        is_due, self._is_fresh = self.is_wary and self._is_fresh, False
-        if not is_due:
-            return False
-        ticks = np.minimum((_LOOKING_AHEAD * _TICKS_A_SECOND).astype(int), len(ahead) - 1)
-        path = np.array([self.arm.forward(tuple(configuration)).position for configuration in ahead[ticks]])
-        if is_close := self.occupancy.risk(path, _LOOKING_AHEAD) > 0.5:
-            self.hits.append("person")
-        return is_close
+    @property
+    def has_touched(self) -> bool:
+        """Whether there has been a contact with the person."""
+        return self._person.is_touched
+
+    def must_stop(self, ahead: Array) -> bool:
+        return self.has_touched
+
+    def photograph_person(self) -> Image:
+        """The camera's image in and next to the person's outline. The other rays would take most of a run."""
+        outline = CAMERA.render([self.physics.body("person")]).mask("person")
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(outline, 1), (3, 3))
+        is_cast, eye = windows.any(axis=(2, 3)), CAMERA.pose.position
+        ends = (eye + _RANGE * CAMERA.rays[is_cast]).tolist()
+        hits = self.physics.client.rayTestBatch([eye] * len(ends), ends) if ends else ()
+        depths, labels = np.full(outline.shape, np.inf), np.zeros(outline.shape, dtype=np.intp)
+        label_of = {self.physics.ids["person"]: 1, self.id: 2}
+        depths[is_cast] = [_RANGE * hit[2] for hit in hits]
+        labels[is_cast] = [label_of.get(hit[0], 0) for hit in hits]
+        return Image(CAMERA, depths, labels, ("", "person", "robot"))
 
     def _watch(self) -> None:
-        """Update the occupancy grid from a depth image, in which the person's pixels are given."""
-        image = self.photograph(CAMERA)
+        """Update the grid and the track from a depth image, in which the person's pixels are given."""
+        image = self.photograph_person()
         self.occupancy = self.occupancy.after(FRAME_SECONDS).seeing(image.points(image.mask("person")))
-        self._is_fresh = True
+        self.hand_track = self.hand_track.seeing(locate(image))

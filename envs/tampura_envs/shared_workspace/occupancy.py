@@ -7,7 +7,10 @@ from numpy.typing import NDArray
 
 VOXEL = 0.03
 DECAY, DECAY_RATE = 0.5, 4.0  # the paper's γ and C: a probability halves in a quarter of a second
-GRIPPER_RADIUS, GRIPPER_BELOW = 0.16, 0.08  # about the tool point, with a margin; the arm is above it
+GRIPPER_RADIUS, GRIPPER_BELOW = (
+    0.12,
+    0.08,
+)  # about the tool point, to the ends of the palm; the arm is above it
 
 _FORGOTTEN = 1e-3
 
@@ -31,11 +34,15 @@ class Occupancy:
         probabilities = self.probabilities * DECAY ** (DECAY_RATE * seconds)
         return Occupancy(self.voxels[probabilities > _FORGOTTEN], probabilities[probabilities > _FORGOTTEN])
 
-    def seeing(self, points: Array) -> "Occupancy":
-        """The grid in which each voxel that has one of the points is certainly occupied."""
+    def seeing(self, points: Array, ages: Array | float = 0.0) -> "Occupancy":
+        """The grid with the voxels of these points, which were certainly occupied `ages` seconds ago."""
         voxels = np.concatenate([np.floor(points / VOXEL).astype(np.intp), self.voxels])
-        _, firsts = np.unique(voxels @ (1, 1 << 16, 1 << 32), return_index=True)
-        return Occupancy(voxels[firsts], np.concatenate([np.ones(len(points)), self.probabilities])[firsts])
+        seen = np.broadcast_to(DECAY ** (DECAY_RATE * ages), len(points))
+        probabilities = np.concatenate([seen, self.probabilities])
+        order = np.argsort(-probabilities, kind="stable")
+        _, firsts = np.unique((voxels @ (1, 1 << 16, 1 << 32))[order], return_index=True)
+        kept = order[firsts][probabilities[order[firsts]] > _FORGOTTEN]
+        return Occupancy(voxels[kept], probabilities[kept])
 
     def risk(self, path: Array, times: Array) -> float:
         """The probability of a collision, if the gripper is at these points so many seconds from now."""
