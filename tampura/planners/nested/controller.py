@@ -45,9 +45,8 @@ class SearchController(ABC):
 
     def _subproblem(self, key: Hashable, make: Callable[[], Subproblem]) -> Subproblem:
         """The one that is kept under the key, or a new one. They are kept in the order of their last use."""
-        subproblem = self._subproblems.pop(key, None) or make()
-        if subproblem.is_reusable:
-            self._subproblems[key] = subproblem
+        kept = self._subproblems.pop(key, None)
+        subproblem = self._subproblems[key] = kept if kept and kept.is_reusable else make()
         if len(self._subproblems) > _MOST_SUBPROBLEMS:
             del self._subproblems[next(iter(self._subproblems))]
         return subproblem

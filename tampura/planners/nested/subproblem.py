@@ -28,8 +28,6 @@ class Subproblem:
         self.model, self.max_steps = model, max_steps
         self.decisions: dict[Hashable, tuple[Action | None, Any]] = {}
         """By the history of an episode."""
-        self.is_reusable = not any("belief" in stream.extras for stream in model.functions.streams.values())
-        """Whether it suits later episodes. A sampler that reads the belief would make the task grow."""
         model.lazy.budget.lift()
         model.begin(self._as_belief(belief))
         self._first = max(model.lazy.start_beliefs, key=lambda start: start[1])[0]
@@ -39,7 +37,14 @@ class Subproblem:
             is_small = len(model.forecaster(self.start(belief)).start) <= MOST_COORDINATES
             kind = Predictive if is_small else planner_class("ua-mcts")
         self._kind = kind
-        self._shared = ReusingPredictive(model) if kind is Predictive and self.is_reusable else None
+        self._shared = ReusingPredictive(model) if kind is Predictive else None
+        self._size = len(model.ground().operators)
+
+    @property
+    def is_reusable(self) -> bool:
+        """Whether it suits another episode: not once a sampler that reads the belief has grown the task."""
+        reads_belief = any("belief" in stream.extras for stream in self.model.functions.streams.values())
+        return not reads_belief or len(self.model.ground().operators) == self._size
 
     def start(self, belief: Any) -> Situation:
         """The first situation of an episode: with this belief, or if it is None, the problem's own."""
