@@ -39,7 +39,8 @@ class Judged(World):
 def episode(problem, seed, samples, has_macros=True, **options):
     own = copy.deepcopy(bindings)
     own.world(Judged)
-    own._macros = own._macros if has_macros else {}
+    if not has_macros:
+        own.declared.macros.clear()
     summary = tampura.run(problem, bindings=own, seed=seed, samples=samples, **options)
     facts = {"success": bool(summary["success_rate"]), "steps": summary["mean_steps"]}
     return facts | Judged.last | {"end": next(iter(summary["ends"]))}

@@ -7,7 +7,7 @@ from tampura_envs.candy import rewards, senses, states
 from tampura_envs.candy.scenes import CandyBox, Scene
 from tampura_envs.candy.senses import Reading, sensed
 from tampura_envs.candy.states import State
-from tampura_envs.candy.world import PARTICLES, World, guess
+from tampura_envs.candy.world import PARTICLES, World, asks_for_paper_heuristic, guess
 
 bindings = tampura.Bindings(particles=PARTICLES, exploration=2000, overlap=True, gamma=0.99, horizon=400)
 bindings.world(World)
@@ -40,7 +40,7 @@ _USUAL = Scene(box=CandyBox(0.9, 0.5, 0.09))
 @bindings.initial_state
 def start(problem: tampura.Problem, *, rng: Generator) -> State:
     """Sample an initial state in a typical scene. In an episode, the world's survey replaces it."""
-    return guess(_USUAL, rng)
+    return guess(_USUAL, rng, asks_for_paper_heuristic(problem))
 
 
 @bindings.predicate

@@ -1,9 +1,9 @@
-"""The paper's rewards for each stage, and a heuristic that counts the steps to the stage's end."""
+"""The paper's rewards for each stage, its heuristic, and ours, which counts the steps to the stage's end."""
 
-from math import atan2, cos, hypot, radians, sin
+from math import atan2, cos, dist, exp, hypot, radians, sin
 
 import tampura
-from tampura_envs.candy.arm import HAND, PALM, wrist_at
+from tampura_envs.candy.arm import HAND, PALM, Point, wrist_at
 from tampura_envs.candy.scenes import GRIP_HEIGHT, SERVING_PLACE
 from tampura_envs.candy.states import DIPPED, EMPTY, FILLED, STEP, State, steps_between
 
@@ -21,6 +21,7 @@ _DISCOUNT = 0.98  # of the heuristic, for each step to go
 _CAUTION = 0.85  # the heuristic's share of the reward at the goal, so that it pays to declare it reached
 _GRASP_PROBABILITIES = (0.0, 0.6, 0.8, 0.89, 0.94, 0.96)  # after so many sightings
 _LOST = 200.0
+_DECAY = 8.0  # Eq. 2's λ, per metre. The paper gives none: this is from its authors' later grasping demo.
 
 
 def reward(state: State, action: tampura.Action, after: State) -> float:
@@ -61,7 +62,37 @@ def is_at_goal(state: State) -> bool:
 
 
 def heuristic(state: State) -> float:
-    """The stage's remaining rewards, discounted by the steps to go, in place of the paper's Eq. 2."""
+    """The estimate of the return that the problem asks for."""
+    return paper_heuristic(state) if state.has_paper_heuristic else staged_heuristic(state)
+
+
+def paper_heuristic(state: State) -> float:
+    """Eq. 2: the largest reward still to be had, times exp(-λ·d), with d the hand's distance from its goal."""
+    largest = GRASP if state.stage == "picking" and state.grip is None else GOAL
+    return largest * exp(-_DECAY * dist(goal_position(state), state.hand[:3]))
+
+
+def goal_position(state: State) -> Point:
+    """Eq. 2's g: where the hand earns the stage's next reward.
+
+    The paper names one g for each stage. Picking and scooping have two rewards in different places, and a
+    single g would lead to only one of them.
+    """
+    box = state.scene.box
+    if state.grip is None:
+        return *state.cup, GRIP_HEIGHT
+    if state.stage == "placing":
+        return *SERVING_PLACE, state.grip
+    if state.stage == "picking" or box is None:
+        return *state.cup, CARRYING_HEIGHT
+    x, y = box.distance * cos(box.bearing), box.distance * sin(box.bearing)
+    if state.stage == "pre-scoop":
+        return x, y, _POISED_HEIGHT - HAND
+    return x, y, state.surface if state.content == EMPTY else CARRYING_HEIGHT
+
+
+def staged_heuristic(state: State) -> float:
+    """The stage's remaining rewards, discounted by the steps to the joint angles that earn them."""
     if state.grip is None:
         if state.stage != "picking" or not state.sightings:
             return _LOST * (state.stage == "picking") + STAYING_CLOSED * state.is_closed / 2

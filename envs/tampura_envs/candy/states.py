@@ -57,6 +57,8 @@ class State(NamedTuple):
     grip: float | None = None
     """The height on the cup at which it is held."""
     content: int = EMPTY
+    has_paper_heuristic: bool = False
+    """Whether the problem asks for Eq. 2. It is here because a heuristic is given only the state."""
     has_hit: bool = False
     """Whether the latest action collided."""
     is_sighted: bool = False
@@ -92,7 +94,7 @@ def turn(state: State, joint: str, way: str, rng: Generator) -> State:
     joints = turned(state.joints, joint, way, rng)
     if not is_within_limits(joints):
         return state._replace(has_hit=True)
-    scene, _, _, cup, surface, sightings, stage, is_closed, grip, content, _, _ = state
+    scene, _, _, cup, _, _, stage, is_closed, grip, _, _, _, _ = state
     hand = forward(joints)
     has_hit = hand.z - FINGER / 2 * max(0.0, sin(hand.pitch)) < _FINGER_ROOM or hand.height < _WRIST_ROOM
     if scene.obstacles:
@@ -100,7 +102,7 @@ def turn(state: State, joint: str, way: str, rng: Generator) -> State:
     if grip is None:
         cup, is_knocked = _pushed(cup, hand, 0.0 if is_closed else HALF_OPENING)
         has_hit = has_hit or is_knocked or (hand.z > _TIPPING_HEIGHT and cup is not state.cup)
-    state = State(scene, joints, hand, cup, surface, sightings, stage, is_closed, grip, content, has_hit)
+    state = State(scene, joints, hand, cup, *state[4:-2], has_hit)
     if grip is not None and any(_grazes(state, block) for block in scene.obstacles):
         state = state._replace(has_hit=True)
     return state if grip is None or stage == "picking" else _carried(state)

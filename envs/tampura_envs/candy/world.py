@@ -41,11 +41,16 @@ _SEATED = (0.032, 0.045)  # the gap of fingers that are neither empty nor pinch 
 _PATIENCE = (3, 25)  # the actions after a sighting for which a person leaves the cup alone
 
 
-def guess(scene: Scene, rng: Generator) -> State:
+def guess(scene: Scene, rng: Generator, has_paper_heuristic: bool = False) -> State:
     """Sample one state of the initial belief."""
     joints = noisy(HOME, PATH_NOISE, rng)
     surface = scene.box.surface + rng.uniform(-0.03, 0.03) if scene.box else 0.0
-    return State(scene, joints, forward(joints), anywhere(rng), surface)
+    return State(scene, joints, forward(joints), anywhere(rng), surface, has_paper_heuristic=has_paper_heuristic)
+
+
+def asks_for_paper_heuristic(problem: tampura.Problem) -> bool:
+    """Whether the problem's `:init` has `(paper-heuristic)`. A user's own domain need not declare it."""
+    return "paper-heuristic" in problem.domain.predicates and bool(problem.facts("paper-heuristic"))
 
 
 class World:
@@ -55,6 +60,7 @@ class World:
     """
 
     detector = staticmethod(perception.labelled_pixels)
+    known_actions = ("turn", "scan", "approach", "retract", "close", "open", "finish")
 
     def __init__(self, problem: tampura.Problem, rng: Generator, gui: bool, record: Recorder | None) -> None:
         has_candy = any("scooping" in stages for stages in problem.facts("follows"))
@@ -74,18 +80,19 @@ class World:
         physics.every(0.025, self._record_hits)
         self._steps, self._wait, self._is_closed, self._holds = 0, -1, False, False
         (self._stage,) = next(iter(problem.facts("at")), ("picking",))
+        self._has_paper_heuristic, self._has_scanned = asks_for_paper_heuristic(problem), False
         self._finished_stages: list[str] = []
         self._was_ready = True
         """Whether the cup was where it belongs when the latest stage was declared over."""
 
     def initial_belief(self) -> list[State]:
         scene = perception.survey([self.photograph() for _ in range(_SURVEYS)], self.detector, self._rng)
-        return [guess(scene, self._rng) for _ in range(PARTICLES)]
+        return [guess(scene, self._rng, self._has_paper_heuristic) for _ in range(PARTICLES)]
 
     def execute(self, action: tampura.Action, belief: tampura.Particles) -> Reading:
         self._steps += 1
         self.physics.display.show(lambda: _sketch(belief), f"{self._steps}. {action}")
-        robot, seen = self._robot, None
+        robot, seen, self._has_scanned = self._robot, None, action.name == "scan"
         self._let_person_move_cup(action.name == "close")
         if action.name == "turn":
             self._turn(*action.arguments)
@@ -159,7 +166,7 @@ class World:
         if predicate == "at":
             return (self._stage,) == stages and self._has_earned_its_stage()
         is_held = self._holds and "cup" in self.physics.forces(self._robot.id)
-        return {"closed": self._is_closed, "holding": is_held}.get(predicate)
+        return {"closed": self._is_closed, "holding": is_held, "has-scanned": self._has_scanned}.get(predicate)
 
     def close(self) -> None:
         self.physics.close()
