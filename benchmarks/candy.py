@@ -7,22 +7,33 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
+from functools import partial
+from itertools import pairwise, product
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
 import tampura
 from measuring import remembered, table
 from tampura_controllers import physics
-from tampura_envs.candy import rewards
-from tampura_envs.candy.arm import HOME, forward, level_at
+from tampura_envs.candy import rewards, states
+from tampura_envs.candy.arm import HOME, JOINTS, forward, level_at
 from tampura_envs.candy.bindings import bindings
-from tampura_envs.candy.scenes import TABLE, Scene
-from tampura_envs.candy.world import World
+from tampura_envs.candy.greedy import Greedy
+from tampura_envs.candy.scenes import TABLE, Scene, arrange
+from tampura_envs.candy.world import World, guess
 
 VARIANTS = [f"candy/{name}" for name in ("obstacles-1", "obstacles-3", "moved-2", "moved-4", "moved-6")]
 PICKING = """(define (problem picking) (:domain candy) (:objects {} - move)
   (:init (at picking) (follows picking pre-scoop)) (:goal (at pre-scoop)))"""
+CONTENDERS = {  # the planner, whether it has the paper's heuristic, and UCB1's constant if not the usual one
+    "greedy": (Greedy, False, None),
+    "abt": ("abt", False, None),
+    "abt-200": ("abt", False, 200),
+    "abt-paper": ("abt", True, None),
+}
+MOST_STEPS = {"candy/obstacles-3": 150, "candy/moved-2": 150, "candy": 300}
 
 
 class Judged(World):
@@ -58,7 +69,7 @@ def row(name, results):
 
 def tasks(options):
     rows = []
-    for name in options.problems:
+    for name in options.problems or VARIANTS:
         results = [
             remembered("candy", f"{name} {seed}", lambda n=name, s=seed: episode(n, s, options.samples))
             for seed in range(options.seed, options.seed + options.episodes)
@@ -69,6 +80,114 @@ def tasks(options):
                 f"A served cup holds {min(served)} to {max(served)} pieces, {np.mean(served):.1f} on average."
             )
     table(["Problem", "Successes", "Actions", "Failures"], rows)
+
+
+def contest(name, contender, seed, options):
+    """An episode with fewer particles, which ends at the first collision: that decides the verdict."""
+    planner, has_paper_heuristic, exploration = CONTENDERS[contender]
+    facts = {"lifted": False}
+
+    class Brief(Judged):
+        def initial_belief(self):
+            return super().initial_belief()[: options.particles]
+
+        @property
+        def finished(self):
+            facts["lifted"] |= bool(self._holds and self.physics.body("cup").bottom > 0.05)
+            return super().finished or bool(self.hits)
+
+        def close(self):
+            facts["collided"], facts["stage"] = bool(self.hits), self._stage
+            super().close()
+
+    own, started = copy.deepcopy(bindings), time.process_time()
+    own.world(Brief)
+    own.declared.exploration = exploration or own.declared.exploration
+    with tempfile.TemporaryDirectory() as folder:
+        text = tampura.load(name).path.read_text()
+        problem = Path(folder, "problem.pddl")
+        problem.write_text(
+            text.replace("(:init", "(:init (paper-heuristic)") if has_paper_heuristic else text
+        )
+        limits = {"samples": options.samples, "max_steps": MOST_STEPS.get(name)}
+        summary = tampura.run(problem, bindings=own, planner=planner, seed=seed, **limits)
+    facts |= {"success": bool(summary["success_rate"]), "end": next(iter(summary["ends"]))}
+    facts |= {"return": summary["mean_return"], "steps": summary["mean_steps"]}
+    return facts | Judged.last | {"cpu": time.process_time() - started}
+
+
+def with_error(values, digits, sign=""):
+    """The mean and its standard error."""
+    error = f" ± {statistics.stdev(values) / len(values) ** 0.5:.{digits}f}" if len(values) > 1 else ""
+    return f"{statistics.fmean(values):{sign}.{digits}f}{error}" if values else ""
+
+
+def compare(options):
+    """ABT with each heuristic against the greedy controller, on the same scenes."""
+    rows, seeds = [], range(options.seed, options.seed + options.episodes)
+
+    def results(name, contender):
+        key = f"{name} {contender} {options.samples} {options.particles}"
+        return [
+            remembered("candy-compare", f"{key} {seed}", lambda s=seed: contest(name, contender, s, options))
+            for seed in seeds
+        ]
+
+    for name, contender in product(options.problems or MOST_STEPS, options.contenders):
+        own, greedy = results(name, contender), results(name, "greedy")
+        gains = [one["return"] - other["return"] for one, other in zip(own, greedy, strict=True)]
+        rows.append(
+            [
+                name,
+                contender,
+                f"{sum(one['success'] for one in own)} of {len(own)}",
+                str(sum(not one["collided"] for one in own)),
+                with_error([one["steps"] for one in own if one["success"]], 0),
+                with_error([one["return"] for one in own], 3),
+                "" if contender == "greedy" else with_error(gains, 3, "+"),
+                str(sum(one["lifted"] for one in own)),
+                row(name, own)[-1],
+            ]
+        )
+    heading = ["Problem", "Planner", "Successes", "No collision", "Actions", "Return", "Over greedy"]
+    table([*heading, "Lifted", "Failures"], rows)
+
+
+def known(options):
+    """Greedy on our heuristic in the planner's model, with the true state known. This is no planner."""
+    turns = [SimpleNamespace(name="turn", arguments=pair) for pair in product(JOINTS, ("plus", "minus"))]
+    close = SimpleNamespace(name="close", arguments=())
+
+    def after(state, action, rng):
+        return states.close(state) if action is close else states.turn(state, *action.arguments, rng)
+
+    def value(state, rng, action):
+        draws = (after(state, action, rng) for _ in range(5))
+        return sum(rewards.reward(state, action, one) + 0.99 * rewards.heuristic(one) for one in draws)
+
+    def play(seed):
+        """Whether it finishes, whether it collides, and its actions."""
+        scene, cup = arrange(0, True, rng := np.random.default_rng(seed))
+        state = guess(scene, rng)._replace(cup=cup, surface=scene.box.surface, sightings=5)
+        state = states.at(state, states.noisy(scene.approach(cup), states.PATH_NOISE, rng))
+        following, has_hit = dict(pairwise(("picking", "pre-scoop", "scooping", "placing"))), False
+        for step in range(2, bindings.declared.horizon + 1):
+            if not rewards.is_at_goal(state):
+                actions = turns if state.is_closed else [*turns, close]
+                state = after(state, max(actions, key=partial(value, state, rng)), rng)
+                has_hit |= state.has_hit
+            elif state.stage in following:
+                state = state._replace(stage=following[state.stage])
+            else:
+                return True, has_hit, step
+        return False, has_hit, step
+
+    results = [play(seed) for seed in range(options.seed, options.seed + options.episodes)]
+    finished = [(has_hit, steps) for is_finished, has_hit, steps in results if is_finished]
+    print(
+        f"It finishes {len(finished)} of {len(results)}, {sum(not hit for hit, _ in finished)} of them "
+        f"without a collision, in {with_error([steps for _, steps in finished], 0)} actions."
+    )
 
 
 def picking(folder, moves):
@@ -150,10 +269,12 @@ def picture(options):
 
 
 def main():
-    parts = {part.__name__: part for part in (tasks, primitives, rrt, latency, picture)}
+    parts = {part.__name__: part for part in (tasks, compare, known, primitives, rrt, latency, picture)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts)
-    parser.add_argument("--problems", nargs="+", default=VARIANTS)
+    parser.add_argument("--problems", nargs="+")
+    parser.add_argument("--contenders", nargs="+", choices=CONTENDERS, default=list(CONTENDERS))
+    parser.add_argument("--particles", type=int, default=300, help="for compare")
     parser.add_argument("--episodes", type=int, default=20)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--samples", type=int, default=400)

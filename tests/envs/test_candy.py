@@ -1,14 +1,16 @@
 import math
 from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import tampura
-from tampura_envs.candy import perception, senses, states
+from tampura_envs.candy import perception, rewards, senses, states
 from tampura_envs.candy.arm import HOME, arm, forward, level_at
-from tampura_envs.candy.bindings import bindings
-from tampura_envs.candy.scenes import MEAN_ERROR, Block, Scene
+from tampura_envs.candy.bindings import bindings, start
+from tampura_envs.candy.greedy import Greedy
+from tampura_envs.candy.scenes import MEAN_ERROR, SERVING_PLACE, Block, CandyBox, Scene
 from tampura_envs.candy.world import World, guess
 
 
@@ -105,3 +107,86 @@ def test_the_whole_task_serves_candy():
 
 def test_it_finds_a_cup_that_is_moved():
     assert tampura.run("candy/moved-2", samples=300)["confirmed_rate"] == 1
+
+
+@pytest.mark.parametrize(
+    ("fields", "goal", "largest"),
+    [
+        ({}, (0.7, -0.1, 0.08), 1750),
+        ({"grip": 0.07}, (0.7, -0.1, 0.25), 1000),
+        ({"grip": 0.07, "stage": "pre-scoop"}, (0.5, 0, 0.2), 1000),
+        ({"grip": 0.07, "stage": "scooping"}, (0.5, 0, 0.1), 1000),
+        ({"grip": 0.07, "stage": "scooping", "content": states.DIPPED}, (0.5, 0, 0.25), 1000),
+        ({"grip": 0.07, "stage": "placing"}, (*SERVING_PLACE, 0.07), 1000),
+    ],
+)
+def test_the_papers_heuristic_knows_only_the_hands_distance(fields, goal, largest):
+    state = guess(Scene(box=CandyBox(0, 0.5, 0.09)), np.random.default_rng(0), has_paper_heuristic=True)
+    state = state._replace(cup=(0.7, -0.1), surface=0.1, **fields)
+    for heading, sightings in ((0, 0), (0.4, 3)):
+        posed = states.at(state, level_at(0.6, 0.1, 0.3, heading))._replace(sightings=sightings)
+        expected = largest * math.exp(-8 * math.dist(goal, (0.6, 0.1, 0.3)))
+        assert rewards.heuristic(posed) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "heuristic"),
+    [("candy", rewards.staged_heuristic), ("candy/paper-heuristic", rewards.paper_heuristic)],
+)
+def test_the_problem_chooses_the_heuristic(name, heuristic, monkeypatch):
+    monkeypatch.setattr(perception, "survey", lambda images, detector, rng: Scene())
+    monkeypatch.setattr(World, "photograph", lambda world: None)
+    rng = np.random.default_rng(0)
+    with world_of(name, 0) as world:
+        for state in (world.initial_belief()[0], start(tampura.load(name), rng=rng)):
+            state = states.close(states.retract(states.turn(state, "base", "plus", rng), rng))
+            assert rewards.heuristic(state) == heuristic(state)
+
+
+def test_a_domain_need_not_declare_the_papers_heuristic(write):
+    built_in = tampura.load("candy")
+    domain = write("domain.pddl", built_in.domain.path.read_text().replace("(paper-heuristic)", ""))
+    assert not start(tampura.load(built_in.path, domain), rng=np.random.default_rng(0)).has_paper_heuristic
+
+
+def test_greedy_follows_a_macro_and_keeps_to_the_searchs_budget():
+    rng = np.random.default_rng(0)
+    with tampura.Agent("candy/moved-2", planner=Greedy, samples=140) as agent:
+        agent.reset([guess(Scene(), rng) for _ in range(100)])
+        names = []
+        for seen in (None, None, (0.7, -0.1), (0.7, -0.1), None):
+            names.append(agent.act().name)
+            agent.observe(senses.Reading(HOME, False, seen))
+        assert names == ["scan", "retract", "scan", "scan", "approach"]
+        assert 140 <= agent.simulations < 160
+
+
+@pytest.mark.parametrize(("side", "way"), [(-1, "minus"), (1, "plus")])
+def test_greedy_turns_to_where_it_believes_the_cup_to_be(side, way):
+    state = states.at(guess(Scene(), np.random.default_rng(0)), level_at(0.6, 0, 0.08, 0))
+    with tampura.Agent("candy/moved-2", planner=Greedy, samples=140) as agent:
+        agent.reset([state._replace(cup=(0.7, 0.05 * side), sightings=5)])
+        assert str(agent.act()) == f"(turn base {way})"
+
+
+def test_the_world_knows_the_domains_actions_and_no_other(write):
+    built_in = tampura.load("candy/moved-2")
+    assert set(World.known_actions) == {action.name for action in built_in.domain.actions}
+    text = built_in.domain.path.read_text().rstrip()[:-1]
+    domain = write("domain.pddl", f"{text}\n(:action whistle))")
+
+    class Whistler(tampura.Planner):
+        def act(self, situation):
+            return next(action for action in self.model.actions(situation) if action.name == "whistle")
+
+    with pytest.raises(tampura.InputError, match="the world cannot carry out 'whistle'") as raised:
+        tampura.run(tampura.load(built_in.path, domain), planner=Whistler)
+    assert f"domain.pddl:{len(text.splitlines()) + 1}:" in str(raised.value)
+
+
+def test_the_world_judges_every_atom_that_changes():
+    with world_of("candy/moved-2", 0) as world:
+        atoms = [("has-scanned",), ("closed",), ("holding",), ("at", "picking"), ("at", "pre-scoop")]
+        for name, expected in (("scan", [1, 0, 0, 1, 0]), ("close", [0, 1, 0, 1, 0])):
+            world.execute(SimpleNamespace(name=name), None)
+            assert [world.is_true(*atom) for atom in atoms] == expected

@@ -67,7 +67,7 @@ def heuristic(state: State) -> float:
 
 
 def paper_heuristic(state: State) -> float:
-    """Eq. 2: the largest reward still to be had, times exp(-λ·d), with d the hand's distance from its goal."""
+    """Eq. 2: the largest reward still to be had, times exp(-λ·d) for the hand's distance d from g."""
     largest = GRASP if state.stage == "picking" and state.grip is None else GOAL
     return largest * exp(-_DECAY * dist(goal_position(state), state.hand[:3]))
 

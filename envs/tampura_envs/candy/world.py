@@ -45,7 +45,9 @@ def guess(scene: Scene, rng: Generator, has_paper_heuristic: bool = False) -> St
     """Sample one state of the initial belief."""
     joints = noisy(HOME, PATH_NOISE, rng)
     surface = scene.box.surface + rng.uniform(-0.03, 0.03) if scene.box else 0.0
-    return State(scene, joints, forward(joints), anywhere(rng), surface, has_paper_heuristic=has_paper_heuristic)
+    return State(
+        scene, joints, forward(joints), anywhere(rng), surface, has_paper_heuristic=has_paper_heuristic
+    )
 
 
 def asks_for_paper_heuristic(problem: tampura.Problem) -> bool:
@@ -166,7 +168,9 @@ class World:
         if predicate == "at":
             return (self._stage,) == stages and self._has_earned_its_stage()
         is_held = self._holds and "cup" in self.physics.forces(self._robot.id)
-        return {"closed": self._is_closed, "holding": is_held, "has-scanned": self._has_scanned}.get(predicate)
+        return {"closed": self._is_closed, "holding": is_held, "has-scanned": self._has_scanned}.get(
+            predicate
+        )
 
     def close(self) -> None:
         self.physics.close()
