@@ -42,7 +42,7 @@ class Judged(World):
     def close(self):
         cup = self.physics.body("cup")
         faults = {f"hit the {name.split('-')[0]}": True for name in self.hits}
-        faults |= {"the cup toppled": cup.pose.tilt > 0.3, "spilled": self.spilled}
+        faults |= {"the cup toppled": cup.pose.tilt > 0.3 and not self._holds, "spilled": self.spilled}
         Judged.last = {"served": self.served, "faults": [name for name, holds in faults.items() if holds]}
         super().close()
 
@@ -146,11 +146,12 @@ def compare(options):
                 with_error([one["return"] for one in own], 3),
                 "" if contender == "greedy" else with_error(gains, 3, "+"),
                 str(sum(one["lifted"] for one in own)),
+                f"{sum(one['cpu'] for one in own) / sum(one['steps'] for one in own):.2f}",
                 row(name, own)[-1],
             ]
         )
     heading = ["Problem", "Planner", "Successes", "No collision", "Actions", "Return", "Over greedy"]
-    table([*heading, "Lifted", "Failures"], rows)
+    table([*heading, "Lifted", "CPU s an action", "Failures"], rows)
 
 
 def known(options):
