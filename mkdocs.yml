@@ -32,6 +32,8 @@ nav:
       - guidance.md
       - dynamics.md
       - nested.md
+      - packs.md
+      - serve.md
       - own-pours.md
       - own-task.md
   - Reference:

@@ -1,14 +1,15 @@
 """Make the docs' picture of each robot task, from one frame of a recorded episode, and that of a report.
 
-Name some tasks, or `report`, to make only those.
+Name some tasks, `serve` or `report`, to make only those.
 """
 
 import shutil
 import sys
 import tempfile
+from itertools import islice
 from pathlib import Path
 
-from PIL import Image
+from PIL import Image, ImageSequence
 from playwright.sync_api import sync_playwright
 
 import tampura
@@ -23,10 +24,11 @@ SHOTS = {
     "slam-collect": (1, 4, 1),
     "shared-workspace": (1, 1, 1),
 }
+FILMED = 1  # the seed of `serve`
 
-images, wanted = Path(__file__).parents[1] / "docs/images", sys.argv[1:] or [*SHOTS, "report"]
+images, wanted = Path(__file__).parents[1] / "docs/images", sys.argv[1:] or [*SHOTS, "serve", "report"]
 
-for task in (name for name in wanted if name != "report"):
+for task in (name for name in wanted if name in SHOTS):
     seed, steps, back = SHOTS[task]
     with tempfile.TemporaryDirectory() as folder:
         tampura.run(task, seed=seed, max_steps=steps, record=f"{folder}/film.gif")
@@ -35,12 +37,19 @@ for task in (name for name in wanted if name != "report"):
             picture = film.convert("RGB").resize((630, 420), Image.Resampling.LANCZOS)
     picture.quantize().save(images / f"{task}.png", optimize=True)
 
-# The README's picture is three of those side by side.
-overview = Image.new("RGB", (3 * 640 - 10, 420), "white")
-for place, task in enumerate(("class-uncertainty", "find-die", "slam-collect")):
-    overview.paste(Image.open(images / f"{task}.png"), (640 * place, 0))
-overview.save(images / "overview.png", optimize=True)
-
+if "serve" in wanted:  # the README's film, at three times the speed
+    with tempfile.TemporaryDirectory() as folder:
+        tampura.run("serve", seed=FILMED, record=f"{folder}/film.gif")
+        with Image.open(f"{folder}/film.gif") as film:
+            frames = [
+                frame.convert("RGB").resize((600, 400), Image.Resampling.LANCZOS)
+                for frame in islice(ImageSequence.Iterator(film), 0, None, 3)
+            ]
+    palette = frames[-1].quantize(128)
+    first, *rest = (frame.quantize(palette=palette, dither=Image.Dither.NONE) for frame in frames)
+    first.save(
+        images / "serve.gif", save_all=True, append_images=rest, duration=[100] * len(rest) + [2000], loop=0
+    )
 
 if "report" in wanted:
     with sync_playwright() as playwright:
