@@ -40,7 +40,13 @@ def episode(goal, seed):
         decisions.append(cpu() - since)
         after = execute(world, action, belief)
         actions.append(" ".join([action.name, *(one for one in action.arguments if isinstance(one, str))]))
-        liquid = world.is_true.__self__.liquid
+        liquid, truth = world.is_true.__self__.liquid, world.robot.true_scene()
+        actions[-1] += "".join(
+            f" ({name} has toppled)"
+            for name in after.table.scene.bodies
+            if truth[name].mass and truth.has_toppled(name)
+        )
+        actions[-1] += f" ({liquid.spilled:.0f}% spilled)" * (liquid.spilled > 0.5)
         levels.update({glass: round(liquid.level(glass), 1) for glass in after.glasses})
         since = cpu()
         return after

@@ -21,6 +21,7 @@ SCALE_NOISE = 0.03
 Effect = Callable[[Body], Body]
 
 _LEAST_NOTICED = 0.006
+_ROOM = 0.01  # kept from loose bodies, whose poses are uncertain
 _HEADINGS = (1.2, 0.9, 1.55, 0.6)  # left of straight out, where a level wrist has the most travel
 
 
@@ -56,13 +57,18 @@ class Robot(ABC):
 
         Only if there is none does the least obstructed way add to `hits`.
         """
-        blocked = []
+        blocked, obstacles = [], scene.obstacles(*touching)
+        kept_from = [
+            (_ROOM, [one for one in obstacles if one.mass]),
+            (0.0, [one for one in obstacles if not one.mass]),
+        ]
         for index, way in enumerate(ways):
             configuration, hits = None, list[str]()
             for pose in way:
                 if (configuration := self.arm.inverse(pose, configuration)) is None:
                     break
-                hits += self.arm.hits(configuration, scene.obstacles(*touching), scene.in_hand)
+                for margin, bodies in kept_from:
+                    hits += self.arm.hits(configuration, bodies, scene.in_hand, margin=margin)
             if configuration and not hits:
                 return index
             blocked += [hits] if configuration else []

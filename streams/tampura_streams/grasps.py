@@ -14,6 +14,7 @@ _LEAST_DEPTH, _MOST_DEPTH = 0.012, 0.032  # of the tool point below the top; the
 _TIP_ROOM = 0.011  # between the tool point and the surface below
 _LEAST_SLACK = 0.006
 _SIDE_HEIGHTS, _SLANTS = (0.0, 0.02), (0.25, 0.4)  # the slant keeps the wrist off the table
+_PALM_ROOM = 0.005
 _MOST_MISSES = 200
 
 
@@ -59,7 +60,7 @@ def side_grasps(shape: Shape, rng: Generator, *, opening: float = 0.08) -> Itera
         )
         if (sides := chord(body, tool, opening)) is None or sides[1] - sides[0] > opening - _LEAST_SLACK:
             return
-        yield Grasp(tool, sides[1] - sides[0])
+        yield Grasp(tool @ Pose.at(z=-_PALM_ROOM), sides[1] - sides[0])
 
 
 def chord(body: Body, tool: Pose, reach: float) -> tuple[float, float] | None:

@@ -25,9 +25,11 @@ class Part(NamedTuple):
         origin, half = origin - self.centre, np.divide(self.size, 2)
         directions = np.where(np.abs(directions) < _TINY, _TINY, directions)
         low, high = (-half - origin) / directions, (half - origin) / directions
-        enter, leave = np.minimum(low, high).max(axis=-1), np.maximum(low, high).min(axis=-1)
+        near, far = np.minimum(low, high), np.maximum(low, high)
+        enter = np.maximum(np.maximum(near[..., 0], near[..., 1]), near[..., 2])  # far quicker than `max`
+        leave = np.minimum(np.minimum(far[..., 0], far[..., 1]), far[..., 2])
         if self.is_round:
-            square = (directions[..., :2] ** 2).sum(axis=-1)
+            square = directions[..., 0] ** 2 + directions[..., 1] ** 2
             middle = -(directions[..., :2] @ origin[:2]) / square
             excess = middle**2 - (origin[:2] @ origin[:2] - half[0] ** 2) / square
             reach = np.where(excess > 0, np.sqrt(np.abs(excess)), -np.inf)

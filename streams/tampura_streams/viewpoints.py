@@ -62,7 +62,8 @@ class Image(NamedTuple):
         """Whether each point is in view, with nothing in front of it."""
         places, depths = self.camera.project(points)
         column, row = np.clip(places, 0, self.camera.pixels - 1).astype(int).T
-        is_framed = np.all((places >= 0) & (places < self.camera.pixels), axis=-1) & (depths > 0)
+        is_inside = (places >= 0) & (places < self.camera.pixels)
+        is_framed = is_inside[..., 0] & is_inside[..., 1] & (depths > 0)
         return is_framed & (depths < self.depths[row, column])
 
 

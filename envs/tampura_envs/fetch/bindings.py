@@ -1,8 +1,9 @@
 """Bindings for a fetching task."""
 
 from collections.abc import Iterator
+from functools import cache
 
-from numpy.random import Generator
+from numpy.random import Generator, default_rng
 
 import tampura
 from tampura_controllers import Recorder
@@ -27,10 +28,15 @@ def bind(task: Task, exploration: float) -> tampura.Bindings:
     def world(problem: tampura.Problem, rng: Generator, gui: bool, record: Recorder | None) -> World:
         return World(task, rng, gui, record)
 
+    @cache
+    def usual_guesses() -> list[State]:
+        rng = default_rng(0)
+        return task.guesses(Sight(False, 0, task.view(task.arrange(rng))), rng)
+
     @bindings.initial_state
     def start(problem: tampura.Problem, rng: Generator) -> State:
-        """Sample an initial state. In an episode, the belief from the first image replaces it."""
-        return task.arrange(rng)
+        """Sample a state that fits a first image of one scene. An episode has its own in its place."""
+        return usual_guesses()[rng.integers(len(usual_guesses()))]
 
     @bindings.reinvigoration
     def redraw(belief: tampura.Particles, sight: Sight, rng: Generator) -> list[State]:
