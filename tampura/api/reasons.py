@@ -11,7 +11,7 @@ from tampura.solvers.mdp.policy import PartialPolicy
 
 Explainer = Callable[[Sequence[Question]], list[Explanation]]
 
-_MOST_WEIGHED = 3000  # actions, over all the states of a page
+_ROUNDS = (300, 1200)  # actions weighed together for a page, so that a slow round spoils only itself
 _MOST_SHOWN = 8  # for each state of a page
 
 
@@ -49,17 +49,21 @@ class Reasons:
         if self._model is None or self._explainer is None or not self._policy.rules:
             return
         self._model.lazy.budget.lift()
-        task, nodes, rules, numbers = self._model.ground(), view["nodes"], self._policy.rules, list[int]()
-        states, weighed = _whole_states(self._policy), 0
-        for number in sorted(range(len(nodes)), key=lambda number: -nodes[number]["visits"]):
-            if weighed < _MOST_WEIGHED:
-                weighed += len(task.applicable(states[number]))
-                numbers.append(number)
-        explanations = self._explainer([Question(states[n], rules[n].operator) for n in numbers])
-        for number, explanation in zip(numbers, explanations, strict=True):
-            view["measure"], alternatives = explanation.measure, explanation.alternatives
-            nodes[number]["alternatives"] = [one.for_page() for one in alternatives[:_MOST_SHOWN]]
-            nodes[number]["more_alternatives"] = len(alternatives[_MOST_SHOWN:])
+        task, nodes, rules = self._model.ground(), view["nodes"], self._policy.rules
+        states = _whole_states(self._policy)
+        waiting = sorted(range(len(nodes)), key=lambda number: (nodes[number]["visits"], -number))
+        for room in _ROUNDS:
+            numbers, weighed = list[int](), 0
+            while waiting and weighed < room:
+                numbers.append(waiting.pop())
+                weighed += len(task.applicable(states[numbers[-1]]))
+            questions = [Question(states[number], rules[number].operator) for number in numbers]
+            for number, explanation in zip(
+                numbers, self._explainer(questions) if numbers else [], strict=True
+            ):
+                view["measure"], alternatives = explanation.measure, explanation.alternatives
+                nodes[number]["alternatives"] = [one.for_page() for one in alternatives[:_MOST_SHOWN]]
+                nodes[number]["more_alternatives"] = len(alternatives[_MOST_SHOWN:])
 
 
 def state_of(model: Model, atoms: Iterable[str]) -> State:

@@ -95,3 +95,11 @@ def test_an_online_planner_shows_its_root():
     explanation = tampura.Agent("tiger/classic", samples=300).explain()
     assert explanation.alternatives[0].action == "(listen)"
     assert sum(one.simulations for one in explanation.alternatives) == 300
+
+
+def test_without_time_to_plan_there_are_no_figures_rather_than_wrong_ones(monkeypatch):
+    result = tampura.solve("cups", samples=100)
+    monkeypatch.setattr("tampura.planners.tamp.alternatives._MOST_SECONDS", 0.0)
+    chosen, *others = result.explain().alternatives
+    assert {(one.value, one.risk) for one in (chosen, *others)} == {(None, None)}
+    assert any("time was too short" in one.reason for one in others)

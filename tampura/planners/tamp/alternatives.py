@@ -73,7 +73,8 @@ class _Weighing:
         weights = {
             rule: 1.0 if Question(rule.state, rule.operator) in chosen else _RIVALS_WEIGHT for rule in known
         }
-        figures = self._figures(known, self._continuation(weights)) if known else {}
+        answer = self._continuation(weights) if known else None
+        figures = self._figures(known, answer) if answer else {}
         return [self._explanation(one, own, figures) for one, own in zip(questions, rules, strict=True)]
 
     def _operators(self, question: Question) -> list[Operator]:
@@ -93,8 +94,8 @@ class _Weighing:
             state, operator, [Branch(change, chance, UNPLANNED) for change, chance in outcomes if chance]
         )
 
-    def _continuation(self, weights: dict[Rule, float]) -> Answer:
-        """The best policy from all the states that the rules lead to."""
+    def _continuation(self, weights: dict[Rule, float]) -> Answer | None:
+        """The best policy from all the states that the rules lead to. None if the time ran out."""
         model, starts = self._model, dict[State, float]()
         for rule, weight in weights.items():
             for branch in rule.branches:
@@ -108,8 +109,9 @@ class _Weighing:
             )
             loop.seeds = dict.fromkeys((rule.state, rule.operator) for rule in self._policy.rules)
             estimate = DefaultLearner(self._learned, loop, samples_more=False).estimate()
-            return on_estimate(estimate, self._learned, loop, "lao", model.objective)
-        return Answer(PartialPolicy(), 0.0, is_optimal=False)
+            answer = on_estimate(estimate, self._learned, loop, "lao", model.objective)
+            return None if model.is_out_of_time() else answer
+        return None
 
     @contextmanager
     def _starting_from(self, starts: dict[State, float]) -> Iterator[None]:
@@ -181,6 +183,8 @@ class _Weighing:
         for rule in rules:
             own, is_chosen = figures.get(rule), rule.operator is question.chosen
             reason = "It is the one chosen." if is_chosen else self._reason(own, best, has_choice)
+            if rule.branches and not (own or is_chosen):
+                reason = "The time was too short to plan what follows it."
             alternative = Alternative(action=str(rule.operator), chosen=is_chosen, reason=reason)
             if own:
                 alternative = replace(
