@@ -1,6 +1,7 @@
 """A domain includes another as a pack: under other names, on a part of its belief, and once for each object."""
 
 import difflib
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -206,3 +207,12 @@ def test_pouring_joins_the_lab_in_under_25_lines(write):
     assert lines < 25
     assert summary["success_rate"] == 1
     assert sum((20 * angle - 20) * seconds for angle, seconds, *_ in doses) == pytest.approx(55, abs=2.5)
+
+
+def test_init_writes_only_what_the_packs_leave_to_bind(including, command):
+    sections = "(:predicates (lit)) (:include counter :part count) (:action tap :ueffects (maybe (lit)))"
+    problem = including(sections, "(lit)")
+    assert command("init", problem).returncode == 0
+    text = problem.with_suffix(".py").read_text()
+    assert re.findall(r"def (\w+)", text) == ["start", "lit", "tap"]
+    assert "    count: object" in text

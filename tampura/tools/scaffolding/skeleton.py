@@ -40,12 +40,22 @@ def skeleton(domain: Domain) -> str:
     taken = set(_RESERVED)
     declared = (*domain.predicates.values(), *domain.streams, *domain.actions)
     spellings = Counter(python_name(signature.name) for signature in declared)
-    parts = [_function(need, taken, spellings) for need in _needs(domain, list(tested))]
-    if tested:
+    packs = [include.pack for include in domain.includes]
+    included = {
+        one.position for pack in packs for one in (*pack.predicates.values(), *pack.streams, *pack.actions)
+    }
+    needs = [need for need in _needs(domain, list(tested)) if need.target.position not in included]
+    parts = [_function(need, taken, spellings) for need in needs]
+    fields = {one.part: one.pack.name for one in domain.includes if one.part.isidentifier()}
+    opening = _OPENING + "\n" * bool(fields)
+    opening += "".join(
+        f"    {name}: object = None  # the part for the pack {pack}\n" for name, pack in fields.items()
+    )
+    if tested and (needs or fields):
         parts.insert(
             0, f"@bindings.initial_belief\ndef {_free('start', taken)}(problem):\n    return Belief()\n"
         )
-    return "\n\n".join([_OPENING, *parts]) if parts else ""
+    return "\n\n".join([opening, *parts]) if parts else ""
 
 
 def _needs(domain: Domain, tested: list[str]) -> Iterator[_Need]:
