@@ -51,8 +51,12 @@ class PhysicalRobot(Robot):
         return False
 
     def _travel(self, scene: Scene, goal: Configuration) -> bool:
-        path = joint_path(self.arm, self.configuration, goal, scene.obstacles(), scene.in_hand, rng=self.rng)
-        return path is not None and self.follow(path)
+        avoided = [one for one in scene.unexplored if not self.arm.hits(goal, [one], scene.in_hand)]
+        for extra in (avoided, []) if avoided else ([],):
+            obstacles = scene.obstacles() + extra
+            if path := joint_path(self.arm, self.configuration, goal, obstacles, scene.in_hand, rng=self.rng):
+                return self.follow(path)
+        return False
 
     def follow(self, path: Sequence[Configuration]) -> bool:
         """Follow a path from the current configuration. If it must stop, it backs out and returns False."""

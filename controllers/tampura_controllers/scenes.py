@@ -31,6 +31,8 @@ class Scene:
     noise: Vector = EXACT
     held: str | None = None
     broken: frozenset[str] = frozenset()
+    unexplored: tuple[Body, ...] = ()
+    """Space in which an unseen body may stand. Free moves keep out of it where they can."""
 
     @classmethod
     def detected(

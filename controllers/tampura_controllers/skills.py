@@ -100,7 +100,8 @@ def look(robot: Robot, scene: Scene, viewpoint: Pose, *, pixels: int = 64) -> Im
 def can_look(robot: Robot, scene: Scene, viewpoint: Pose) -> bool:
     """Whether the arm has room at the viewpoint. The robot does not move."""
     goal = robot.arm.inverse(viewpoint @ WRIST_CAMERA.inverse())
-    return goal is not None and not robot.arm.hits(goal, scene.obstacles(), scene.in_hand, margin=0.02)
+    obstacles = *scene.obstacles(), *scene.unexplored
+    return goal is not None and not robot.arm.hits(goal, obstacles, scene.in_hand, margin=0.02)
 
 
 def wait(robot: Robot, scene: Scene, seconds: float) -> Scene:

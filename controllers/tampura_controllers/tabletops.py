@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tampura_controllers.imagined import ImaginedRobot
 from tampura_controllers.scenes import Scene
 from tampura_controllers.sketches import Mark
-from tampura_streams import Body, Image, Region, Shape
+from tampura_streams import Body, Image, Pose, Region, Shape
 from tampura_streams.poses import Array
 
 _CELL, _ROOM, _INSET, _JITTER = 0.015, 0.004, 0.005, 0.003
@@ -41,6 +41,22 @@ class Whereabouts:
         places = places[~_shown(body.shape, places, image)]
         column, row = np.clip(image.camera.project(places)[0], 0, image.camera.pixels - 1).astype(int).T
         return cls(body, places, np.array(image.names)[image.labels[row, column]], len(places))
+
+    @cached_property
+    def hulls(self) -> list[Body]:
+        """For each hider, a box that holds the body at all the places behind it."""
+        hulls, shape = [], self.body.shape
+        for hider in dict.fromkeys(self.hiders.tolist()):
+            places = self.places[self.hiders == hider]
+            x, y, z = places.mean(axis=0)
+            frame = Pose.at(z=z + shape.bounds[:, 2].mean(), yaw=np.arctan2(y, x))
+            low, high = np.quantile(frame.inverse().apply(places)[:, :2], [0, 1], axis=0)
+            length, width = high - low + 2 * shape.radius
+            box = Shape.box(length, width, shape.size[2])
+            hulls.append(
+                Body(f"{self.body.name} behind {hider}", box, frame @ Pose.at(*(low + high) / 2), 0.0)
+            )
+        return hulls
 
     def shown(self, image: Image) -> NDArray[np.bool_]:
         """For each place, whether the image would show some of the body if it stood there."""
@@ -71,6 +87,14 @@ class Tabletop:
     def has_failed(self) -> bool:
         """Whether a loose body has toppled."""
         return any(self.scene.has_toppled(name) for name, body in self.scene.bodies.items() if body.mass)
+
+    @cached_property
+    def wary_scene(self) -> Scene:
+        """The scene to move in, which also has the space where unseen bodies may stand."""
+        unexplored = tuple(hull for one in self.unseen.values() for hull in one.hulls)
+        return (
+            replace(self.scene, unexplored=unexplored) if unexplored or self.scene.unexplored else self.scene
+        )
 
     def imagine(self, rng: Generator) -> ImaginedRobot:
         """A robot for one mental simulation."""

@@ -32,13 +32,13 @@ def sample_view(occluder: str, *, belief: Tabletop, rng: Generator) -> Iterator[
     ]
     robot = belief.imagine(rng)
     for view in viewpoints(np.mean(tops, axis=0), rng, distance=_DISTANCE) if tops else ():
-        yield view if control.can_look(robot, belief.scene, view) else None
+        yield view if control.can_look(robot, belief.wary_scene, view) else None
 
 
 @bindings.skill("look")
 def take_image(robot: Robot, table: Tabletop, occluder: str, view: Pose) -> Tabletop:
     """Take an image. Each unseen thing is either detected, or ruled out at the places in view."""
-    if (image := control.look(robot, table.scene, view)) is None:
+    if (image := control.look(robot, table.wary_scene, view)) is None:
         return table
     for name, whereabouts in table.unseen.items():
         if image.mask(name).any():

@@ -61,24 +61,22 @@ def sample_spot_on(thing: str, support: str, *, belief: Tabletop, rng: Generator
 @task.skill
 def pick(robot: Robot, table: Tabletop, thing: str, grasp: Grasp) -> Tabletop:
     """Pick the thing up, if it has been seen."""
-    return (
-        replace(table, scene=control.pick(robot, table.scene, thing, grasp))
-        if thing in table.scene
-        else table
-    )
+    if thing not in table.scene:
+        return table
+    return replace(table, scene=control.pick(robot, table.wary_scene, thing, grasp))
 
 
 @task.skill
 def place(robot: Robot, table: Tabletop, thing: str, spot: Pose) -> Tabletop:
     """Put the held thing aside."""
-    scene = control.place(robot, table.scene, spot)
+    scene = control.place(robot, table.wary_scene, spot)
     return replace(table, scene=scene, moved=table.moved if scene.held else table.moved | {thing})
 
 
 @task.skill
 def set_on(robot: Robot, table: Tabletop, thing: str, support: str, spot: Pose) -> Tabletop:
     """Set the held thing on the support."""
-    return replace(table, scene=control.place(robot, table.scene, spot))
+    return replace(table, scene=control.place(robot, table.wary_scene, spot))
 
 
 def _body(table: Tabletop, thing: str) -> Body | None:

@@ -78,7 +78,7 @@ def read_weight(robot: Robot, belief: Belief, bottle: str) -> Belief:
 @task.skill
 def bring(robot: Robot, belief: Belief, bottle: str, glass: str) -> Belief:
     """Hold the bottle ready over the glass."""
-    heading = control.bring(robot, belief.table.scene, glass)
+    heading = control.bring(robot, belief.table.wary_scene, glass)
     return belief if heading is None else replace(belief, poised=(glass, heading))
 
 
