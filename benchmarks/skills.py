@@ -99,7 +99,7 @@ def task(options):
 def accuracy(options):
     """Figs. 12 and 14: peas from the cup, to the targets 0.1 to 0.6."""
     rows = []
-    for skill in ("tipping", "tapping"):
+    for skill in options.skills:
         cases = [(tenths / 10, 10 * seed + tenths) for tenths in range(1, 7) for seed in range(options.seeds)]
         ends = [kept_pour(options.flow, "cup", "peas", *case, skill=skill, time_limit=300) for case in cases]
         errors = np.abs([amount - target for (_, amount, _), (target, _) in zip(ends, cases, strict=True)])
@@ -136,7 +136,7 @@ def jam(options):
 def selection(options):
     """Fig. 15: seven trials in a row. The best skill is the one that scores highest alone."""
     scores = {}
-    for skill in Practice().probabilities:
+    for skill in Practice().odds:
         ends = [
             pour(options.flow, *options.source, 0.4, 1000 + n, skill=skill, axis=math.pi / 4)
             for n in range(20)
@@ -147,7 +147,7 @@ def selection(options):
         practice = Practice()
         for trial in range(7):
             pour(options.flow, *options.source, 0.4, 10 * seed + trial, practice=practice, axis=math.pi / 4)
-        probabilities.append(practice.probabilities[best])
+        probabilities.append(practice.odds[best])
     print("Scores alone:", {skill: round(score, 2) for skill, score in scores.items()})
     print(
         f"Odds of {best} after 7 trials:",
@@ -216,7 +216,7 @@ def planning(options):
                 f"{max(seconds):.2f}",
             )
             rows.append([kind, start, str(len(solutions)), *figures])
-    table(["Plan", "Start", "LoadedBindings", "Evaluations", "Score", "Seconds", "Longest"], sorted(rows))
+    table(["Plan", "Start", "Found", "Evaluations", "Score", "Seconds", "Longest"], sorted(rows))
 
 
 def spreading(options):
@@ -284,6 +284,7 @@ def main():
     parser.add_argument("--flow", choices=FLOWS, default="fast")
     parser.add_argument("--source", nargs=2, default=("flask", "peas"), metavar=("CONTAINER", "MATERIAL"))
     parser.add_argument("--planners", nargs="+", default=PLANNERS)
+    parser.add_argument("--skills", nargs="+", default=("tipping", "tapping"), help="for accuracy")
     parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args()
     parts[options.part](options)

@@ -31,10 +31,12 @@ class FlowChart(StateChart[Any]):
                 find_flow = State()
                 pour = State()
                 ease_off = State()
+                rock = State()
                 is_back = go_back.to(find_flow)
+                is_near = go_back.to(rock)
                 flows = find_flow.to(pour)
                 gushes = pour.to(ease_off)
-                settled = ease_off.to(find_flow)
+                settled = ease_off.to(rock)
 
             class shaking_a(State.Compound):
                 turn_over = State(initial=True)

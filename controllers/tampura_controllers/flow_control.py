@@ -43,15 +43,14 @@ class FlowControl:
         states = self._states
         machine, hand = Machine(FlowChart(), states), states.hand
         while machine.states:
-            is_reached = states.amount >= states.target
-            if (is_reached or states.time >= self._time_limit) and not states.end:
-                states.end = "reached" if is_reached else "late"
+            if (states.has_enough or states.time >= self._time_limit) and not states.end:
+                states.end = "reached" if states.has_enough else "late"
                 machine.send("stop")
             machine.tick()
             hand.move(states.posture)
             states.sense()
             self.history.append((states.time, states.amount, states.posture.angle, states.skill))
-        return "reached" if states.amount >= states.target else states.end
+        return "reached" if states.has_enough else states.end
 
     @staticmethod
     def diagram() -> str:

@@ -17,6 +17,9 @@ _FREQUENCY, _STROKE_A, _STROKE_B = 2.5, 0.08, 0.032
 _TAPS, _TAP_STROKE, _REACHING, _NEAR, _NUDGE = 4.0, 0.008, 1.5, 0.12, 0.012
 _FLOW_MEMORY, _FASTEST = 0.5, 0.25
 _RATE_MEMORY, _LEAD, _GUSH, _EASING, _STEEP = 0.2, 0.6, 0.08, 0.25, 2.1
+_AVALANCHE = 0.2  # the most that may still arrive once a sliding heap is noticed
+_ROCKING, _REST, _RETREAT = 0.125, 8, 1.2  # radians, ticks, and radians for each amount of a dose
+_SMALL_DOSE, _MOST_SHORT = 0.01, 0.025
 
 
 class Posture(NamedTuple):
@@ -73,14 +76,21 @@ class States:
         self._only_skill, self._only_axis, self._length = skill, axis, length
         self.time, self.amount, self.skill, self.end = 0.0, hand.amount, "", ""
         self.posture = Posture(lift=hand.least_lift(0), way=self._due)
-        self._has_eased = False
+        self._has_eased = self._is_lumpy = False
+        self._largest_dose = 0.0
         self._flowed, self._rate, self._began = -math.inf, 0.0, (0.0, 0.0)
+
+    @property
+    def has_enough(self) -> bool:
+        """Whether the target is reached, or so near that one more dose could end further from it."""
+        return self.amount >= self.target - min(self._largest_dose / 2, _MOST_SHORT)
 
     def sense(self) -> None:
         """Advance the clock, read the amount, and update the estimate of the flow rate."""
         self.time += TICK
         amount = self.hand.amount
         self._rate += (max(amount - self.amount, 0) - self._rate * TICK) / _RATE_MEMORY
+        self._is_lumpy |= amount - self.amount > _GUSH * TICK
         if amount > self.amount:
             self._flowed, self.amount = self.time, amount
 
@@ -133,7 +143,7 @@ class States:
     def go_back(self) -> Activity:
         """Return to the starting angle."""
         yield from self._turn(_LEANING, _TURNING)
-        return "is_back"
+        return "is_near" if self._is_near() else "is_back"
 
     def find_flow(self) -> Activity:
         """Tilt slowly until the material flows."""
@@ -143,7 +153,7 @@ class States:
     def pour(self) -> Activity:
         """Hold the angle while the material flows, and tilt further when it stops."""
         while not self._is_dry(5):
-            if self._gushes():
+            if self._gushes() or (self._is_lumpy and self._is_near()):
                 return "gushes"
             yield (
                 None
@@ -158,6 +168,27 @@ class States:
         while self._flows():
             yield None
         return "settled"
+
+    def rock(self) -> Activity:
+        """Pour the rest in doses, by tilts too brief for an avalanche to build up. This is not in the paper.
+
+        It leans further after a tilt that frees nothing, and back after one that frees much.
+        """
+        has_flowed = self._flowed > self._began[0]
+        limit = self.posture.angle + 2 * _EASING if has_flowed else math.pi
+        while (angle := self.posture.angle) < min(limit, math.pi - _ROCKING):
+            amount = self.amount
+            yield from self._turn(angle + _ROCKING, _HURRY)
+            yield from self._turn(angle, _HURRY)
+            for _ in range(_REST):
+                yield None
+            if dose := self.amount - amount:
+                self._largest_dose = max(self._largest_dose, dose)
+                limit, has_flowed = max(limit if has_flowed else 0, angle + _EASING), True
+                yield from self._turn(max(angle - _RETREAT * max(dose - _SMALL_DOSE, 0), 0), _HURRY)
+            else:
+                yield from self._turn(angle + (_NUDGE if has_flowed else 2 * _NUDGE), _HURRY)
+        return "dry"
 
     def turn_over(self) -> Activity:
         """Turn the source upside down, unless the flow would overshoot."""
@@ -268,6 +299,9 @@ class States:
         """Whether what flows until it has turned back would be too much."""
         lead = _LEAD + max(0, self.posture.angle - _STEEP) / _HURRY
         return self._rate > _GUSH and self.amount + lead * self._rate >= self.target
+
+    def _is_near(self) -> bool:
+        return self.amount + _AVALANCHE > self.target
 
     def _flows(self) -> bool:
         return self.time - self._flowed < _FLOW_MEMORY
