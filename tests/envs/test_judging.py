@@ -18,6 +18,7 @@ WORLDS = (
     "pour-skills",
     "puck",
     "putt",
+    "serve",
     "shared-workspace",
     "slam-collect",
     "slam-reach",
@@ -81,7 +82,9 @@ def test_another_goal_is_judged_by_itself(task, goal, with_goal):
         """For the tasks whose own planner would go by their rewards, or take long."""
 
         def act(self, situation):
-            return next(action for action in self.model.actions(situation) if wanted in str(action))
+            is_blocked = task == "shared-workspace" and "(clear red)" not in situation.atoms
+            text = "(wait)" if is_blocked else wanted
+            return next(action for action in self.model.actions(situation) if text in str(action))
 
     planner = Direct if wanted else "pomcpow" if task == "light-dark" else "tampura"
     assert tampura.run(problem, planner=Idle)["success_rate"] == 0
@@ -104,3 +107,18 @@ def test_declaring_candys_stages_over_without_their_work_earns_nothing(task):
     summary = tampura.run(task, planner=Skipping, samples=300, seed=1)
     assert (summary["believed_rate"], summary["success_rate"], summary["mean_return"]) == (1, 0, 0)
     assert summary["believed_return"] > 0.5
+
+
+@pytest.mark.parametrize("task", ["fetch-known", "find-die", "light-dark", "pour-level", "putt", "serve"])
+def test_an_action_that_a_world_does_not_know_is_named_with_its_place(task, write):
+    built_in = tampura.load(task)
+    text = built_in.domain.path.read_text().rstrip()[:-1]
+    domain = write("domain.pddl", f"{text}\n(:action whistle))")
+
+    class Whistler(tampura.Planner):
+        def act(self, situation):
+            return next(action for action in self.model.actions(situation) if action.name == "whistle")
+
+    with pytest.raises(tampura.InputError, match="the world cannot carry out 'whistle'") as raised:
+        tampura.run(tampura.load(built_in.path, domain), planner=Whistler)
+    assert f"domain.pddl:{len(text.splitlines()) + 1}:" in str(raised.value)

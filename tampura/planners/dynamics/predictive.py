@@ -1,6 +1,8 @@
 """Dynamic programming over a learned model's whole predictive distribution."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +11,11 @@ from tampura.base.errors import input_error
 from tampura.grounding.atoms import State
 from tampura.planners.dynamics.grids import Grid, expected, make_grid
 from tampura.planners.dynamics.planner import DynamicsPlanner
-from tampura.planners.interface import Action, Situation
+from tampura.planners.explanation import Alternative, Explanation, sampled_objects
+from tampura.planners.interface import Action, Explains, Question, Situation
 from tampura.regression.prediction import Array
 from tampura.simulation.forecaster import Choices, Forecaster, Numbers
+from tampura.simulation.naming import why_inapplicable
 
 MOST_COORDINATES = 5
 _SAMPLES_PER_CELL, _PREDICTIONS_PER_SAMPLE, _FEWEST_ACTIONS = 4, 16, 16
@@ -36,11 +40,14 @@ class ValueFunction(NamedTuple):
     values: dict[State, Array]
 
 
-class Predictive(DynamicsPlanner):
+class Predictive(DynamicsPlanner, Explains):
     """Value iteration on a grid of states, for each set of tracked atoms.
 
     It weighs the probability of a dead end against the number of actions. A search on means sees neither.
     """
+
+    _latest: tuple[Forecaster, Numbers, Array]
+    """The operators of its latest decision, with their values after the first step."""
 
     def act(self, situation: Situation) -> Action | None:
         forecaster = self._forecaster_for(situation)
@@ -58,7 +65,31 @@ class Predictive(DynamicsPlanner):
         for tracked in set(first.tracked):
             leads_there = [after == tracked for after in first.tracked]
             q_values[leads_there] = expected(values[tracked], probabilities)[leads_there]
+        self._latest = forecaster, first.operators, q_values
         return forecaster.action(first.operators[q_values.argmax()]) if q_values.any() else None
+
+    def explain(self, questions: Sequence[Question]) -> list[Explanation]:
+        """The actions of its latest decision, with the values that it chose by."""
+        (question,), task = questions, self.model.ground()
+        if question.chosen is None:
+            raise input_error("an online planner explains only the action that it has just chosen")
+        forecaster, operators, q_values = self._latest
+        values, alternatives = (self.model.gamma**_DISCOUNT_EXPONENT * q_values).tolist(), list[Alternative]()
+        for place in np.argsort(-q_values, kind="stable").tolist():
+            action, comparison = forecaster.action(operators[place]), f"against {max(values):.4g}"
+            reason = f"Its value is {values[place]:.4g} {comparison}."
+            alternative = Alternative(
+                action=str(action),
+                objects=sampled_objects(str(action), action.arguments, self.model.problem),
+                chosen=not alternatives,
+                value=values[place],
+                evidence="the learned model",
+                reason=reason if alternatives else "It is the one chosen.",
+            )
+            alternatives.append(alternative)
+        state = tuple(task.atoms.names(question.state))
+        obstacle = partial(why_inapplicable, task, question.state)
+        return [Explanation(state=state, measure="value", alternatives=alternatives, _obstacle=obstacle)]
 
     def _forecaster_for(self, situation: Situation) -> Forecaster:
         return self.model.forecaster(situation)
