@@ -1,4 +1,4 @@
 ; Spread rice over a square.
 (define (problem spread) (:domain pour-skills)
-  (:init (knows tipping))
+  (:init (knows tipping) (= (target) 1))
   (:goal (and (reached) (put-away))))

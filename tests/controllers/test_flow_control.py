@@ -39,6 +39,32 @@ def test_tipping_has_three_phases_and_lowers_the_mouth_meanwhile():
     assert (lifts >= np.maximum(0, 0.1 - 0.08 * angles) - 0.002).all()
 
 
+class Heap(Scripted):
+    """Grains that slide once the source is steep enough, faster and faster, and take 1/8 s to arrive."""
+
+    def __init__(self):
+        super().__init__(None)
+        self.speed, self.out = 0.0, [0.0] * 6
+
+    def move(self, posture):
+        is_steep = posture.angle > 1.5 + 0.05 * int(self.out[-1] / 0.15)
+        self.speed = max(self.speed + (2 if is_steep else -4) * FlowControl.TICK, 0)
+        self.out.append(self.out[-1] + self.speed * FlowControl.TICK)
+        self.amount = int(100 * self.out[-6]) / 100
+
+
+@pytest.mark.parametrize("target", [0.1, 0.2, 0.33, 0.47])
+def test_tipping_ends_near_the_target_although_grains_come_in_avalanches(target):
+    assert FlowControl(hand := Heap(), target, np.random.default_rng(0), skill="tipping").run() == "reached"
+    assert hand.amount == pytest.approx(target, abs=0.03)
+
+
+def test_rocking_gives_up_on_a_jam():
+    end, hand, _ = run(lambda posture: 0, 0.1, skill="tipping")
+    assert (end, hand.postures[-1].angle) == ("dry", 0)
+    assert max(posture.angle for posture in hand.postures) == pytest.approx(math.pi, abs=0.03)
+
+
 def test_shaking_a_is_upside_down_with_the_papers_stroke():
     _, hand, _ = run(lambda posture: 0.1 * any(posture.shake), skill="shaking-a")
     shaken = np.array([posture.shake for posture in hand.postures if posture.angle == math.pi])

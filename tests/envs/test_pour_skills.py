@@ -7,7 +7,7 @@ import pytest
 import tampura
 from tampura.base.seeds import generator
 from tampura_controllers import TABLE, FlowControl, Physics, Posture
-from tampura_envs.pour_skills import plans
+from tampura_envs.pour_skills import World, plans, start
 from tampura_envs.pour_skills.granules import Granules
 from tampura_envs.pour_skills.hands import FreeHand
 from tampura_envs.pour_skills.kitchens import set_up
@@ -77,8 +77,6 @@ def test_the_planner_regrasps_a_can_that_faces_away_and_the_memory_gains_its_pla
 
 
 def test_the_fixed_machine_gives_up_upright_at_the_time_limit_and_takes_no_other_domain(problem, monkeypatch):
-    from tampura_envs.pour_skills.world import World
-
     tilts = []
     monkeypatch.setattr(
         World, "is_true", lambda world, *atom: tilts.append(world.physics.body("source").pose.tilt)
@@ -141,6 +139,83 @@ def test_a_bad_container_is_named_with_the_cause(problem, write, change, message
 def test_a_bad_set_up_is_named_with_the_cause(problem, settings, message):
     with pytest.raises(tampura.InputError, match=message):
         tampura.run(problem(**settings))
+
+
+BREAKFAST = """
+(define (domain breakfast)
+  (:predicates (served))
+  (:include pour-skills :part bowl :prefix cereal- :rename ((tipping tilt)))
+  (:action study :effect (cereal-knows tilt))
+  (:action serve :precondition (cereal-put-away) :effect (served)))
+(define (problem one-bowl) (:domain breakfast) (:init (= (cereal-target) 0.15)) (:goal (served)))
+"""
+
+
+def test_a_domain_that_includes_it_plans_and_pours_under_its_own_names(write):
+    bindings, events, worlds = tampura.Bindings(), [], []
+    bindings.initial_belief(lambda problem, rng: {"bowl": start(problem, rng)})
+
+    @bindings.world
+    class Table:
+        def __init__(self, problem, rng, skills):
+            self.robot, self.skills = World(problem, rng), skills
+            self.close = self.robot.close
+            worlds.append(self.robot)
+
+        def initial_belief(self):
+            return {"bowl": self.robot.initial_belief()}
+
+        def execute(self, action, belief):
+            skill = self.skills.get(action.name)
+            return skill and skill(self.robot, belief, *action.arguments)
+
+    write("breakfast.json", json.dumps({"container": "cup", "material": "peas"}))
+    path = write("breakfast.pddl", BREAKFAST)
+    assert tampura.run(path, bindings=bindings, samples=100, progress=events.append)["ends"] == {"goal": 1}
+    assert [event["action"] for event in events[-4:-1]] == [
+        "(cereal-pour tilt)",
+        "(cereal-put-back)",
+        "(serve)",
+    ]
+    assert worlds[0].amount == pytest.approx(0.15, abs=0.05)
+    assert worlds[0].kitchen.skill("tilt") == "tipping"
+    with pytest.raises(tampura.InputError, match="no skill 'stirring' to pour by, only tilt, shaking-a"):
+        worlds[0].kitchen.skill("stirring")
+    with pytest.raises(tampura.InputError, match="another kitchen"):
+        worlds[0].carry_out("put-back", start(tampura.load(path), np.random.default_rng(1)))
+
+
+@pytest.mark.parametrize(
+    ("includes", "message"),
+    [
+        ("(:include pour-skills :for (?bowl))", "without :for"),
+        ("(:include pour-skills :prefix a-) (:include pour-skills :prefix b-)", "only once"),
+    ],
+)
+def test_it_has_only_one_source(includes, message, write):
+    path = write("d.pddl", f"(define (domain d) {includes}) (define (problem p) (:domain d) (:goal (and)))")
+    with pytest.raises(tampura.InputError, match=message):
+        start(tampura.load(path), np.random.default_rng(0))
+
+
+def test_either_file_states_the_target_or_it_is_drawn(problem):
+    def target(task):
+        return set_up(task, np.random.default_rng(0)).target
+
+    assert target(problem("(= (target) 0.4)")) == target(problem(target=0.4)) == 0.4
+    assert 0.1 < target(problem("(= (least-target) 0.1) (= (most-target) 0.11)")) < 0.11
+    assert target(tampura.load("pour-skills")) == target(problem())
+    for init, settings, message in [
+        (
+            "(= (target) 0.4)",
+            {"target": 0.4},
+            r"p\.json: the target is stated twice, .* \(target\) in p\.pddl",
+        ),
+        ("(= (target) 40)", {}, r"p\.pddl: \(target\) must be from 0.01 to 1, not 40"),
+        ("(= (least-target) 0.6)", {}, "the least target, 0.6, is above the most, 0.5"),
+    ]:
+        with pytest.raises(tampura.InputError, match=message):
+            target(problem(init, **settings))
 
 
 def test_particles_leave_other_simulations_as_they_were():

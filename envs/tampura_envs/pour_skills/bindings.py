@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import lru_cache, partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -76,8 +77,15 @@ def imagined(move: Callable[..., Belief], belief: Belief, *arguments: Grasp | Lo
     return replace(belief, **known[key] | {"unreachable": belief.unreachable | known[key]["unreachable"]})
 
 
+def carried_out(name: str, world: World, belief: Belief, *arguments: Any) -> Belief:
+    """The belief after the world has really carried out the action."""
+    return world.carry_out(name, belief, *arguments)
+
+
 for name, move in MOVES.items():
     bindings.controller(name)(partial(imagined, move))
+for name in World.known_actions:
+    bindings.skill(name)(partial(carried_out, name))
 
 
 @bindings.controller
@@ -88,10 +96,10 @@ def pour(belief: Belief, skill: str, rng: Generator) -> Belief:
         kitchen.known[key] = round(
             Practice(kitchen.container.name, kitchen.material.name, kitchen.memory).axis, 1
         )
-    missing = kitchen.target - belief.amount
+    missing, only = kitchen.target - belief.amount, kitchen.skill(skill)
     rounded = max(0.05, round(missing, 1))
     surface = (kitchen.receiver, kitchen.pattern) if kitchen.pattern else None
-    case = kitchen.container, kitchen.material, kitchen.content, surface, skill, kitchen.known[key], rounded
+    case = kitchen.container, kitchen.material, kitchen.content, surface, only, kitchen.known[key], rounded
     end, amount, lost, seconds = _imagined_pour(*case, kitchen.time_limit, int(rng.integers(_POURS)))
     amount = missing + amount - rounded if end == "reached" else amount * missing / rounded
     share = min(1, (kitchen.time_limit - belief.seconds) / seconds)
@@ -104,7 +112,7 @@ def _imagined_pour(
     material: Material,
     content: float,
     surface: tuple[Receiver, Outline] | None,
-    skill: str,
+    skill: str | None,
     axis: float,
     target: float,
     time_limit: float,
@@ -112,8 +120,7 @@ def _imagined_pour(
 ) -> tuple[str, float, float, float]:
     rng = np.random.default_rng(seed)
     hand = FreeHand.of(container, material, Granules, rng, content, surface)
-    only = None if skill == "selection" else skill
     control = FlowControl(
-        hand, target, rng, skill=only, axis=axis, length=hand.spout.length, time_limit=time_limit
+        hand, target, rng, skill=skill, axis=axis, length=hand.spout.length, time_limit=time_limit
     )
     return control.run(), hand.amount, hand.flow.spilled, control.history[-1][0]

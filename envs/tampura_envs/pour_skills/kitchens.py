@@ -1,4 +1,4 @@
-"""An episode's set-up, as the robot knows it: from the JSON file beside the problem, or the seed."""
+"""An episode's set-up, as the robot knows it: from the problem, the JSON file beside it, or the seed."""
 
 import math
 from dataclasses import dataclass, replace
@@ -10,8 +10,8 @@ import shapely
 from numpy.random import Generator
 
 import tampura
-from tampura_controllers import TABLE
-from tampura_envs.pour_skills import library
+from tampura_controllers import TABLE, FlowControl
+from tampura_envs.pour_skills import library, names
 from tampura_envs.pour_skills.containers import Container, Material, Outline, Receiver
 from tampura_envs.pour_skills.hands import CONTENT, CUP_DEPTH, CUP_RADIUS, cup
 from tampura_streams import Arm, Body, Part, Pose, Shape, panda, spreading_pattern
@@ -56,6 +56,8 @@ class Kitchen:
     time_limit: float
     has_particles: bool
     memory: tampura.Memory
+    skills: dict[str, str | None]
+    """Flow control's skills, by the domain's constants. None leaves the choice to it."""
 
     @cached_property
     def known(self) -> dict[Any, Any]:
@@ -83,13 +85,21 @@ class Kitchen:
         corners = spreading_pattern(self.receiver.outline, _SPACING, _MARGIN) - self.receiver.centre
         return tuple(map(tuple, corners.tolist()))
 
+    def skill(self, constant: str) -> str | None:
+        """The skill of flow control that the argument of a pour stands for."""
+        if constant.lower() not in self.skills:
+            raise tampura.InputError(
+                f"there is no skill '{constant}' to pour by, only {', '.join(self.skills)}"
+            )
+        return self.skills[constant.lower()]
+
     def body(self, pose: Pose) -> Body:
         """The source as a body at this pose."""
         return Body("source", self.container.shape, pose, 0.2, 1.0, colour=(0.35, 0.6, 0.85))
 
 
 def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
-    """The kitchen of a problem. What its JSON file leaves open is sampled."""
+    """The kitchen of a problem. What it and its JSON file leave open is sampled."""
     path = problem.path.with_suffix(".json")
     entries = library.Entries.read(path, _KEYS) if path.is_file() else library.Entries({}, str(path))
     given, known = entries.values, library.built_in()
@@ -105,16 +115,14 @@ def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
         if "content" in given
         else min(CONTENT, fullest)
     )
-    target = (
-        entries.number("target", 0.01, 1, "")
-        if "target" in given
-        else 1.0
-        if surface
-        else rng.uniform(*_TARGETS)
-    )
+    target = _target(problem, entries, rng)
     if target * receiver.capacity > content:
         wanted = f"the target {target:.2g} is {1e6 * target * receiver.capacity:.0f} ml"
-        raise entries.error(f"{wanted}, but the {container.name} holds only {1e6 * content:.0f} ml")
+        place = path if path.is_file() else problem.path
+        raise tampura.InputError(
+            f"{place}: {wanted}, but the {container.name} holds only {1e6 * content:.0f} ml"
+        )
+    skills = {skill: skill for skill in FlowControl.SKILLS} | {"selection": None}
     kitchen = Kitchen(
         container,
         material,
@@ -125,12 +133,31 @@ def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
         entries.number("time_limit", 1, 3600, " seconds") if "time_limit" in given else 150.0,
         "flow" in given and _chosen(entries, "flow", {"fast": False, "particles": True}, rng),
         tampura.Memory(path.parent / entries.text("memory") if "memory" in given else None),
+        {names.new_name(problem, name).lower(): skill for name, skill in skills.items()},
     )
     try:
         _ = kitchen.pattern
     except ValueError as error:
         raise entries.error(f"the surface is too narrow: {error}") from None
     return kitchen
+
+
+def _target(problem: tampura.Problem, entries: library.Entries, rng: Generator) -> float:
+    """The target that either file states, or else one from the problem's range. A surface's default is 1."""
+    target, least, most = (names.stated(problem, name) for name in ("target", "least-target", "most-target"))
+    if "target" in entries.values:
+        if target is not None:
+            other = f"({names.new_name(problem, 'target')}) in {problem.path.name}"
+            raise entries.error(f"the target is stated twice, here and as {other}: remove one")
+        return entries.number("target", 0.01, 1, "")
+    if target is not None:
+        return target
+    if "surface" in entries.values and least is None and most is None:
+        return 1.0
+    least, most = least or _TARGETS[0], most or _TARGETS[1]
+    if least > most:
+        raise tampura.InputError(f"{problem.path}: the least target, {least:g}, is above the most, {most:g}")
+    return rng.uniform(least, most)
 
 
 def _chosen(entries: library.Entries, key: str, known: dict[str, Entry], rng: Generator) -> Entry:

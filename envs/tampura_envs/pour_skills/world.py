@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pybullet
@@ -76,7 +77,11 @@ class Pourer(PhysicalRobot):
 class World:
     """An episode of the pouring task in PyBullet. It is also the hand that flow control moves."""
 
-    def __init__(self, problem: tampura.Problem, rng: Generator, gui: bool, record: Recorder | None) -> None:
+    known_actions = (*MOVES, "pour")
+
+    def __init__(
+        self, problem: tampura.Problem, rng: Generator, gui: bool = False, record: Recorder | None = None
+    ) -> None:
         self.kitchen = kitchen = set_up(problem, rng)
         self._rng, self._steps, grains = rng, 0, rng.spawn(1)[0]
         x, y, yaw = rng.normal(0, _NOISE)
@@ -95,15 +100,23 @@ class World:
         return Belief(self.kitchen, self.kitchen.source, arm().home)
 
     def execute(self, action: tampura.Action, belief: Belief) -> Belief:
+        return self.carry_out(action.name, belief, *action.arguments, caption=str(action))
+
+    def carry_out(self, name: str, belief: Belief, *arguments: Any, caption: str = "") -> Belief:
+        """Execute one of the `known_actions`, and return the next belief."""
+        if belief.kitchen.source != self.kitchen.source:
+            raise tampura.InputError(
+                "the belief is about another kitchen than the world's: start from its initial_belief()"
+            )
         self._steps += 1
-        self.physics.display.show(self._sketch, f"{self._steps}. {action}")
+        self.physics.display.show(self._sketch, f"{self._steps}. {caption or name}")
         self._robot.paths = []
-        if action.name == "pour":
-            after = self._pour(belief, *action.arguments)
+        if name == "pour":
+            after = self._pour(belief, *arguments)
         else:
-            after = MOVES[action.name](self._robot, belief, *action.arguments)
-        self._assess(action, belief, after)
-        self._has_put_back |= action.name == "put-back"
+            after = MOVES[name](self._robot, belief, *arguments)
+        self._assess(name, arguments, belief, after)
+        self._has_put_back |= name == "put-back"
         if after.stage == "hand-free":
             seen = self.physics.body("source").pose
             after = replace(after, source=seen @ Pose.at(*self._rng.normal(0, _NOISE[:2])))
@@ -151,7 +164,7 @@ class World:
             self,
             kitchen.target,
             self._rng,
-            skill=None if skill == "selection" else skill,
+            skill=kitchen.skill(skill),
             practice=Practice(kitchen.container.name, kitchen.material.name, kitchen.memory),
             length=self._spout.length,
             time_limit=kitchen.time_limit - belief.seconds,
@@ -161,19 +174,19 @@ class World:
         gained, lost = self.amount - belief.amount, self.flow.spilled - belief.lost
         return belief.after(skill, end, gained, lost, control.history[-1][0])
 
-    def _assess(self, action: tampura.Action, before: Belief, after: Belief) -> None:
+    def _assess(self, name: str, arguments: Sequence[Any], before: Belief, after: Belief) -> None:
         """Remember the plans that worked, and poison those to blame (section 7.4)."""
         memory, failed = self.kitchen.memory, after.unreachable - before.unreachable
         plan: Grasp | Location | None = after.location if after.stage in ("poised", "put-away") else None
-        plan = plan or action.arguments[-1]
-        is_bad = bool(failed) or after.has_spilled or (action.name == "put-back" and after.stage == "poised")
+        plan = plan or arguments[-1]
+        is_bad = bool(failed) or after.has_spilled or (name == "put-back" and after.stage == "poised")
         judged: list[tuple[Optimiser, Solution]] = [
             (optimiser("path", memory), path) for path in self._robot.paths
         ]
         if isinstance(plan, Grasp):
             judged.append((optimiser("grasp", memory), plan.solution))
             judged += [(optimiser("regrasp", memory), plan.turn)] if plan.turn else []
-        elif plan and (is_bad or action.name == "put-back"):
+        elif plan and (is_bad or name == "put-back"):
             judged.append((optimiser("location", memory), plan.solution))
         for keeper, solution in judged:
             keeper.poison(solution) if is_bad else keeper.remember(solution)
