@@ -76,8 +76,20 @@ def task(options):
     """Table 3: each container in random poses, with a random material and target."""
 
     def played(planner, container, seed):
-        summary, actions, _ = episode("pour-skills", seed, planner, container=container)
-        return summary["success"], [action[0] for action in actions]
+        started = time.process_time()
+        summary, actions, world = episode(
+            "pour-skills", seed, planner, container=container, flow=options.flow
+        )
+        return {
+            "success": summary["success"],
+            "actions": [action[0] for action in actions],
+            "skills": [action[1] for action in actions if action[0] == "pour"],
+            "material": world.kitchen.material.name,
+            "error": round(world.amount - world.kitchen.target, 3),
+            "spilled": round(world.flow.spilled, 3),
+            "seconds": round(world.history[-1][0]) if world.history else 0,
+            "cpu": round(time.process_time() - started, 1),
+        }
 
     rows = []
     for planner in options.planners:
@@ -85,13 +97,16 @@ def task(options):
             (name, 100 * n + k) for k in range(options.seeds) for n, name in enumerate(built_in().containers)
         ]
         results = [
-            remembered("skills", f"{planner} {case}", lambda p=planner, c=case: played(p, *c))
+            remembered("skills", f"task {options.flow} {planner} {case}", partial(played, planner, *case))
             for case in cases
         ]
-        counts = Counter(action for _, actions in results for action in actions)
-        last = Counter((actions or ["planning"])[-1] for success, actions in results if not success)
+        for case, result in zip(cases, results, strict=True):
+            if not result["success"]:
+                print("Failed:", planner, *case, result)
+        counts = Counter(action for result in results for action in result["actions"])
+        last = Counter((one["actions"] or ["planning"])[-1] for one in results if not one["success"])
         failures = ", ".join(f"{count} after `{action}`" for action, count in last.most_common())
-        successes = f"{sum(success for success, _ in results)} of {len(results)}"
+        successes = f"{sum(result['success'] for result in results)} of {len(results)}"
         rows.append([planner, successes, *(str(counts[a]) for a in ("take", "regrasp", "pour")), failures])
     table(["Planner", "Successes", "Grasps", "Regrasps", "Pours", "Failures"], rows)
 
