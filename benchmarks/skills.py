@@ -76,8 +76,20 @@ def task(options):
     """Table 3: each container in random poses, with a random material and target."""
 
     def played(planner, container, seed):
-        summary, actions, _ = episode("pour-skills", seed, planner, container=container)
-        return summary["success"], [action[0] for action in actions]
+        started = time.process_time()
+        summary, actions, world = episode(
+            "pour-skills", seed, planner, container=container, flow=options.flow
+        )
+        return {
+            "success": summary["success"],
+            "actions": [action[0] for action in actions],
+            "skills": [action[1] for action in actions if action[0] == "pour"],
+            "material": world.kitchen.material.name,
+            "error": round(world.amount - world.kitchen.target, 3),
+            "spilled": round(world.flow.spilled, 3),
+            "seconds": round(world.history[-1][0]) if world.history else 0,
+            "cpu": round(time.process_time() - started, 1),
+        }
 
     rows = []
     for planner in options.planners:
@@ -85,13 +97,16 @@ def task(options):
             (name, 100 * n + k) for k in range(options.seeds) for n, name in enumerate(built_in().containers)
         ]
         results = [
-            remembered("skills", f"{planner} {case}", lambda p=planner, c=case: played(p, *c))
+            remembered("skills", f"task {options.flow} {planner} {case}", partial(played, planner, *case))
             for case in cases
         ]
-        counts = Counter(action for _, actions in results for action in actions)
-        last = Counter((actions or ["planning"])[-1] for success, actions in results if not success)
+        for case, result in zip(cases, results, strict=True):
+            if not result["success"]:
+                print("Failed:", planner, *case, result)
+        counts = Counter(action for result in results for action in result["actions"])
+        last = Counter((one["actions"] or ["planning"])[-1] for one in results if not one["success"])
         failures = ", ".join(f"{count} after `{action}`" for action, count in last.most_common())
-        successes = f"{sum(success for success, _ in results)} of {len(results)}"
+        successes = f"{sum(result['success'] for result in results)} of {len(results)}"
         rows.append([planner, successes, *(str(counts[a]) for a in ("take", "regrasp", "pour")), failures])
     table(["Planner", "Successes", "Grasps", "Regrasps", "Pours", "Failures"], rows)
 
@@ -99,7 +114,7 @@ def task(options):
 def accuracy(options):
     """Figs. 12 and 14: peas from the cup, to the targets 0.1 to 0.6."""
     rows = []
-    for skill in ("tipping", "tapping"):
+    for skill in options.skills:
         cases = [(tenths / 10, 10 * seed + tenths) for tenths in range(1, 7) for seed in range(options.seeds)]
         ends = [kept_pour(options.flow, "cup", "peas", *case, skill=skill, time_limit=300) for case in cases]
         errors = np.abs([amount - target for (_, amount, _), (target, _) in zip(ends, cases, strict=True)])
@@ -136,7 +151,7 @@ def jam(options):
 def selection(options):
     """Fig. 15: seven trials in a row. The best skill is the one that scores highest alone."""
     scores = {}
-    for skill in Practice().probabilities:
+    for skill in Practice().odds:
         ends = [
             pour(options.flow, *options.source, 0.4, 1000 + n, skill=skill, axis=math.pi / 4)
             for n in range(20)
@@ -147,7 +162,7 @@ def selection(options):
         practice = Practice()
         for trial in range(7):
             pour(options.flow, *options.source, 0.4, 10 * seed + trial, practice=practice, axis=math.pi / 4)
-        probabilities.append(practice.probabilities[best])
+        probabilities.append(practice.odds[best])
     print("Scores alone:", {skill: round(score, 2) for skill, score in scores.items()})
     print(
         f"Odds of {best} after 7 trials:",
@@ -216,7 +231,7 @@ def planning(options):
                 f"{max(seconds):.2f}",
             )
             rows.append([kind, start, str(len(solutions)), *figures])
-    table(["Plan", "Start", "LoadedBindings", "Evaluations", "Score", "Seconds", "Longest"], sorted(rows))
+    table(["Plan", "Start", "Found", "Evaluations", "Score", "Seconds", "Longest"], sorted(rows))
 
 
 def spreading(options):
@@ -284,6 +299,7 @@ def main():
     parser.add_argument("--flow", choices=FLOWS, default="fast")
     parser.add_argument("--source", nargs=2, default=("flask", "peas"), metavar=("CONTAINER", "MATERIAL"))
     parser.add_argument("--planners", nargs="+", default=PLANNERS)
+    parser.add_argument("--skills", nargs="+", default=("tipping", "tapping"), help="for accuracy")
     parser.add_argument("--seeds", type=int, default=10)
     options = parser.parse_args()
     parts[options.part](options)
