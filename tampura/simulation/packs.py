@@ -1,9 +1,10 @@
 """Bind an included pack's functions under the domain's names, to work on their part of the belief."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass, replace
+from functools import cached_property
 from typing import Any, cast
 
 import numpy as np
@@ -28,6 +29,18 @@ class Part:
     def is_whole(self) -> bool:
         """Whether it is all of the belief."""
         return not (self.include.part or self.include.is_lifted)
+
+    @cached_property
+    def constants(self) -> dict[str, str]:
+        """The pack's own names of the constants that are renamed, by their new ones."""
+        names = self.include.names
+        return {names[own.lower()]: own for own in self.include.pack.constants if own.lower() in names}
+
+    def own(self, argument: Any) -> Any:
+        """An argument, or a batch of them, as the pack knows it."""
+        if isinstance(argument, np.ndarray) and argument.dtype == object:
+            return np.fromiter(map(self.own, argument), object, len(argument))
+        return self.constants.get(argument, argument) if isinstance(argument, str) else argument
 
     def read(self, belief: Any, *owner: Any) -> Any:
         whole = _field(belief, self.include.part) if self.include.part else belief
@@ -97,7 +110,8 @@ class _OnPart:
         return extra == "rng"
 
     def _split(self, arguments: tuple[Any, ...]) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
-        return arguments[: self._owners], arguments[self._owners :][: self._arity]
+        own = arguments[self._owners :][: self._arity]
+        return arguments[: self._owners], tuple(map(self._part.own, own)) if self._part.constants else own
 
 
 class _Test(_OnPart):
@@ -120,7 +134,9 @@ class _Stream(_OnPart):
         if "fluents" in extras:
             old = {new.lower(): name for name, new in self._part.include.names.items()}
             atoms = (atom for atom in extras["fluents"] if tuple(atom[1 : 1 + len(owner)]) == owner)
-            extras["fluents"] = [(old.get(name, name), *values[len(owner) :]) for name, *values in atoms]
+            extras["fluents"] = [
+                (old.get(name, name), *map(self._part.own, values[len(owner) :])) for name, *values in atoms
+            ]
         return self.__wrapped__(*own, **extras)
 
 
@@ -160,11 +176,15 @@ class _Controller(_OnPart):
         names, reported = self._part.include.names, outcome.conditions
         listed = [reported] if isinstance(reported, str) else reported
         atoms = (one.strip("() ").split() if isinstance(one, str) else one for one in listed)
-        renamed = [
-            tuple(names.get(word.lower(), word) if isinstance(word, str) else word for word in atom)
-            for atom in atoms
+        new = {own: name for name, own in self._part.constants.items()}
+        conditions = [
+            (
+                names.get(name.lower(), name),
+                *owner,
+                *(new.get(v, v) if isinstance(v, str) else v for v in values),
+            )
+            for name, *values in atoms
         ]
-        conditions = [(predicate, *owner, *values) for predicate, *values in renamed]
         return Outcome(self._part.write(belief, outcome.belief, *owner), outcome.weight, conditions)
 
 
@@ -224,7 +244,9 @@ def with_pack(own: Bindings, theirs: Bindings, include: Include, domain: Domain)
             if python_name(original.name) != python_name(name) or is_taken:
                 continue
             wrapper = _WRAPPERS[kind](function, part, len(original.parameters))
-            is_same = part.is_whole and len(original.parameters) == len(renamed.parameters)
+            is_same = (
+                part.is_whole and not part.constants and len(original.parameters) == len(renamed.parameters)
+            )
             declared.functions[kind, renamed.name] = wrapper.bound(is_same)
             if isinstance(wrapper, _Dynamics):
                 lens = lenses.get(python_name(name), DEFAULT_LENS)
@@ -236,14 +258,8 @@ def _counterparts(include: Include, domain: Domain, kind: str) -> list[tuple[Sig
     """The pack's predicates, streams or actions, each with what it has become in the domain."""
 
     def signatures(one: Domain) -> dict[str, Signature]:
-        named = (
-            one.predicates.values()
-            if kind == "predicate"
-            else one.streams
-            if kind == "stream"
-            else one.actions
-        )
-        return {signature.name.lower(): signature for signature in named}
+        kinds: dict[str, Iterable[Signature]] = {"predicate": one.predicates.values(), "stream": one.streams}
+        return {signature.name.lower(): signature for signature in kinds.get(kind, one.actions)}
 
     ours = signatures(domain)
     pairs = ((one, include.names.get(name, name).lower()) for name, one in signatures(include.pack).items())

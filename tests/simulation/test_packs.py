@@ -216,3 +216,12 @@ def test_init_writes_only_what_the_packs_leave_to_bind(including, command):
     text = problem.with_suffix(".py").read_text()
     assert re.findall(r"def (\w+)", text) == ["start", "lit", "tap"]
     assert "    count: object" in text
+
+
+def test_a_pack_gets_its_renamed_constants_by_their_own_names(including, write):
+    write("dial.pddl", "(define (domain dial) (:constants low high) (:predicates (at ?m))\n"
+          "(:action turn :parameters (?m) :ueffects (maybe (at ?m))))")  # fmt: skip
+    write("dial.py", "import tampura\nbindings = tampura.Bindings()\nbindings.initial_belief(lambda p: 0)\n"
+          "MARKS = {'low': 1, 'high': 2}\nbindings.predicate('at')(lambda b, m: b == MARKS[m])\n"
+          "bindings.controller('turn')(lambda b, m: MARKS[m])")  # fmt: skip
+    assert played(including("(:include dial :rename ((high loud)))", "(at loud)")) == [("turn", "loud")]

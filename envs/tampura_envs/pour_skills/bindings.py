@@ -16,7 +16,7 @@ from tampura_envs.pour_skills.beliefs import Belief
 from tampura_envs.pour_skills.containers import Container, Material, Outline, Receiver
 from tampura_envs.pour_skills.granules import Granules
 from tampura_envs.pour_skills.hands import FreeHand
-from tampura_envs.pour_skills.kitchens import arm, set_up
+from tampura_envs.pour_skills.kitchens import arm, flow_skill, set_up
 from tampura_envs.pour_skills.plans import Grasp, Location
 from tampura_envs.pour_skills.world import MOVES, World
 
@@ -96,7 +96,7 @@ def pour(belief: Belief, skill: str, rng: Generator) -> Belief:
         kitchen.known[key] = round(
             Practice(kitchen.container.name, kitchen.material.name, kitchen.memory).axis, 1
         )
-    missing, only = kitchen.target - belief.amount, kitchen.skill(skill)
+    missing, only = kitchen.target - belief.amount, flow_skill(skill)
     rounded = max(0.05, round(missing, 1))
     surface = (kitchen.receiver, kitchen.pattern) if kitchen.pattern else None
     case = kitchen.container, kitchen.material, kitchen.content, surface, only, kitchen.known[key], rounded

@@ -56,8 +56,6 @@ class Kitchen:
     time_limit: float
     has_particles: bool
     memory: tampura.Memory
-    skills: dict[str, str | None]
-    """Flow control's skills, by the domain's constants. None leaves the choice to it."""
 
     @cached_property
     def known(self) -> dict[Any, Any]:
@@ -85,17 +83,16 @@ class Kitchen:
         corners = spreading_pattern(self.receiver.outline, _SPACING, _MARGIN) - self.receiver.centre
         return tuple(map(tuple, corners.tolist()))
 
-    def skill(self, constant: str) -> str | None:
-        """The skill of flow control that the argument of a pour stands for."""
-        if constant.lower() not in self.skills:
-            raise tampura.InputError(
-                f"there is no skill '{constant}' to pour by, only {', '.join(self.skills)}"
-            )
-        return self.skills[constant.lower()]
-
     def body(self, pose: Pose) -> Body:
         """The source as a body at this pose."""
         return Body("source", self.container.shape, pose, 0.2, 1.0, colour=(0.35, 0.6, 0.85))
+
+
+def flow_skill(constant: str) -> str | None:
+    """The skill of flow control that the argument of a pour stands for. None leaves the choice to it."""
+    if constant not in (known := (*FlowControl.SKILLS, "selection")):
+        raise tampura.InputError(f"there is no skill '{constant}' to pour by, only {', '.join(known)}")
+    return None if constant == "selection" else constant
 
 
 def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
@@ -122,7 +119,6 @@ def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
         raise tampura.InputError(
             f"{place}: {wanted}, but the {container.name} holds only {1e6 * content:.0f} ml"
         )
-    skills = {skill: skill for skill in FlowControl.SKILLS} | {"selection": None}
     kitchen = Kitchen(
         container,
         material,
@@ -133,7 +129,6 @@ def set_up(problem: tampura.Problem, rng: Generator) -> Kitchen:
         entries.number("time_limit", 1, 3600, " seconds") if "time_limit" in given else 150.0,
         "flow" in given and _chosen(entries, "flow", {"fast": False, "particles": True}, rng),
         tampura.Memory(path.parent / entries.text("memory") if "memory" in given else None),
-        {names.new_name(problem, name).lower(): skill for name, skill in skills.items()},
     )
     try:
         _ = kitchen.pattern

@@ -9,7 +9,7 @@ _PACK = "pour-skills"
 
 
 def new_name(problem: tampura.Problem, name: str) -> str:
-    """What the problem's domain calls one of the pack's functions or constants."""
+    """What the problem's domain calls one of the pack's functions."""
     first, *others = _new_names(problem.domain, name) or [name]
     if others:
         raise tampura.InputError(f"{_PACK} has one arm and one source, so include it only once")

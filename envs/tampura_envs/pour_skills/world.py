@@ -22,7 +22,7 @@ from tampura_controllers import (
 from tampura_envs.pour_skills import handling
 from tampura_envs.pour_skills.beliefs import Belief
 from tampura_envs.pour_skills.granules import Granules
-from tampura_envs.pour_skills.kitchens import MOST_SPILLED, TOLERANCE, arm, set_up
+from tampura_envs.pour_skills.kitchens import MOST_SPILLED, TOLERANCE, arm, flow_skill, set_up
 from tampura_envs.pour_skills.particles import Particles
 from tampura_envs.pour_skills.plans import Grasp, Location, Point, optimiser
 from tampura_envs.pour_skills.tappers import Tapper
@@ -164,7 +164,7 @@ class World:
             self,
             kitchen.target,
             self._rng,
-            skill=kitchen.skill(skill),
+            skill=flow_skill(skill),
             practice=Practice(kitchen.container.name, kitchen.material.name, kitchen.memory),
             length=self._spout.length,
             time_limit=kitchen.time_limit - belief.seconds,
