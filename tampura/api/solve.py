@@ -62,6 +62,10 @@ def search_for(
     for the goal, as it does with a risk bound.
     """
     is_named = settings.planner is not None
+    if settings.objective in ("probability", "cost") or (
+        settings.objective == "discounted" and ("reward", "") in found.bindings.declared.functions
+    ):
+        needs_policy = needs_policy or f"--objective {settings.objective}"
     if not (is_named and issubclass(planner_for(settings), MakesPolicy)):
         suited = with_planner(settings, problem, found)
         is_online = not issubclass(planner_for(suited), MakesPolicy)

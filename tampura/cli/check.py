@@ -52,6 +52,7 @@ def _examine(
     from tampura.language.lookup import load_domain
     from tampura.learning.findings import Finding
     from tampura.planners.interface import Model
+    from tampura.planners.nested.search import Search
     from tampura.planners.settings import Settings, require_count
     from tampura.simulation.discovery import unimported
     from tampura.simulation.lazy import LazyTask
@@ -76,6 +77,9 @@ def _examine(
         return lazy
 
     lazy = bind()
+    for function in found.bindings.declared.functions.values():
+        if isinstance(function, Search):
+            function.load()
     mistakes = [*problem.warnings, *unimported(problem.domain, found)]
     mistakes += [] if alone else Reachability(lazy).warnings()
     if not (simulate or settings.logs):

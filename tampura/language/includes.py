@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from itertools import pairwise
 
 from tampura.base.errors import InputError, did_you_mean
 from tampura.language.definitions import Definition, fields, section_name
@@ -15,6 +16,7 @@ FindPack = Callable[[Word, Definition], Definition]
 """Gives the domain of a name, for the domain that includes it."""
 
 _OPTIONS = {key: key[1:] for key in (":part", ":for", ":rename", ":prefix", ":without")}
+_LISTS = {":for": "(?x - TYPE)", ":rename": "((OLD NEW) …)", ":without": "(NAME …)"}
 _SCHEMAS = {":action": "action", ":stream": "stream"}
 _DECLARATIONS = {":predicates": "predicate", ":functions": "function"}
 _SHORT = {":inputs": ":inp", ":domain": ":dom", ":certified": ":cert"}
@@ -47,6 +49,9 @@ def expanded(domain: Definition, find: FindPack, within: tuple[str, ...] = ()) -
 
 def _included(section: Group, pack: Definition) -> tuple[list[Node], Include]:
     title, rest = section_name(section), section.items[2:]
+    for keyword, value in pairwise(rest):
+        if isinstance(keyword, Word) and keyword.key in _LISTS and isinstance(value, Word):
+            raise value.error(f"{keyword.text} takes a list", f"Write {keyword.text} {_LISTS[keyword.key]}.")
     additions = [node for node in rest if isinstance(node, Group) and node.head.startswith(":")]
     options = fields([node for node in rest if node not in additions], _OPTIONS, mistakes := Vocabulary())
     if mistakes.mistakes:
@@ -90,6 +95,7 @@ def _new_names(pack: Definition, options: Mapping[str, Node]) -> dict[str, str]:
     prefix = as_word(options["prefix"], "a prefix").text if "prefix" in options else ""
     names = {name: prefix + text for name, text in own.items()} if prefix else {}
     own |= {node.key: node.text for node in pack.contents(":types", ":constants") if isinstance(node, Word)}
+    renamed: dict[str, str] = {}
     for node in _listed(options, "rename"):
         pair = as_group(node, "a name with its new one")
         (new,) = operands(pair, 1, "(OLD-NAME NEW-NAME)")
@@ -97,8 +103,10 @@ def _new_names(pack: Definition, options: Mapping[str, Node]) -> dict[str, str]:
             raise old.error(
                 f"the pack {pack.name.text} has no '{old.text}'", did_you_mean(old.text, own.values())
             )
-        names[old.key] = as_word(new, "a name").text
-    return names
+        if old.key in renamed:
+            raise old.error(f"'{old.text}' is renamed twice", "Remove one.")
+        renamed[old.key] = as_word(new, "a name").text
+    return names | renamed
 
 
 def _renamed(node: Node, names: Mapping[str, str]) -> Node:

@@ -179,6 +179,9 @@ def _pack(name: Word, includer: Definition) -> Definition:
         known.append(title)
         found = _definitions(path) if title == name.key else []
         if pack := next((one for one in found if (one.kind, one.name.key) == ("domain", name.key)), None):
+            if stream := next((one for one in found if one.kind == "stream"), None):
+                message = f"the pack {name.text} has streams outside its domain, in {stream.path}"
+                raise name.error(message, "Move them into its (define (domain …)).")
             return pack
     hint = did_you_mean(name.text, known, "Put its domain's file beside this one.")
     raise name.error(f"there is no pack '{name.text}'", hint)

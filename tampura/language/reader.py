@@ -144,7 +144,9 @@ def read_init(
             elif isinstance(node, Group) and head == "=":
                 function, value = operands(node, 2, "(= (FUNCTION OBJECT ...) NUMBER)")
                 if not is_accumulator(function):
-                    values[formulas.names.atom(function, {}, function=True)] = number(value)
+                    atom = formulas.names.atom(function, {}, function=True)
+                    if values.setdefault(atom, number(value)) != number(value):
+                        raise node.error(f"{atom} has another value already", "Remove one.")
             elif isinstance(node, Group) and head == "at" and isinstance(node.items[-1], Group):
                 raise unsupported("timed initial literals", node)
             elif head == "or":
@@ -162,9 +164,9 @@ def read_init(
                     else:
                         hint = "It holds atoms, values of functions, 'probabilistic' and 'oneof'."
                         raise node.error(f"this '{head}' cannot stand in :init", hint)
-    for atom in denied:
-        if isinstance(atom, Atom) and atom in facts:
-            formulas.names.note(input_error(f"{atom} is both true and false", atom.position, "Remove one."))
+    for part in denied:
+        if isinstance(part, Atom) and part in facts:
+            formulas.names.note(input_error(f"{part} is both true and false", part.position, "Remove one."))
     return tuple(facts), conjoin(probabilistic), values
 
 

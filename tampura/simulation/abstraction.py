@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from tampura.base.errors import BindingError
+from tampura.base.errors import BindingError, InputError
 from tampura.base.parallel.activity import IDLE, activity, label
 from tampura.grounding.atoms import Fact, State
 from tampura.grounding.task import Task
@@ -83,6 +83,8 @@ class Abstraction:
                 try:
                     if not (answer := function(belief, *arguments)):
                         continue
+                except InputError:
+                    raise
                 except (Exception, SystemExit) as error:
                     raise self._failure(fact, error) from error
                 if answer is not True and _is_neither(answer):

@@ -5,7 +5,7 @@ import inspect
 import textwrap
 from collections import defaultdict
 
-from tampura.language.model import Problem
+from tampura.language.model import Cost, Problem, walk
 from tampura.simulation.matching import Functions
 from tampura.simulation.modules import digest_of
 
@@ -18,6 +18,14 @@ def of_problem(problem: Problem) -> str:
     parts = *schemas, *static, *problem.objects.items(), problem.goal
     parts += tuple((stream.name, stream.fluents) for stream in domain.streams if stream.fluents)
     return digest_of(*sorted(map(_stable_text, parts)))
+
+
+def of_numbers(problem: Problem) -> dict[str, float]:
+    """The problem's numbers that only bindings can have a use for: all but the costs."""
+    nodes = (node for action in problem.domain.actions for node in walk(action.effect))
+    costs = {node.function.predicate for node in nodes if isinstance(node, Cost) and node.function}
+    values = problem.function_values.items()
+    return {str(atom).lower(): float(value) for atom, value in values if atom.predicate not in costs}
 
 
 def of_actions(problem: Problem, functions: Functions) -> dict[str, dict[str, str]]:

@@ -200,9 +200,8 @@ def _missing(
     users = [*functions.tests.values(), *functions.controllers.values()]
     if users and functions.initial_belief is None:
         hint = "Add `def start(problem)` under @bindings.initial_belief."
-        yield Mistake(
-            f"'{users[0].name}' takes a belief, but there is no initial belief", users[0].position, hint
-        )
+        place = domain.includes[0].position if domain.includes else users[0].position
+        yield Mistake(f"'{users[0].name}' takes a belief, but there is no initial belief", place, hint)
     for axiom in domain.axioms:
         if axiom.name in functions.tests:
             yield Mistake(

@@ -64,10 +64,16 @@ class Part:
     def check(self, belief: Any, problem: Problem) -> None:
         """Raise `InputError`, at the `:include`, if the belief lacks the part."""
         pack, field = self.include.pack.name, self.include.part
+        if not _reads_belief(self.include.pack):
+            return
         can_change = isinstance(belief, Mapping) or hasattr(belief, "_replace") or is_dataclass(belief)
         whole = None
         with suppress(AttributeError, KeyError):
             whole = self.read(belief)
+        if field and can_change and whole is None and hasattr(belief, field):
+            raise self._error(
+                f"the part '{field}' of the belief is None", f"Give it what the pack {pack} works on."
+            )
         if field and (whole is None or not can_change):
             hint = f"Make the belief a dataclass, a named tuple or a dict, with the field '{field}'."
             raise self._error(f"the pack {pack} needs the part '{field}', which {brief(belief)} lacks", hint)
@@ -75,6 +81,15 @@ class Part:
             if not (isinstance(whole, Mapping) and name in whole):
                 hint = f"Make {field or 'the belief'} a dict, with an entry for each object of :for."
                 raise self._error(f"the pack {pack} needs a part of the belief for '{name}'", hint)
+
+    def misfit(self, part: Any, error: AttributeError) -> InputError:
+        """The error for a part that is not of the kind that the pack works on."""
+        message = (
+            f"the pack {self.include.pack.name} cannot work on {brief(part)}, which has no `{error.name}`"
+        )
+        return self._error(
+            message, "See what its part of the belief must be. Under :for, each object has one."
+        )
 
     def _owners(self, problem: Problem) -> list[str]:
         pairs = _counterparts(self.include, problem.domain, "controller")
@@ -117,7 +132,44 @@ class _OnPart:
 class _Test(_OnPart):
     def __call__(self, belief: Any, *arguments: Any, **extras: Any) -> Any:
         owner, own = self._split(arguments)
-        return self.__wrapped__(self._part.read(belief, *owner), *own, **extras)
+        part = self._part.read(belief, *owner)
+        try:
+            return self.__wrapped__(part, *own, **extras)
+        except AttributeError as error:
+            if error.obj is not part:
+                raise
+            raise self._part.misfit(part, error) from None
+
+
+class _InitialBelief(_OnPart):
+    def __call__(self, problem: Problem, **extras: Any) -> Any:
+        return self.__wrapped__(_PackProblem(problem, self._part), **extras)
+
+
+@dataclass(frozen=True)
+class _PackProblem:
+    """The public members of a problem, under a pack's own names."""
+
+    _problem: Problem
+    _part: Part
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._problem, name)
+
+    def objects_of(self, type: str | None = None) -> list[str]:
+        return list(map(self._part.own, self._problem.objects_of(type and self._new(type))))
+
+    def facts(self, predicate: str) -> list[tuple[str, ...]]:
+        return [tuple(map(self._part.own, terms)) for terms in self._problem.facts(self._new(predicate))]
+
+    def number(self, function: str, *arguments: str, default: float | None = None) -> float:
+        new = {own: name for name, own in self._part.constants.items()}
+        return self._problem.number(
+            self._new(function), *(new.get(one, one) for one in arguments), default=default
+        )
+
+    def _new(self, name: str) -> str:
+        return self._part.include.names.get(name.lower(), name)
 
 
 class _Stream(_OnPart):
@@ -237,7 +289,9 @@ def with_pack(own: Bindings, theirs: Bindings, include: Include, domain: Domain)
     lenses = {python_name(name): lens for name, lens in theirs.declared.lenses.items()}
     for (kind, name), function in theirs.declared.functions.items():
         if kind == "initial_belief" and part.is_whole:
-            declared.functions.setdefault((kind, name), function)
+            declared.functions.setdefault(
+                (kind, name), _InitialBelief(function, part, 1).bound(not include.names)
+            )
         rivals = _CARRYING_OUT if kind in _CARRYING_OUT else (kind,)
         for original, renamed in _counterparts(include, domain, kind) if kind in _WRAPPERS else ():
             is_taken = any((one, python_name(renamed.name)) in bound for one in rivals)
@@ -252,6 +306,10 @@ def with_pack(own: Bindings, theirs: Bindings, include: Include, domain: Domain)
                 lens = lenses.get(python_name(name), DEFAULT_LENS)
                 declared.lenses[renamed.name] = lens if is_same else wrapper.through(lens)
     return merged
+
+
+def _reads_belief(pack: Domain) -> bool:
+    return pack.hides_state or any(action.is_uncertain for action in pack.actions)
 
 
 def _counterparts(include: Include, domain: Domain, kind: str) -> list[tuple[Signature, Signature]]:

@@ -174,3 +174,9 @@ def test_the_cheapest_plan_survives_long_sums_and_many_digits(search, length, de
     result = tampura.solve(line(length, dear, cheap), search=search)
     assert all(step.startswith("(move1") for step in result.plan)
     assert result.bounds == (pytest.approx(length * float(cheap), rel=1e-13),) * 2
+
+
+def test_an_objective_that_no_online_planner_pursues_gets_a_policy():
+    assert tampura.solve("pour-level", objective="probability", samples=30).objective == "probability"
+    with pytest.raises(tampura.InputError, match="--objective cost needs a policy"):
+        tampura.solve("tiger/classic", objective="cost", planner="abt")

@@ -225,3 +225,40 @@ def test_a_pack_gets_its_renamed_constants_by_their_own_names(including, write):
           "MARKS = {'low': 1, 'high': 2}\nbindings.predicate('at')(lambda b, m: b == MARKS[m])\n"
           "bindings.controller('turn')(lambda b, m: MARKS[m])")  # fmt: skip
     assert played(including("(:include dial :rename ((high loud)))", "(at loud)")) == [("turn", "loud")]
+
+
+def test_a_pack_without_python_needs_no_belief(including, write):
+    write(
+        "door.pddl",
+        "(define (domain door) (:predicates (open)) (:action push :effect (probabilistic .5 (open))))",
+    )
+    problem = including("(:include door :for (?r))", "(and (open a) (open b))", "a b")
+    assert tampura.solve(problem, objective="cost").expected_cost == pytest.approx(4)
+
+
+def test_a_packs_streams_are_not_silently_lost(including, write):
+    write(
+        "nav.pddl", "(define (domain nav)) (define (stream nav) (:stream s :outputs (?x) :certified (p ?x)))"
+    )
+    with pytest.raises(tampura.InputError, match="streams outside its domain"):
+        tampura.load(including("(:include nav)", "(and)"))
+
+
+def test_a_packs_initial_belief_reads_numbers_by_its_own_names_and_a_model_heeds_them(including, write):
+    write("counter.py", COUNTING.replace("(0, 3)", "(0, problem.number('aim'))"))
+    model = (
+        problem := including("(:include counter :prefix x-)", "(x-done)", "", "(= (x-aim) 8)")
+    ).with_name("m.json")
+    assert played(problem) == [("x-add", 8)]
+    tampura.solve(problem, samples=20).save(model)
+    including("(:include counter :prefix x-)", "(x-done)", "", "(= (x-aim) 9)")
+    assert "(x-aim) has changed" in " ".join(tampura.solve(problem, samples=20, load=model).warnings)
+    with pytest.raises(tampura.InputError, match=r"\(x-aim\) has another value"):
+        tampura.load(
+            including("(:include counter :prefix x-)", "(x-done)", "", "(= (x-aim) 9) (= (x-aim) 8)")
+        )
+
+
+def test_a_part_of_the_wrong_kind_is_named(including):
+    with pytest.raises(tampura.InputError, match=r"(?s)user.pddl:2:11:.*cannot work on 5, which has no `is_"):
+        tampura.run(including("(:include pouring :part glass)", "(within)"), bindings=starting({"glass": 5}))

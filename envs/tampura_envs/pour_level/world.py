@@ -88,11 +88,12 @@ def _target(problem: tampura.Problem, rng: Generator) -> float:
         problem.number("least-target", default=_TARGETS[0]),
         problem.number("most-target", default=_TARGETS[1]),
     )
-    target = problem.number("target", default=least + (most - least) * rng.random())
-    if not (0 < target <= 100 and 0 < least <= most <= 100):
+    if not 0 < least <= most <= 100:
         raise tampura.InputError(
-            f"a target is a level above 0 and up to 100, not {target:g} or {least:g} to {most:g}"
+            f"{problem.path}: targets cannot be drawn from {least:g} to {most:g} percent"
         )
+    if not 0 <= (target := problem.number("target", default=least + (most - least) * rng.random())) <= 100:
+        raise tampura.InputError(f"{problem.path}: (target) must be from 0 to 100, not {target:g}")
     return target
 
 

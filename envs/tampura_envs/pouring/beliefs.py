@@ -20,7 +20,6 @@ MODELS: dict[str, Callable[[Array, Array, Array], Dynamics]] = {
     "paper": tampura.PaperGaussianProcess,
 }
 _ANGLE_STEP, _MOST_ANGLES, _DURATION_STEP, _MOST_DURATIONS = 0.25, 6, 0.1, 40
-_MARGIN = 0.2  # of the tolerance: a reading at the band's very edge is too low half the time
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +63,13 @@ class Glass(NamedTuple):
     target: float
     experience: Experience
     tolerance: float = TOLERANCE
+    margin: float = 0.2
+    """The share of the tolerance by which a reading must clear the band's lower edge, for its noise."""
 
     @property
     def is_under(self) -> bool:
         """Whether the level is below the target's band, or barely inside it."""
-        return self.state < self.target - (1 - _MARGIN) * self.tolerance
+        return self.state < self.target - (1 - self.margin) * self.tolerance
 
     @property
     def is_over(self) -> bool:

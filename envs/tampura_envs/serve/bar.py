@@ -48,6 +48,11 @@ def draw(problem: tampura.Problem, rng: Generator) -> list[Body]:
             raise tampura.InputError(
                 f"the table has room for {most} of the type {kind}, not {len(names[kind])}"
             )
+    for name in problem.objects_of("thing") + names["tray"]:
+        if name in ("table", "robot"):
+            raise tampura.InputError(f"the scene has a {name} of its own, so give that object another name")
+        if not any(name in own for own in names.values()):
+            raise tampura.InputError(f"the scene has no body for {name}: make it a box, a bottle or a glass")
     is_full = _contents(len(names["bottle"]), rng)
     while True:
         bodies: list[Body | None] = []

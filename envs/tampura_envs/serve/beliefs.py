@@ -12,6 +12,7 @@ from tampura_envs.serve import bar, liquid
 from tampura_streams import Body
 
 _POSE_NOISE, _EXAMPLES = (0.002, 0.002, 0.03), 10
+_MARGIN = 0.4  # two deviations of a reading
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ def perceive(problem: tampura.Problem, bodies: list[Body], rng: Generator) -> Be
     }
     experience = Experience(liquid.examples(_EXAMPLES, rng))
     glasses = {
-        name: Glass(0.0, problem.number("target", name), experience) for name in problem.objects_of("glass")
+        name: Glass(0.0, _target(problem, name), experience, margin=_MARGIN)
+        for name in problem.objects_of("glass")
     }
     return Belief(Tabletop(scene, bar.ASIDE, unseen), glasses, dict.fromkeys(bottles))
+
+
+def _target(problem: tampura.Problem, glass: str) -> float:
+    if not 0 <= (level := problem.number("target", glass)) <= 100:
+        raise tampura.InputError(f"{problem.path}: (target {glass}) must be from 0 to 100, not {level:g}")
+    return level

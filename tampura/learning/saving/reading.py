@@ -74,6 +74,10 @@ class Loader:
                 self._edit = f"{_listed(edited)} {'has' if len(edited) == 1 else 'have'} changed"
             self._has_new_code = bool(files.changed_modules(sources))
             self._edited_controllers = files.changed_controllers(sources)
+        numbers = fingerprints.of_numbers(lazy.problem)
+        for name, number in dict(content.get("problem_numbers", {})).items():
+            if numbers.get(name, number) != number:
+                self._edit = f"the number {name} has changed"
         if (values := lazy.objects.valued(lazy.problem.objects)) or "values" in content:
             if not (digest := self._codec.digest(values)):
                 self._edit = "the objects have values that cannot be compared"

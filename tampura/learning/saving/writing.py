@@ -106,6 +106,8 @@ class Work:
         codec = Codec(self.module)
         content, kinds, gone = self.content(codec)
         content["sources"] = self.sources.fingerprint(self.data)
+        if numbers := fingerprints.of_numbers(self.problem):
+            content["problem_numbers"] = numbers
         if self.values:
             content["values"] = codec.digest(self.values)
         keep_earlier(path, content, is_resumed=self.is_resumed, superseded=self.superseded)
