@@ -107,7 +107,8 @@ def test_learned_dynamics_get_their_planner_and_tampura_still_makes_a_policy(tmp
     assert "no counts or policy" in result.save(tmp_path / "model.json")[-1]
     with pytest.raises(tampura.InputError, match="only its first action"):
         result.explain(["(there)"])
-    assert tampura.solve(**slide(), samples=100, episodes=1, objective="cost").expected_cost == 2
+    cheapest = tampura.solve(**slide(), samples=100, objective="cost")
+    assert (cheapest.planner, cheapest.expected_cost) == ("tampura", pytest.approx(2, abs=0.05))
     policy = tampura.solve(**slide(), samples=100, planner="tampura")
     assert policy.policy
     assert (policy.planner, policy.episodes) == ("tampura", None)

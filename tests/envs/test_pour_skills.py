@@ -10,7 +10,7 @@ from tampura_controllers import TABLE, FlowControl, Physics, Posture
 from tampura_envs.pour_skills import World, plans, start
 from tampura_envs.pour_skills.granules import Granules
 from tampura_envs.pour_skills.hands import FreeHand
-from tampura_envs.pour_skills.kitchens import set_up
+from tampura_envs.pour_skills.kitchens import flow_skill, set_up
 from tampura_envs.pour_skills.library import built_in
 from tampura_envs.pour_skills.particles import Particles
 from tampura_streams import Body, Pose, Shape
@@ -178,9 +178,8 @@ def test_a_domain_that_includes_it_plans_and_pours_under_its_own_names(write):
         "(serve)",
     ]
     assert worlds[0].amount == pytest.approx(0.15, abs=0.05)
-    assert worlds[0].kitchen.skill("tilt") == "tipping"
-    with pytest.raises(tampura.InputError, match="no skill 'stirring' to pour by, only tilt, shaking-a"):
-        worlds[0].kitchen.skill("stirring")
+    with pytest.raises(tampura.InputError, match="no skill 'stirring' to pour by, only tipping, shaking-a"):
+        flow_skill("stirring")
     with pytest.raises(tampura.InputError, match="another kitchen"):
         worlds[0].carry_out("put-back", start(tampura.load(path), np.random.default_rng(1)))
 

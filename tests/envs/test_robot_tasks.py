@@ -68,7 +68,8 @@ def bodies_in(value):
 )
 def test_the_first_belief_holds_nothing_hidden(task):
     module = importlib.import_module(f"tampura_envs.{task.replace('-', '_')}")
-    world = module.world(tampura.load(task), rng=np.random.default_rng(0), gui=False, record=None)
+    skills = {"skills": {}} if task == "find-die" else {}
+    world = module.world(tampura.load(task), rng=np.random.default_rng(0), gui=False, record=None, **skills)
     believed, truth = list(bodies_in(world.initial_belief().scene)), world.physics.bodies
     world.close()
     loose = [body for body in believed if body.mass and body.name not in ("hook", "paddle")]

@@ -104,5 +104,5 @@ def test_an_action_that_the_world_does_not_know_is_a_clear_error(write):
     domain = path.with_name("domain.pddl").read_text().replace("(touched)\n", "(touched) (waved)\n", 1)
     write("domain.pddl", domain.replace("(:action wait", "(:action wave :effect (waved))\n(:action wait"))
     problem = write("problem.pddl", f"{path.read_text().partition('(:goal')[0]}(:goal (waved)))")
-    with pytest.raises(tampura.BindingError, match="no skill 'wave'"):
+    with pytest.raises(tampura.InputError, match="It knows pick, drop, wait"):
         tampura.run(problem, planner="contingent-lao")

@@ -255,6 +255,7 @@ class Replanner(PolicyPlanner, ThinksAhead):
         transition = learned.simulator.real_transition(task, before.snapshot, operator, after.snapshot)
         change = transition.change if transition.end else None
         is_current = learned.reality.version == self._reality_seen
+        was_overruled = learned.is_overruled(learned.counts.table(operator, state), surely=True)
         learned.reality.add(Source(operator, operator.arguments, -1, state), change)
         self._reality_seen += is_current
         if transition.end:
@@ -263,7 +264,8 @@ class Replanner(PolicyPlanner, ThinksAhead):
         if self._loaded and self.policy is self._loaded.policy and predicted < _SURPRISING:
             self._loaded.is_trusted = False
         table = learned.counts.table(operator, state)
-        if learned.is_overruled(table, surely=True) and (rule is None or self._is_outdated(rule, table)):
+        rests_on_reality = was_overruled or learned.is_overruled(table, surely=True)
+        if rests_on_reality and (rule is None or self._is_outdated(rule, table)):
             self._drop_policies()
 
     def _is_outdated(self, rule: Rule, table: Table) -> bool:
