@@ -24,7 +24,7 @@ SHOTS = {
     "slam-collect": (1, 4, 1),
     "shared-workspace": (1, 1, 1),
 }
-FILMED = 1  # the seed of `serve`
+FILMED = 2006  # the seed of `serve`
 
 images, wanted = Path(__file__).parents[1] / "docs/images", sys.argv[1:] or [*SHOTS, "serve", "report"]
 

@@ -60,7 +60,7 @@ def episode(goal, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--goals", nargs="+", choices=GOALS, default=list(GOALS)[:1])
-    parser.add_argument("--seeds", nargs=2, type=int, default=(1000, 1020))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(2000, 2020))
     options, rows = parser.parse_args(), []
     for goal in options.goals:
         played = []

@@ -317,6 +317,13 @@ def without_collection() -> Iterator[None]:
             gc.enable()
 
 
+def postpone_collection() -> None:
+    """Count all objects as old, which takes no time, so that no pass over the young ones comes next."""
+    if not gc.get_freeze_count():  # or what the program has frozen would thaw
+        gc.freeze()
+        gc.unfreeze()
+
+
 def collect_early() -> None:
     """Make the collector's next long pass now, so that it does not fall where someone is waiting."""
     if gc.isenabled():

@@ -98,6 +98,7 @@ def test_an_arm_that_hides_the_cup_is_retracted():
         assert world.scan() is None
 
 
+@pytest.mark.slow
 def test_the_whole_task_serves_candy():
     events = []
     summary = tampura.run("candy", samples=300, seed=1, progress=events.append)

@@ -102,7 +102,7 @@ def test_a_world_says_that_it_cannot_judge_what_the_robot_knows(task, goal, with
     assert f"cannot judge {goal}" in summary["warnings"][0]
 
 
-@pytest.mark.parametrize("task", ["candy", "candy/obstacles-1"])
+@pytest.mark.parametrize("task", [pytest.param("candy", marks=pytest.mark.slow), "candy/obstacles-1"])
 def test_declaring_candys_stages_over_without_their_work_earns_nothing(task):
     summary = tampura.run(task, planner=Skipping, samples=300, seed=1)
     assert (summary["believed_rate"], summary["success_rate"], summary["mean_return"]) == (1, 0, 0)

@@ -115,6 +115,7 @@ def test_the_die_starts_out_of_sight_in_a_voxel_that_is_believed_possible(seed):
     assert distances.min() < 0.02
 
 
+@pytest.mark.slow
 def test_nudges_narrow_the_friction_down_to_the_true_one():
     for seed in range(4):
         world = puck.world(None, rng=np.random.default_rng(seed), gui=False, record=None)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-from tampura.base.budget import without_collection
+from tampura.base.budget import postpone_collection, without_collection
 from tampura.base.errors import counted, input_error
 from tampura.language.model import Domain
 from tampura.planners.branches import DEPTH, WIDTH, Branch, SearchesTree
@@ -162,6 +162,8 @@ class OnlinePlanner(Planner, Explains, Revisable, RunsMacros, SearchesTree):
             while done < count and not is_over():
                 self._simulate(root, draw(), first)
                 done += 1
+            if self.model.lazy.budget.is_cancelled:  # someone is waiting, and a pass over a new tree is slow
+                postpone_collection()
         return done
 
     def _back_up_means(self, path: Path[Any, Any, Any], total: float) -> None:
