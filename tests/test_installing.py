@@ -76,7 +76,11 @@ def test_a_users_entry_point_gets_the_packages_of_its_own_extra(write, monkeypat
 
 
 def test_all_is_every_users_extra_without_tools_or_pins():
-    for_users = set(OWN.metadata.get_all("Provides-Extra")) - {"all", "dev"}
+    for_users = set(OWN.metadata.get_all("Provides-Extra")) - {
+        "all",
+        "dev",
+        "detection",
+    }  # it brings gigabytes
     everything = extras.packages_of(OWN, ["all"])
     assert set(everything) == set(extras.packages_of(OWN, for_users))
     assert [package for package in everything if "==" in package] == []

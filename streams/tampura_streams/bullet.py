@@ -9,7 +9,7 @@ from typing import Any
 
 
 @contextmanager
-def _silence() -> Iterator[None]:
+def silence() -> Iterator[None]:
     """Suppress output at the file descriptors, since PyBullet prints from C."""
     sys.stdout.flush()
     kept = [os.dup(1), os.dup(2)]
@@ -24,17 +24,17 @@ def _silence() -> Iterator[None]:
                 os.close(copy)
 
 
-with _silence():
+with silence():
     import pybullet
 
-__all__ = ["Client", "planning_client", "pybullet", "world_client"]
+__all__ = ["Client", "planning_client", "pybullet", "silence", "world_client"]
 
 
 class Client:
     """One simulation. It has PyBullet's functions as methods."""
 
     def __init__(self, *, gui: bool = False) -> None:
-        with _silence():
+        with silence():
             self._id = pybullet.connect(pybullet.GUI if gui else pybullet.DIRECT)
 
     def __getattr__(self, name: str) -> Any:
@@ -45,7 +45,7 @@ class Client:
     def close(self) -> None:
         """Disconnect, if it is still connected."""
         if self.isConnected():
-            with _silence():
+            with silence():
                 self.disconnect()
 
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from tampura_streams.collisions import touch
 from tampura_streams.poses import Pose
 from tampura_streams.shapes import Body, Shape
+from tampura_streams.surfaces import rests
 
 _MOST_MISSES = 500
 
@@ -36,11 +37,17 @@ class Region(NamedTuple):
 def placements(
     shape: Shape, region: Region, others: Sequence[Body], rng: Generator, *, clearance: float = 0.0
 ) -> Iterator[Pose]:
-    """Sample upright poses over the region, clear of the other bodies. The stream ends if it is full."""
+    """Sample stable poses over the region, clear of the other bodies. The stream ends if it is full.
+
+    Boxes and cylinders stand upright. A mesh lies as it would if it were dropped.
+    """
     misses, others = 0, [other for other in others if other.top > region.height + 0.001]  # not its support
     while misses < _MOST_MISSES:
         x, y, yaw = rng.uniform(*region.x), rng.uniform(*region.y), rng.uniform(-math.pi, math.pi)
         body = Body("", shape, shape.standing(x, y, yaw, on=region.height))
+        if not shape.primitives:
+            poses, chances = zip(*rests(shape), strict=True)
+            body = body.at(Pose.at(x, y, region.height, yaw=yaw) @ poses[rng.choice(len(poses), p=chances)])
         misses += 1
         if not any(touch(body, other, clearance) for other in others):
             misses = 0

@@ -32,6 +32,14 @@ class Pose(NamedTuple):
         """The pose with this position and these Euler angles."""
         return cls((float(x), float(y), float(z)), pybullet.getQuaternionFromEuler((roll, pitch, yaw)))
 
+    @classmethod
+    def of(cls, rotation: ArrayLike, position: ArrayLike = (0.0, 0.0, 0.0)) -> Self:
+        """The pose with this 3×3 rotation matrix, whose columns are its axes."""
+        from scipy.spatial.transform import Rotation
+
+        place, turn = np.asarray(position, float).tolist(), Rotation.from_matrix(rotation).as_quat().tolist()
+        return cls(tuple(place), tuple(turn))
+
     def __matmul__(self, other: "Pose") -> "Pose":
         return Pose(*pybullet.multiplyTransforms(*self, *other))
 

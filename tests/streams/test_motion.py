@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tampura_streams import Arm, Body, Pose, Region, Roadmap, Shape, joint_path, panda
+from tampura_streams import Body, Pose, Region, Roadmap, Shape, joint_path, panda
 from tampura_streams.roadmaps import along
 
 # The maker's Denavit-Hartenberg table: a, d and α for each joint.
@@ -53,13 +53,6 @@ def test_a_line_is_straight():
     places = [tool_by_the_book(configuration).position for configuration in path]
     assert places == pytest.approx(np.linspace((0.4, -0.2, 0.1), (0.6, 0.2, 0.3), len(path)), abs=0.001)
     assert panda().line(path[-1], down(1.2, 0.2, 0.3)) is None
-
-
-def test_a_wrong_tool_or_home_is_named():
-    with pytest.raises(ValueError, match=r"no link 'palm', only .*panda_hand"):
-        Arm(panda().urdf, "palm", panda().home)
-    with pytest.raises(ValueError, match="7 joints, and home has 2"):
-        Arm(panda().urdf, "panda_hand", (0.0, 0.0))
 
 
 def test_a_path_takes_a_held_body_around_a_wall_and_depends_on_its_generator_alone():

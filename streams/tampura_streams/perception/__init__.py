@@ -1,0 +1,1 @@
+"""Beliefs from pixels: the supporting plane, the objects on it, their poses and their classes."""
