@@ -7,10 +7,11 @@ import numpy as np
 from numpy.random import Generator
 
 from tampura_controllers.robots import Effect, Robot, is_level
-from tampura_controllers.scenes import Scene
+from tampura_controllers.scenes import Scene, swung
 from tampura_streams import Arm, Body, Camera, Image, Pose, panda
 from tampura_streams.arms import Configuration
 from tampura_streams.grasps import chord
+from tampura_streams.grippers import VACUUM, seals
 from tampura_streams.placements import falling
 
 _GRAVITY = 9.81
@@ -35,6 +36,8 @@ class ImaginedRobot(Robot):
         self._held = self._bodies.pop(scene.held) if scene.held else None
         self._crushed: set[str] = set()
         self._slips = False
+        self._handle: tuple[str, Pose] | None = None
+        """The drawer or door that it has by the handle, with that body's pose in the tool's frame."""
         self.begin()
 
     def _travel(self, scene: Scene, goal: Configuration) -> bool:
@@ -52,6 +55,9 @@ class ImaginedRobot(Robot):
                 self.hits += hits
                 return False
             self.configuration = goal
+        if self._handle:
+            name, grip = self._handle
+            self._bodies |= swung(self._bodies[name], pose @ grip, self._bodies.values())
         return True
 
     def sweep(self, pose: Pose, speed: float, name: str, effect: Effect) -> bool:
@@ -62,10 +68,20 @@ class ImaginedRobot(Robot):
     def grip(self, force: float) -> float:
         tool, reach = self.tool, self.arm.opening / 2
         for body in self._bodies.values():
-            if not body.mass or body.pose.distance(tool) > body.shape.radius + body.shape.size[2] + reach:
+            is_near = body.pose.distance(tool) < body.shape.radius + body.shape.size[2] + reach
+            if not (body.joint or (body.mass and is_near)):
                 continue
-            chords = (chord(body, tool @ Pose.at(offset), reach) for offset in (0.0, -_PAD, _PAD))
-            if sides := next(filter(None, chords), None):
+            if radius := self.arm.suction:
+                sides = (-radius, radius) if seals(body, tool, radius) else None
+            else:
+                chords = (chord(body, tool @ Pose.at(offset), reach) for offset in (0.0, -_PAD, _PAD))
+                sides = next(filter(None, chords), None)
+            if sides and body.joint:
+                self._handle = body.name, tool.inverse() @ body.pose
+            elif sides and radius:
+                self._held = self._bodies.pop(body.name).within(tool.inverse())
+                self._slips = body.mass * _GRAVITY > VACUUM * math.pi * radius**2
+            elif sides:
                 self._held = _squared(self._bodies.pop(body.name), tool, sides)
                 torque = body.mass * _GRAVITY * abs(self._held.pose.position[0])
                 lever = _PAD_LEVER * self.rng.lognormal(0, _LEVER_SCATTER)
@@ -73,6 +89,7 @@ class ImaginedRobot(Robot):
                 self._slips = load > 2 * force * body.friction
                 if force > body.strength:
                     self._crushed.add(body.name)
+            if sides:
                 return sides[1] - sides[0]
         return 0.0
 
@@ -80,6 +97,7 @@ class ImaginedRobot(Robot):
         return self._slips
 
     def release(self) -> None:
+        self._handle = None
         if self._held is None:
             return
         tower = [self._dropped(self._body(self._held.name))]
@@ -129,7 +147,7 @@ class ImaginedRobot(Robot):
 def _squared(body: Body, tool: Pose, sides: tuple[float, float]) -> Body:
     """In the tool's frame, as the closing fingers leave it: centred between them, and square to them."""
     x, y, z = (local := tool.inverse() @ body.pose).position
-    if is_level(tool):
+    if is_level(tool) or not body.shape.primitives:
         return body.at(local.shifted(y=-sum(sides) / 2))
     yaw = local.yaw if body.shape.parts[0].is_round else round(local.yaw / (math.pi / 2)) * math.pi / 2
     along = math.cos(yaw - local.yaw) * x - math.sin(yaw - local.yaw) * (y - sum(sides) / 2)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.random import Generator
 
+from tampura_controllers.hands import Hand, MotorFingers, SuctionCup
 from tampura_controllers.physics import TICK, Physics
 from tampura_controllers.robots import Effect, Robot
 from tampura_controllers.scenes import Scene
@@ -15,10 +16,10 @@ from tampura_streams.bullet import pybullet
 from tampura_streams.poses import Array
 
 _SPEED_SHARE = 0.5  # of the joints' limits, on average over a free move
-_SLIDING_SPEED, _FINGER_SPEED, _BRAKING = 0.2, 0.1, 20.0
+_SLIDING_SPEED, _BRAKING = 0.2, 20.0
+_FASTEST = 2.7  # radians a second, whatever a URDF allows
 _FELT = 0.3  # newtons
 _SLIPPED_DISTANCE, _SLIPPED_ANGLE = 0.008, 0.1
-_TORSION = 0.005  # metres; the model's own 0.1 would hold any load by its very end
 _FIRMEST = 70.0
 
 
@@ -33,14 +34,14 @@ class PhysicalRobot(Robot):
         self.id = self.arm.load(self._client, visible=physics.display.is_watched)
         self._crushed: set[str] = set()
         self._grip: tuple[str, Pose] | None = None
-        self._assemble(physics.bodies[holding] if holding else None)
+        self._hand = self._assemble(physics.bodies[holding] if holding else None)
         if holding:
             self.grip(_FIRMEST)
         self.begin()
 
     def true_scene(self) -> Scene:
         """The bodies as they really are, for a world to judge by. No skill may look at it."""
-        held = self._grip[0] if self._grip and self._grip[0] in self.physics.forces(self.id) else None
+        held = self._grip[0] if self._grip and self._hand.holds(self._grip[0]) else None
         bodies = {name: self._body(name) for name in self._names()}
         if held:
             bodies[held] = bodies[held].at(self._in_hand(held))
@@ -60,7 +61,8 @@ class PhysicalRobot(Robot):
 
     def follow(self, path: Sequence[Configuration]) -> bool:
         """Follow a path from the current configuration. If it must stop, it backs out and returns False."""
-        times = np.cumsum(np.abs(np.diff(path, axis=0, prepend=[path[0]]) / self.arm.speeds).max(axis=1))
+        speeds = np.minimum(self.arm.speeds, _FASTEST)
+        times = np.cumsum(np.abs(np.diff(path, axis=0, prepend=[path[0]]) / speeds).max(axis=1))
         ticks = _resampled(path, times, _eased(0.15 + times[-1] / _SPEED_SHARE))
         if (done := self._follow(ticks, guarded=False, stoppable=True)) < len(ticks):
             self._follow(ticks[: done + 1][::-1], guarded=False)
@@ -96,22 +98,14 @@ class PhysicalRobot(Robot):
         return True
 
     def grip(self, force: float) -> float:
-        self._drive_fingers(0.0, force)
-        while True:
-            gap = self._gap()
-            self.physics.run(0.1)
-            if gap - self._gap() < 2e-4:
-                break
-        pressed = {
-            name: f for name, f in self.physics.forces(self.id).items() if self.physics.bodies[name].mass
-        }
+        pressed = self._hand.close(force, self._true_tool())
         for name, pressure in pressed.items():
             if pressure > self.physics.bodies[name].strength:
                 self._crushed.add(name)
                 self._client.changeVisualShape(self.physics.ids[name], -1, rgbaColor=(0.1, 0.1, 0.1, 1))
         if name_held := max(pressed, key=lambda name: pressed[name], default=None):
             self._grip = name_held, self._in_hand(name_held)
-        return self._gap()
+        return self._hand.gap
 
     def has_slipped(self) -> bool:
         if self._grip is None:
@@ -121,8 +115,7 @@ class PhysicalRobot(Robot):
 
     def release(self) -> None:
         self._grip = None
-        self._drive_fingers(self.arm.opening, 20.0)
-        self.physics.run((self.arm.opening - self._gap()) / len(self.arm.fingers) / _FINGER_SPEED)
+        self._hand.open()
         self.physics.settle(1.5)
 
     def wait(self, seconds: float) -> None:
@@ -140,21 +133,15 @@ class PhysicalRobot(Robot):
     def _broken(self) -> set[str]:
         return self._crushed
 
-    def _assemble(self, held: Body | None) -> None:
-        client, arm = self._client, self.arm
-        client.resetJointStatesMultiDof(self.id, arm.joints, [(angle,) for angle in arm.home])
-        for finger in arm.fingers:
-            gap = held.shape.size[1] if held else arm.opening
-            client.resetJointState(self.id, finger, gap / len(arm.fingers))
-            client.changeDynamics(self.id, finger, spinningFriction=_TORSION)
-        if len(arm.fingers) == 2:  # one motor drives both
-            left, right = arm.fingers
-            gear = client.createConstraint(
-                self.id, left, self.id, right, pybullet.JOINT_GEAR, (1, 0, 0), (0, 0, 0), (0, 0, 0)
-            )
-            client.changeConstraint(gear, gearRatio=-1, erp=0.1, maxForce=200)
+    def _assemble(self, held: Body | None) -> Hand:
+        arm = self.arm
+        self._client.resetJointStatesMultiDof(self.id, arm.joints, [(angle,) for angle in arm.home])
         self._command(arm.home, [0.0] * len(arm.home))
-        self._drive_fingers(arm.opening, 20.0)
+        if arm.gripper is None:
+            return SuctionCup(self.physics, self.id, arm)
+        return MotorFingers(
+            self.physics, self.id, arm, arm.gripper, held.shape.size[1] if held else arm.opening
+        )
 
     def _follow(self, ticks: Array, *, guarded: bool, stoppable: bool = False) -> int:
         """Go through the configurations, one a tick. Returns how many were reached."""
@@ -188,24 +175,11 @@ class PhysicalRobot(Robot):
             forces=self.arm.torques,
         )
 
-    def _drive_fingers(self, gap: float, force: float) -> None:
-        for finger in self.arm.fingers:
-            self._client.setJointMotorControl2(
-                self.id,
-                finger,
-                pybullet.POSITION_CONTROL,
-                gap / len(self.arm.fingers),
-                force=force,
-                positionGain=0.5,
-                maxVelocity=_FINGER_SPEED,
-            )
-
-    def _gap(self) -> float:
-        return float(sum(state[0] for state in self._client.getJointStates(self.id, self.arm.fingers)))
+    def _true_tool(self) -> Pose:
+        return Pose(*self._client.getLinkState(self.id, self.arm.tool, computeForwardKinematics=True)[4:6])
 
     def _in_hand(self, name: str) -> Pose:
-        tool = Pose(*self._client.getLinkState(self.id, self.arm.tool, computeForwardKinematics=True)[4:6])
-        return tool.inverse() @ self._body(name).pose
+        return self._true_tool().inverse() @ self._body(name).pose
 
 
 def _eased(seconds: float) -> Array:

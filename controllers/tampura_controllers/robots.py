@@ -4,14 +4,16 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
+from itertools import islice
 
 import numpy as np
 from numpy.random import Generator
 
 from tampura_controllers.scenes import Scene, perturbed
-from tampura_streams import Arm, Body, Camera, Image, Pose
+from tampura_streams import Arm, Body, Camera, Grasp, Image, Pose, Shape, grasps, suction_grasps
 from tampura_streams.arms import Configuration
-from tampura_streams.poses import Array
+from tampura_streams.poses import Array, Vector
 
 WRIST_CAMERA = Pose.at(0.06, 0, -0.04, yaw=math.pi / 2)
 """The wrist camera's pose in the tool's frame."""
@@ -20,13 +22,16 @@ SCALE_NOISE = 0.03
 
 Effect = Callable[[Body], Body]
 
-_LEAST_NOTICED = 0.006
+_LEAST_NOTICED = _FALLEN = 0.006
+_GRASPS = 60
 _ROOM = 0.01  # kept from loose bodies, whose poses are uncertain
 _HEADINGS = (1.2, 0.9, 1.55, 0.6)  # left of straight out, where a level wrist has the most travel
 
 
 class Robot(ABC):
     """An arm with a gripper and sensors. It plans on a believed scene, and only its sensors see the truth."""
+
+    wrist_pixels = 64
 
     def __init__(self, arm: Arm, rng: Generator) -> None:
         self.arm, self.rng, self.configuration = arm, rng, arm.home
@@ -103,7 +108,14 @@ class Robot(ABC):
         """The scene with these bodies detected again, by a camera as noisy as `scene.noise`."""
         for name in names:
             body = self._body(name)
-            pose = body.pose if len(set(body.shape.size)) > 1 else _levelled(body.pose)
+            if body.joint:
+                scene = scene.swung(name, perturbed(body.pose, (*scene.noise[:2], 0.0), self.rng))
+                continue
+            pose = (
+                body.pose
+                if len(set(body.shape.size)) > 1 or not body.shape.primitives
+                else _levelled(body.pose)
+            )
             pose = perturbed(pose, scene.noise, self.rng)
             pose = self.tool.inverse() @ pose if name == scene.held else pose
             scene = scene.believing(scene[name].at(pose), scene.noise)
@@ -116,6 +128,17 @@ class Robot(ABC):
         moved = [name for name in loose if self._body(name).pose.distance(self._before[name].pose) > least]
         broken = self._broken()
         return self.detect(replace(scene, broken=frozenset(broken)) if broken else scene, *moved)
+
+    def find(self, scene: Scene, sought: Iterable[Body], image: Image) -> Scene:
+        """The scene with those of the sought bodies that the image shows."""
+        for body in (body for body in sought if image.mask(body.name).any()):
+            scene = self.detect(scene.believing(body, scene.noise), body.name)
+        return scene
+
+    def confirm(self, scene: Scene, name: str) -> Scene:
+        """The scene with a body that has been set down detected again, if it has fallen."""
+        has_fallen = abs(self.height_of(name) - scene[name].pose.position[2]) > _FALLEN
+        return self.detect(scene, name) if has_fallen else scene
 
     def height_of(self, name: str) -> float:
         """The height of a body's centre, without noise: any camera tells a tower from a heap."""
@@ -147,7 +170,10 @@ class Robot(ABC):
 
     @abstractmethod
     def grip(self, force: float) -> float:
-        """Close the fingers with so many newtons each. Returns the gap that is left."""
+        """Close the fingers with so many newtons each.
+
+        Returns the gap that is left, or a sealed cup's width.
+        """
 
     @abstractmethod
     def has_slipped(self) -> bool:
@@ -187,8 +213,20 @@ def is_level(tool: Pose) -> bool:
 
 
 def backed(tool: Pose, distance: float) -> Pose:
-    """The pose from which the hand comes to a grasp: behind it, or above it for one from above."""
-    return tool @ Pose.at(z=-distance) if is_level(tool) else tool.shifted(z=distance)
+    """The pose from which the hand comes straight to a grasp."""
+    return tool @ Pose.at(z=-distance)
+
+
+@lru_cache(maxsize=256)
+def hand_grasps(arm: Arm, shape: Shape, along: Vector) -> list[Grasp]:
+    """Grasps that suit the arm's hand, which points about `along` in the shape's frame.
+
+    The best come first.
+    """
+    rng = np.random.default_rng(0)
+    if arm.suction:
+        return list(islice(suction_grasps(shape, rng, radius=arm.suction, along=along), _GRASPS))
+    return list(islice(grasps(shape, rng, opening=arm.opening, along=along), _GRASPS))
 
 
 def headings(place: Pose) -> list[float]:

@@ -45,8 +45,7 @@ class Scene:
         scene, known = cls({}, noise=noise), set(known)
         for body in bodies:
             spread = noise if body.mass and body.name not in known else EXACT
-            seen = Body(body.name, body.shape, perturbed(body.pose, spread, rng), body.mass, body.friction)
-            scene = scene.believing(seen, spread)
+            scene = scene.believing(as_known(body).at(perturbed(body.pose, spread, rng)), spread)
         return scene
 
     def __getitem__(self, name: str) -> Body:
@@ -74,6 +73,10 @@ class Scene:
             self, bodies={**self.bodies, body.name: body}, spreads={**self.spreads, body.name: spread}
         )
 
+    def swung(self, name: str, pose: Pose) -> Self:
+        """The scene with a drawer or a door as near to the pose as it can be. What lies in it moves along."""
+        return replace(self, bodies={**self.bodies, **swung(self[name], pose, self.obstacles())})
+
     def draw(self, rng: Generator) -> list[Body]:
         """A sample of the bodies from the belief."""
         return [
@@ -82,9 +85,9 @@ class Scene:
         ]
 
     def has_toppled(self, name: str) -> bool:
-        """Whether it has fallen over, or off the table."""
-        pose = self[name].pose
-        return name != self.held and (pose.tilt > _TOPPLED or pose.position[2] < 0)
+        """Whether it has fallen over, or off the table. A mesh may lie on any side."""
+        pose, must_stand = self[name].pose, bool(self[name].shape.primitives)
+        return name != self.held and ((must_stand and pose.tilt > _TOPPLED) or pose.position[2] < 0)
 
     def is_on(self, name: str, support: str) -> bool:
         """Whether the body rests on the support, by their mean poses."""
@@ -95,6 +98,8 @@ class Scene:
     def is_in(self, name: str, container: str) -> bool:
         """Whether the body lies in the container, by their mean poses."""
         body, bowl = self[name], self[container]
+        if bowl.joint:
+            return name != self.held and _lies_in(body, bowl)
         is_low = bowl.bottom < body.pose.position[2] < bowl.top + 2 * max(body.shape.size)
         return name != self.held and is_low and bool(bowl.gaps(body.pose.position) < 0)
 
@@ -104,6 +109,24 @@ class Scene:
             (body.pose.shifted(z=body.shape.size[2] / 2), self.spread(body.name)) for body in self.obstacles()
         ]
         return [ellipse(pose, (2 * x, 2 * y), BLUE) for pose, (x, y, _) in tops if x or y]
+
+
+def as_known(body: Body) -> Body:
+    """What is taken as known of a true body: its shape, mass, friction and joint, and not its pose."""
+    return Body(body.name, body.shape, Pose(), body.mass, body.friction, joint=body.joint)
+
+
+def swung(body: Body, pose: Pose, others: Iterable[Body]) -> dict[str, Body]:
+    """A jointed body as near to the pose as it can be, and the loose bodies that move with it."""
+    assert body.joint
+    pose = body.joint.pose(min(1.0, max(0.0, body.joint.share(pose))))
+    moved = [body, *(other for other in others if other.mass and _lies_in(other, body))]
+    return {one.name: one.at(pose @ body.pose.inverse() @ one.pose) for one in moved}
+
+
+def _lies_in(body: Body, container: Body) -> bool:
+    place, (low, high) = container.pose.inverse().apply(body.pose.position), container.shape.bounds
+    return bool(((low < place) & (place < high)).all())
 
 
 def perturbed(pose: Pose, spread: Vector, rng: Generator) -> Pose:

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
+import numpy as np
+
+from tampura_controllers.grasping import choose_grasp
 from tampura_controllers.robots import HOVER, WRIST_CAMERA, Robot, backed, headings, is_level
 from tampura_controllers.scenes import Scene
 from tampura_streams import Camera, Grasp, Image, Pose
@@ -18,10 +21,15 @@ _PAD = 0.007
 _HALF_TURN = Pose.at(yaw=math.pi)
 
 
-def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp, *, force: float = 40.0) -> Scene:
-    """Grip the body, and test the grasp with a short lift. If it slips, it is set down again."""
+def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp | None = None, *, force: float = 40.0) -> Scene:
+    """Grip the body, and test the grasp with a short lift. If it slips, it is set down again.
+
+    Without a grasp it takes one of the best for its hand that there is room for.
+    """
     body = scene[name]
-    if is_level(grasp.pose):
+    if grasp is None:
+        tool = choose_grasp(robot, scene, name)
+    elif is_level(grasp.pose) and body.shape.is_round:
         ways = [(backed(one, HOVER), one, one.shifted(z=HOVER)) for one in _around(body.pose, grasp.pose)]
         tool = None if (index := robot.first_clear(scene, ways, name)) is None else ways[index][1]
     else:
@@ -33,7 +41,7 @@ def pick(robot: Robot, scene: Scene, name: str, grasp: Grasp, *, force: float = 
         robot.wait(0.3)
         if not robot.has_slipped():
             robot.rise(HOVER - _TRIAL_LIFT)
-            scene = scene.believing(body.at(tool.inverse() @ body.pose), _in_grip(scene, name, grasp))
+            scene = scene.believing(body.at(tool.inverse() @ body.pose), _in_grip(scene, name, tool))
             return robot.notice(replace(scene, held=name))
         robot.slide(tool, guarded=False)
     robot.release()
@@ -57,8 +65,7 @@ def place(robot: Robot, scene: Scene, pose: Pose, *touching: str) -> Scene:
     robot.release()
     robot.withdraw()
     scene = replace(scene, held=None).believing(body.at(pose), scene.spread(body.name))
-    has_fallen = abs(robot.height_of(body.name) - pose.position[2]) > 2 * _AIR
-    return robot.notice(robot.detect(scene, body.name) if has_fallen else scene, body.name)
+    return robot.notice(robot.confirm(scene, body.name), body.name)
 
 
 def stack(robot: Robot, scene: Scene, support: str) -> Scene:
@@ -88,13 +95,15 @@ def drop(robot: Robot, scene: Scene, container: str) -> Scene:
         return robot.notice(scene)
     robot.release()
     robot.rise(HOVER / 2)
-    return robot.notice(robot.detect(replace(scene, held=None), body.name), body.name)
+    landed = body.at(Pose((x, y, bowl.bottom + body.shape.size[2] / 2), (tool @ body.pose).orientation))
+    scene = replace(scene, held=None).believing(landed, scene.spread(body.name))
+    return robot.notice(robot.detect(scene, body.name), body.name)
 
 
-def look(robot: Robot, scene: Scene, viewpoint: Pose, *, pixels: int = 64) -> Image | None:
+def look(robot: Robot, scene: Scene, viewpoint: Pose, *, pixels: int | None = None) -> Image | None:
     """What the wrist camera sees from the viewpoint, if the arm can take it there."""
     is_there = robot.reach(scene, viewpoint @ WRIST_CAMERA.inverse())
-    return robot.photograph(Camera(viewpoint, pixels=pixels)) if is_there else None
+    return robot.photograph(Camera(viewpoint, pixels=pixels or robot.wrist_pixels)) if is_there else None
 
 
 def can_look(robot: Robot, scene: Scene, viewpoint: Pose) -> bool:
@@ -122,17 +131,18 @@ def _handiest(robot: Robot, poses: Iterable[Pose]) -> Pose | None:
     """Of tool poses that do the same job, the one within reach that turns the wrist least."""
 
     def turn(pose: Pose) -> float:
-        return abs(math.remainder(pose.yaw - math.atan2(pose.position[1], pose.position[0]), math.tau))
+        x, y, _ = np.subtract(pose.position, robot.arm.base.position)
+        return abs(math.remainder(pose.yaw - math.atan2(y, x), math.tau))
 
     return next((pose for pose in sorted(poses, key=turn) if robot.arm.inverse(pose.shifted(z=HOVER))), None)
 
 
-def _in_grip(scene: Scene, name: str, grasp: Grasp) -> Vector:
+def _in_grip(scene: Scene, name: str, tool: Pose) -> Vector:
     """The spread of a body once it is gripped.
 
     The fingers centre and align it. Along their pads, its Gaussian is only truncated to their reach.
     """
-    along = 0 if abs(math.cos(grasp.pose.yaw)) > math.sqrt(0.5) else 1
+    along = 0 if abs(math.cos(tool.yaw - scene[name].pose.yaw)) > math.sqrt(0.5) else 1
     spread = max(scene.spread(name)[along], _GRIPPED)
     cut = (scene[name].shape.size[along] / 2 + _PAD) / spread
     spread *= math.sqrt(

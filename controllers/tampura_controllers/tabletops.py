@@ -39,8 +39,9 @@ class Whereabouts:
         for other in (other for other in others if other.top > area.height + _ROOM):
             places = places[other.gaps(places) > body.shape.radius + _ROOM]
         places = places[~_shown(body.shape, places, image)]
-        column, row = np.clip(image.camera.project(places)[0], 0, image.camera.pixels - 1).astype(int).T
-        return cls(body, places, np.array(image.names)[image.labels[row, column]], len(places))
+        eye, names = image.camera.pose.position, np.array(["", *(other.name for other in others)])
+        ranges = [np.full(len(places), 1e9), *(other.ranges(eye, places - eye) for other in others)]
+        return cls(body, places, names[np.argmin(ranges, axis=0)], len(places))
 
     @cached_property
     def hulls(self) -> list[Body]:
@@ -65,6 +66,10 @@ class Whereabouts:
     def without(self, shown: NDArray[np.bool_]) -> Self:
         """The whereabouts without these places."""
         return replace(self, places=self.places[~shown], hiders=self.hiders[~shown])
+
+    def sketch(self) -> list[Mark]:
+        """A dot on the table at each place."""
+        return [Mark(self.places + self.body.shape.bounds[0] * (0, 0, 1))]
 
     def body_at(self, place: Array, rng: Generator) -> Body:
         """Sample the body's pose at one of the places."""
@@ -111,7 +116,7 @@ class Tabletop:
 
     def sketch(self) -> list[Mark]:
         """A dot on the table wherever an unseen body may be."""
-        return [Mark(one.places + one.body.shape.bounds[0] * (0, 0, 1)) for one in self.unseen.values()]
+        return [mark for one in self.unseen.values() for mark in one.sketch()]
 
 
 def _shown(shape: Shape, places: Array, image: Image) -> NDArray[np.bool_]:

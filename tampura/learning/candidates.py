@@ -234,7 +234,8 @@ class Candidates:
         gains, seed = np.zeros((draws, len(places))), int(learned.rng.integers(2**62))
         for table, slopes in users:
             changes = learned.refit().variations(table, others, seed, draws)
-            gains += 0.0 if changes is None else changes @ slopes
+            if changes is not None:  # an outcome that was first seen after the last solution has no slope
+                gains += changes[..., : len(slopes)] @ slopes
         gains = np.vstack([gains.mean(axis=0), gains])
         leads = gains.max(axis=1) - gains[:, is_active[places]].max(axis=1, initial=0.0)
         for rank, (lead, best) in enumerate(zip(leads.tolist(), gains.argmax(axis=1).tolist(), strict=True)):
