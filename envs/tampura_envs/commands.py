@@ -1,4 +1,4 @@
-"""`tampura pour`. `tampura --help` loads this file, so commands import what they need only when they run.
+"""`tampura pour` and `recogniser`. `tampura --help` loads this file, so they import only when they run.
 
 `tampura.cli.tasks` adds `--json`, and says what a command returns.
 """
@@ -163,3 +163,34 @@ def _blaming(prefix: str) -> Iterator[None]:
         yield
     except ValueError as error:
         raise click.ClickException(f"{prefix}{error}") from None
+
+
+@click.command()
+@click.argument("task", type=click.Choice(["candy", "class-uncertainty"]))
+@click.argument("path", metavar="FILE", type=click.Path(dir_okay=False, path_type=Path))
+@click.option("--scenes", type=click.IntRange(5), default=500, help="How many scenes to render.")
+@click.option(
+    "--steps", type=click.IntRange(10), default=6000, help="How many steps of gradient descent to take."
+)
+@click.option("--seed", type=click.IntRange(0), default=0, help="The seed of the scenes and the weights.")
+def recogniser(task: str, path: Path, scenes: int, steps: int, seed: int) -> Answer:
+    """Train a task's recogniser on rendered images, and save it as a new FILE."""
+    tampura.require_extra("robotics", "pybullet", "training a recogniser")
+    if path.exists() or not path.parent.is_dir():
+        raise click.ClickException(
+            f"{path} exists already" if path.exists() else f"there is no folder {path.parent}"
+        )
+    from importlib import import_module
+
+    from numpy.random import default_rng
+
+    from tampura_streams import Recogniser
+
+    examples, rng = (
+        import_module(f"tampura_envs.{task.replace('-', '_')}.recognising").examples,
+        default_rng(seed),
+    )
+    trained = Recogniser.train((one for _ in range(scenes) for one in examples(rng)), steps=steps, seed=seed)
+    trained.save(path)
+    document = {"file": str(path), "classes": list(trained.classes), "scenes": scenes}
+    return document, f"saved {path}, which tells {', '.join(trained.classes)}", True

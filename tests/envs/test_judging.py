@@ -23,6 +23,7 @@ WORLDS = (
     "slam-collect",
     "slam-reach",
     "spread",
+    "tidy/kuka",
 )
 
 

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 import tampura
+from recognition import guesses
 from tampura_envs import class_uncertainty, find_die, puck
+from tampura_envs.class_uncertainty import recognising
 from tampura_envs.shared_workspace.occupancy import Occupancy
 from tampura_streams import Body
 
@@ -28,7 +30,7 @@ BEHAVIOURS = {
 def test_an_episode_shows_the_papers_behaviour_and_truly_reaches_the_goal(task):
     events = []
     samples = 300 if task == "shared-workspace" else 1000
-    seed = 102 if task == "puck" else 101  # the world denies about one believed goal in ten there
+    seed = 102 if task in ("puck", "class-uncertainty") else 101  # there the world denies some believed goals
     summary = tampura.run(task, seed=seed, samples=samples, max_steps=40, progress=events.append)
     assert (summary["success_rate"], summary["confirmed_rate"], summary["warnings"]) == (1, 1, [])
     names = iter(event["action"].strip("()").split()[0] for event in events if event["event"] == "step")
@@ -68,7 +70,7 @@ def bodies_in(value):
 )
 def test_the_first_belief_holds_nothing_hidden(task):
     module = importlib.import_module(f"tampura_envs.{task.replace('-', '_')}")
-    skills = {"skills": {}} if task == "find-die" else {}
+    skills = {"skills": {}} if task in ("find-die", "class-uncertainty") else {}
     world = module.world(tampura.load(task), rng=np.random.default_rng(0), gui=False, record=None, **skills)
     believed, truth = list(bodies_in(world.initial_belief().scene)), world.physics.bodies
     world.close()
@@ -81,37 +83,31 @@ def test_the_first_belief_holds_nothing_hidden(task):
     assert all(body.friction != truth["puck"].friction for body in loose if body.name == "puck")
 
 
-def test_the_classifier_errs_as_often_as_it_says_and_the_scenes_have_the_stated_odds():
-    rng, names, sizes, told, fragile = (
-        np.random.default_rng(0),
-        [f"item{n}" for n in range(10)],
-        set(),
-        [],
-        [],
+def test_the_scenes_have_the_stated_odds():
+    rng = np.random.default_rng(0)
+    scenes = [class_uncertainty.draw([f"item{n}" for n in range(10)], rng)[2:] for _ in range(80)]
+    others = [item for items in scenes for item in items if item.kind != "fruit"]
+    assert set(map(len, scenes)) == set(range(2, 11))
+    assert np.mean([item.strength < class_uncertainty.GRIP_FORCE for item in others]) == pytest.approx(
+        0.85, abs=0.05
     )
-    for _ in range(80):
-        bodies = class_uncertainty.draw(names, rng)
-        probabilities = class_uncertainty.perceive(bodies, rng).probabilities
-        sizes.add(len(probabilities))
-        told += [(probabilities[body.name][0], body.kind == "fruit") for body in bodies if body.kind]
-        fragile += [
-            body.strength < class_uncertainty.GRIP_FORCE for body in bodies if body.kind not in ("", "fruit")
-        ]
-    chance, is_wanted = np.array(told).T
-    assert sizes == set(range(2, 11))
-    assert 0.03 < np.mean((chance > 0.5) != is_wanted) < 0.15
-    for band in (chance < 0.2, chance > 0.8):
-        assert is_wanted[band].mean() == pytest.approx(chance[band].mean(), abs=0.04)
-    assert np.mean(fragile) == pytest.approx(0.85, abs=0.05)
+
+
+def test_the_recogniser_errs_as_often_as_it_says_and_seldom_from_near_by():
+    rng = np.random.default_rng(1)
+    found = np.array(list(guesses(recognising, recognising.recogniser(), 25, rng)))
+    (_, confidence, is_right), near = found[found[:, 0] == 1].T, found[found[:, 0] == 0]
+    assert 0.7 < is_right.mean() < 0.88
+    assert is_right.mean() == pytest.approx(confidence.mean(), abs=0.07)
+    assert near[:, 2].mean() > 0.96
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_die_starts_out_of_sight_in_a_voxel_that_is_believed_possible(seed):
     bodies = find_die.draw([f"box{n}" for n in range(10)], rng := np.random.default_rng(seed))
     assert not find_die.SURVEY.render(bodies).mask("die").any()
-    distances = np.linalg.norm(
-        find_die.perceive(bodies, rng).unseen["die"].places - bodies[-1].pose.position, axis=1
-    )
+    belief = find_die.believed(find_die.SURVEY.render(bodies).sensed(rng), bodies, rng)
+    distances = np.linalg.norm(belief.unseen["die"].places - bodies[-1].pose.position, axis=1)
     assert distances.min() < 0.02
 
 

@@ -1,13 +1,13 @@
 """From depth images to the cup's place, the obstacles, the box and the candy's surface (Fig. 2)."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from math import atan2, hypot
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
 from tampura_envs.candy.scenes import (
     BOX_LENGTH,
@@ -20,43 +20,64 @@ from tampura_envs.candy.scenes import (
     Place,
     Scene,
 )
-from tampura_streams import Image
+from tampura_streams import Image, Recogniser, Segment, segment
 
 Points = NDArray[np.float64]
 Detector = Callable[[Image, Generator], Place | None]
 """It says roughly where the cup is, if it shows."""
 
-_PLANE, _LINK, _FEWEST = 0.01, 0.03, 8
-_CROP = 0.07
+_PLANE, _FEWEST, _CROP = 0.01, 8, 0.07
+_TALLEST = 0.215  # only the arm is higher
+_CLASSES = ("", "robot", "cup")
 
 
-def labelled_pixels(image: Image, rng: Generator) -> Place | None:
-    """Detect the cup as the mean of its pixels, about 1.5 cm off, in place of the paper's network."""
+@cache
+def recogniser() -> Recogniser:
+    """The network that `tampura recogniser candy` trains, in place of the paper's detector."""
+    return Recogniser.load(Path(__file__).with_name("recogniser.safetensors"))
+
+
+def pieces(image: Image) -> list[Segment]:
+    """The objects on the table, with the parts of the arm that are as low as those."""
+    return segment(image._replace(depths=np.where(_is_high(image), np.nan, image.depths)))
+
+
+def recognised(image: Image) -> Image:
+    """The image with labels that the network gives its pieces: "robot" and "cup"."""
+    labels, found = _is_high(image).astype(np.intp), pieces(image)
+    for mask, probabilities in recogniser()(image, found):
+        labels[mask] = (
+            _CLASSES.index(name)
+            if (name := max(probabilities, key=probabilities.__getitem__)) in _CLASSES
+            else 0
+        )
+    return image._replace(labels=labels, names=_CLASSES)
+
+
+def recognised_cup(image: Image, rng: Generator) -> Place | None:
+    """Detect the cup as the middle of the pixels that the network takes for it."""
     points = image.points(image.mask("cup"))
-    if len(points) < 4 * _FEWEST:
+    if len(points) < 3 * _FEWEST:
         return None
-    x, y = rng.normal(points[:, :2].mean(axis=0), 0.012).tolist()
+    x, y = np.median(points[:, :2], axis=0).tolist()
     return x, y
 
 
-def above_the_table(image: Image, rng: Generator) -> Points:
-    """The points above the table's plane, which RANSAC finds. The arm's pixels are left out."""
-    points = image.points(np.isfinite(image.depths) & ~image.mask("robot"))
-    first, second, third = rng.choice(points, (3, 30))
-    normals = np.cross(second - first, third - first)
-    normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12
-    normals[normals[:, 2] < 0] *= -1
-    heights = points @ normals.T - (first * normals).sum(axis=1)
-    support = (np.abs(heights) < _PLANE / 2).sum(axis=0) * (normals[:, 2] > 0.9)
-    return points[heights[:, support.argmax()] > _PLANE]
+def _is_high(image: Image) -> NDArray[np.bool_]:
+    return image.camera.pose.position[2] + image.camera.rays[..., 2] * image.depths > _TALLEST
+
+
+def _without_the_arm(image: Image) -> Image:
+    return image._replace(depths=np.where(image.mask("robot"), np.nan, image.depths))
 
 
 def find_cup(image: Image, detector: Detector, rng: Generator) -> Place | None:
     """The cup's position or None, by fitting a cylinder near the detection in a coarse-to-fine search."""
     if (rough := detector(image, rng)) is None:
         return None
-    points, best = above_the_table(image, rng), np.array(rough)
-    points = points[(np.hypot(*(points[:, :2] - best).T) < _CROP) & (points[:, 2] < CUP_HEIGHT + _PLANE)]
+    points, best = image.points(np.isfinite(image.depths) & ~image.mask("robot")), np.array(rough)
+    is_level = (points[:, 2] > _PLANE) & (points[:, 2] < CUP_HEIGHT + _PLANE)
+    points = points[is_level & (np.hypot(*(points[:, :2] - best).T) < _CROP)]
     if len(points) < _FEWEST:
         return None
     for spread in (0.025, 0.008, 0.002):
@@ -66,20 +87,12 @@ def find_cup(image: Image, detector: Detector, rng: Generator) -> Place | None:
     return float(best[0]), float(best[1])
 
 
-def clusters(points: Points) -> list[Points]:
-    """The single-linkage clusters of the points, seen from above, without the smallest."""
-    tree = KDTree(points[:, :2])
-    hops = tree.sparse_distance_matrix(tree, _LINK, output_type="coo_matrix")
-    count, labels = connected_components(hops, directed=False)
-    return [group for label in range(count) if len(group := points[labels == label]) >= _FEWEST]
-
-
 def survey(images: Sequence[Image], detector: Detector, rng: Generator) -> Scene:
     """The scene averaged over several images, with its obstacles inflated by the mean error."""
     boxes, blocks = list[CandyBox](), list[list[Block]]()
     for image in images:
         cup = find_cup(image, detector, rng)
-        for group in clusters(above_the_table(image, rng)):
+        for group in (one.points for one in segment(_without_the_arm(image))):
             low, high = group.min(axis=0), group.max(axis=0)
             block = Block(*np.concatenate([(low + high)[:2] / 2, (high - low)[:2] / 2, high[2:]]).tolist())
             if hypot(block.half_x, block.half_y) > BOX_WIDTH / 2:

@@ -61,7 +61,7 @@ class World:
     `hits` names what the arm or the cup has run into. Assign `detector` to use another.
     """
 
-    detector = staticmethod(perception.labelled_pixels)
+    detector = staticmethod(perception.recognised_cup)
     known_actions = ("turn", "scan", "approach", "retract", "close", "open", "finish")
 
     def __init__(self, problem: tampura.Problem, rng: Generator, gui: bool, record: Recorder | None) -> None:
@@ -113,9 +113,13 @@ class World:
         return read(joints, self._is_closed, self._holds, self._rng)._replace(cup=seen)
 
     def photograph(self) -> Image:
-        """A depth image from a camera whose true pose is off its nominal one by a fresh random error."""
+        """An image whose only labels are those of the network."""
+        return perception.recognised(self.rendered().sensed(self._rng))
+
+    def rendered(self) -> Image:
+        """The renderer's image, from a camera that is off its nominal pose by a fresh random error."""
         true = _CAMERA.pose.shifted(*around((0, 0), LARGEST_ERROR, self._rng))
-        return self.physics.photograph(replace(_CAMERA, pose=true))._replace(camera=_CAMERA)
+        return self.physics.photograph(replace(_CAMERA, pose=true), colours=True)._replace(camera=_CAMERA)
 
     def scan(self) -> Place | None:
         """Look for the cup, and return its estimated position or None."""

@@ -1,10 +1,11 @@
 """Bindings for class-uncertainty: a noisy classifier, a wrist camera that does better, and a bowl."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -14,12 +15,12 @@ import tampura
 import tampura_controllers as control
 from tampura_controllers import ImaginedRobot, Mark, Robot, Scene
 from tampura_envs import arm_predicates
+from tampura_envs.class_uncertainty import recognising
 from tampura_envs.class_uncertainty.scenery import AREA, FRAGILE_SHARE, GRIP_FORCE, KINDS, WANTED, draw
-from tampura_streams import Body, Grasp, Pose, grasps, placements, viewpoints
+from tampura_streams import Body, Grasp, Image, Pose, grasps, placements, viewpoints
 
-POSE_NOISE = (0.004, 0.004, 0.05)
-FIRST_CLARITY = 2.25  # its best guess is right four times in five
-CLARITY_PER_PIXEL = 0.25  # times the root of the pixels that show the item
+POSE_NOISE = (0.001, 0.001, 0.02)  # of a detection in mental simulation
+CLARITY_PER_PIXEL = 0.25  # of an imagined classifier, times the root of the pixels that show the item
 UNLIKELY, SURE = 0.05, 0.98  # above the second, the risk of a grip is less than the cost of one more step
 
 bindings = tampura.Bindings()
@@ -52,16 +53,25 @@ class Belief:
         return replace(self, probabilities={**self.probabilities, item: weights / weights.sum()})
 
 
-def perceive(bodies: list[Body], rng: Generator) -> Belief:
-    """The initial belief, from one noisy detection and classification of the true bodies."""
-    scene = Scene.detected(bodies, POSE_NOISE, rng)
-    camera, items = ImaginedRobot(scene, rng, bodies), [body.name for body in bodies if body.kind]
-    probabilities = np.array([camera.classify(item, KINDS, FIRST_CLARITY) for item in items])
-    probabilities /= probabilities.sum(axis=1, keepdims=True)
+def believed(image: Image, bodies: list[Body], rng: Generator, arm: Sequence[Body] = ()) -> Belief:
+    """The initial belief, from one image. Of the items it takes only their shapes and masses."""
+    fixed = Scene({body.name: body for body in bodies if not body.mass}, noise=POSE_NOISE)
+    scene = control.perceive(
+        fixed, image, rng, sought=[one for one in bodies if one.mass], known=arm, upright=True
+    )
+    found = {body.name: _classified(scene, body.name, image) for body in scene.obstacles() if body.mass}
+    probabilities = np.array(
+        [np.full(len(KINDS), 1 / len(KINDS)) if one is None else one for one in found.values()]
+    )
     certain = probabilities[:, :1] / probabilities[:, 0].sum()  # one of the items is known to be wanted
     return Belief(
-        scene, dict(zip(items, (1 - certain) * probabilities + certain * np.eye(1, len(KINDS)), strict=True))
+        scene, dict(zip(found, (1 - certain) * probabilities + certain * np.eye(1, len(KINDS)), strict=True))
     )
+
+
+def _classified(scene: Scene, item: str, image: Image) -> NDArray[np.float64] | None:
+    found = control.recognise(scene[item], image, recognising.recogniser())
+    return np.array([found[kind] for kind in KINDS]) if found else None
 
 
 def imagine(belief: Belief, rng: Generator) -> ImaginedRobot:
@@ -84,15 +94,23 @@ task = control.Task(
 @bindings.initial_belief
 def first_look(problem: tampura.Problem, *, rng: Generator) -> Belief:
     """The initial belief in a sampled scene."""
-    return perceive(draw(problem.objects_of("item"), rng), rng)
+    bodies = draw(problem.objects_of("item"), rng)
+    return believed(recognising.CAMERA.render(bodies, colours=True).sensed(rng), bodies, rng)
 
 
 @bindings.world
-def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: control.Recorder | None) -> object:
+def world(
+    problem: tampura.Problem,
+    *,
+    rng: Generator,
+    gui: bool,
+    record: control.Recorder | None,
+    skills: Mapping[str, Callable[..., Any]],
+) -> object:
     """An episode in PyBullet, judged by the items' true classes."""
     bodies = draw(problem.objects_of("item"), rng)
     physics = control.Physics(bodies, control.Display(gui, record))
-    robot = control.PhysicalRobot(physics, rng)
+    robot = control.SeeingRobot(physics, rng, recognising.CAMERA, upright=True, colours=True)
     kinds = {body.name: np.equal(KINDS, body.kind).astype(float) for body in bodies if body.kind}
 
     def is_true(predicate: str, *items: str) -> bool | None:
@@ -108,7 +126,10 @@ def world(problem: tampura.Problem, *, rng: Generator, gui: bool, record: contro
         }
         return tests[predicate](truth, *items) if predicate in tests else None
 
-    return task.world(physics, robot, perceive(bodies, rng), sketch=sketch, is_true=is_true)
+    belief = believed(robot.image, bodies, rng, robot.arm.boxes(robot.configuration))
+    return task.world(
+        physics, robot, belief, sketch=sketch, is_true=is_true, skills={**skills, "inspect": look_closely}
+    )
 
 
 def sketch(belief: Belief) -> Iterator[Mark]:
@@ -156,14 +177,25 @@ def sample_spot(item: str, *, belief: Belief, rng: Generator) -> Iterator[Pose]:
 
 @task.skill
 def inspect(robot: Robot, belief: Belief, item: str) -> Belief:
-    """Classify the item from close by. The more pixels show it, the better the classifier does."""
-    scene = belief.scene
-    views = islice(viewpoints(scene[item].pose.position, robot.rng, distance=(0.2, 0.28)), 20)
-    view = next((view for view in views if control.can_look(robot, scene, view)), None)
-    if view is None or (image := control.look(robot, scene, view, pixels=24)) is None:
+    """Imagine classifying the item from close by. The more pixels show it, the better that goes."""
+    if (image := _close_up(robot, belief.scene, item, 24)) is None:
         return belief
     clarity = CLARITY_PER_PIXEL * 64 * math.sqrt(image.mask(item).mean())
     return belief.updated(item, robot.classify(item, KINDS, clarity))
+
+
+def look_closely(robot: Robot, belief: Belief, item: str) -> Belief:
+    """Classify the item from close by. That replaces what its colour told from afar, which it sees again."""
+    image = _close_up(robot, belief.scene, item, None)
+    if image is None or (found := _classified(belief.scene, item, image)) is None:
+        return belief
+    return replace(belief, probabilities={**belief.probabilities, item: found})
+
+
+def _close_up(robot: Robot, scene: Scene, item: str, pixels: int | None) -> Image | None:
+    views = islice(viewpoints(scene[item].pose.position, robot.rng, distance=recognising.NEAR), 20)
+    view = next((view for view in views if control.can_look(robot, scene, view)), None)
+    return view and control.look(robot, scene, view, pixels=pixels)
 
 
 @task.skill

@@ -1,6 +1,7 @@
 """Sample a table with a bowl and some items."""
 
 import math
+from dataclasses import replace
 from itertools import islice
 
 from numpy.random import Generator
@@ -16,12 +17,16 @@ COLOURS = {
     "bulb": (0.95, 0.95, 0.5),
     "china": (0.65, 0.6, 0.9),
 }
+STRIPES = dict(
+    zip(COLOURS, [(0, 0.5, 0), (1, 1, 1), (0, 0, 0), (1, 0, 1), (1, 0, 0), (0, 0, 1)], strict=True)
+)
 KINDS = tuple(COLOURS)
 WANTED = KINDS[0]
 AREA = Region((0.35, 0.7), (-0.5, 0.3))
 GRIP_FORCE, FRAGILE_SHARE = 10.0, 0.85
 
 _MOST_ITEMS = 10
+_TINT = 0.27  # the standard deviation of an item's colour about that of its class
 _BOWL = Shape.tub(0.28, 0.07, 0.01)
 
 
@@ -48,9 +53,13 @@ def _item(name: str, kind: str, others: list[Body], rng: Generator) -> list[Body
     mass = rng.uniform(0.2, 0.5)
     strength = 10 * GRIP_FORCE if kind == WANTED else rng.uniform(0, GRIP_FORCE / FRAGILE_SHARE)
     poses = islice(placements(shape, AREA, others, rng, clearance=0.05), 1)
-    return [
-        Body(name, shape, pose, mass, strength=strength, kind=kind, colour=COLOURS[kind]) for pose in poses
-    ]
+    return [painted(Body(name, shape, pose, mass, strength=strength), kind, rng) for pose in poses]
+
+
+def painted(item: Body, kind: str, rng: Generator) -> Body:
+    """The item as one of a class: its colour hints at that, and fine stripes tell it from near by."""
+    colour = tuple(rng.normal(COLOURS[kind], _TINT).clip(0, 1).tolist())
+    return replace(item, kind=kind, colour=colour, stripes=STRIPES[kind])
 
 
 def _has_room(item: Body, bodies: list[Body]) -> bool:

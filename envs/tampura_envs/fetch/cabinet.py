@@ -73,7 +73,7 @@ class Item(NamedTuple):
         """The corners of each part, seen from above."""
         (x, y, yaw), parts = self.place, []
         along, across = math.cos(yaw), math.sin(yaw)
-        for (length, width, _), (u, v, _), _ in self.shape.parts:
+        for (length, width, _), (u, v, _), _ in self.shape.primitives:
             a, b = length / 2 - inset, width / 2 - inset
             own = ((u - a, v - b), (u + a, v - b), (u + a, v + b), (u - a, v + b))
             parts.append([(x + p * along - q * across, y + p * across + q * along) for p, q in own])
@@ -85,7 +85,7 @@ class Item(NamedTuple):
         return any(
             abs(u - centre[0]) < size[0] / 2 - SUCTION_RADIUS
             and abs(v - centre[1]) < size[1] / 2 - SUCTION_RADIUS
-            for size, centre, _ in self.shape.parts
+            for size, centre, _ in self.shape.primitives
         )
 
     def meets(self, other: "Item", shift: tuple[float, float] = (0.0, 0.0)) -> bool:

@@ -12,7 +12,7 @@ from numpy.random import Generator
 import tampura
 from tampura_envs.fetch import cabinet
 from tampura_envs.fetch.cabinet import OCCLUDER, STAND, STAND_SIDE, Item, Place, absolute, gate, relative
-from tampura_envs.fetch.estimating import BEHIND, Estimator, match_outlines
+from tampura_envs.fetch.estimating import BEHIND, Estimator, render_and_compare
 from tampura_envs.fetch.views import Sight, View, chamfer
 from tampura_streams import Shape
 
@@ -43,7 +43,7 @@ class Task:
 
     shapes: Sequence[Shape]
     may_show: bool
-    estimator: Estimator = match_outlines
+    estimator: Estimator = render_and_compare
 
     def items(self, state: State) -> dict[int, Item]:
         """The target and the occluder of a state."""

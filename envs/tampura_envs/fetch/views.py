@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from tampura_envs.fetch.cabinet import CAMERA, FURNITURE, Item, Place
-from tampura_streams import Image
+from tampura_streams import Image, Segment, Support
 
 _COLOURS = {"target": (0.85, 0.15, 0.15), "occluder": (0.2, 0.65, 0.25)}
 _BACKGROUND, _FARTHEST = (0.8, 0.72, 0.58), 1.0
@@ -18,11 +18,18 @@ _BACKGROUND, _FARTHEST = (0.8, 0.72, 0.58), 1.0
 class View:
     """An RGB-D image, as `np.asarray` gives it. One of imagined `items` is rendered only if it is looked at.
 
-    The `occluder`'s place is known exactly, in the tool's frame while it is held.
+    The `occluder`'s place is taken as exact, in the tool's frame while it is held.
     """
 
-    def __init__(self, source: Image | Sequence[Item], occluder: Place, holds_occluder: bool) -> None:
+    def __init__(
+        self,
+        source: Image | Sequence[Item],
+        occluder: Place,
+        holds_occluder: bool,
+        target: Segment | None = None,
+    ) -> None:
         self._source, self.occluder, self.holds_occluder = source, occluder, holds_occluder
+        self._target = target
 
     def __repr__(self) -> str:
         return f"{self.image.mask('target').sum()} pixels of the target"
@@ -33,6 +40,14 @@ class View:
         if isinstance(self._source, Image):
             return self._source
         return CAMERA.render(item.body for item in self._source)
+
+    @cached_property
+    def target(self) -> Segment | None:
+        """The target's pixels, if any show."""
+        if self._target or isinstance(self._source, Image):
+            return self._target
+        mask = self.image.mask("target")
+        return Segment(self.image, mask, Support.level(noise=0.001)) if mask.any() else None
 
     @cached_property
     def cloud(self) -> NDArray[np.float64]:

@@ -5,10 +5,10 @@ from numpy.random import Generator
 
 import tampura
 from tampura_controllers import Display, Mark, PhysicalRobot, Physics, Recorder
-from tampura_envs.fetch import cabinet
-from tampura_envs.fetch.cabinet import HOVER, SUCTION_RADIUS, TIP, Place, downwards, gate
+from tampura_envs.fetch import cabinet, seeing
+from tampura_envs.fetch.cabinet import HOVER, SUCTION_RADIUS, TIP, Item, Place, downwards, gate
 from tampura_envs.fetch.task import FETCHED, PRIZE, RUINED, TARGET, State, Task
-from tampura_envs.fetch.views import Sight, View
+from tampura_envs.fetch.views import Sight
 
 _LIFT, _LOWEST, _SEAL = 0.02, 0.045, 0.02
 _AROUND = ((1, 0), (-1, 0), (0, 1), (0, -1))
@@ -28,10 +28,14 @@ class World:
         self._robot = PhysicalRobot(self.physics, rng)
         self._robot.grip(20.0)
         self._held: str | None = None
+        self._occluder: Place | None = None
+        self._holds_occluder = False
+        """As the robot believes. The occluder's place is then in the tool's frame."""
         self._bond, self._height, self._steps = -1, 0.0, 0
+        self._first = self._sight()
 
     def initial_belief(self) -> list[State]:
-        return self._task.guesses(self._sight(), self._rng)
+        return self._task.guesses(self._first, self._rng)
 
     def execute(self, action: tampura.Action, belief: tampura.Particles) -> Sight:
         self._steps += 1
@@ -40,7 +44,9 @@ class World:
         robot, (u, v) = self._robot, gate(x, y)
         if way := cabinet.way_to_gate(u, v, yaw):
             robot.follow([robot.configuration, *way[1:]])
+            had_load = bool(self._held)
             self._pick(x, y) if action.name == "pick" else self._place((x, y, yaw))
+            self._reckon(had_load, (x, y, yaw))
             robot.slide(downwards(u, v, HOVER, yaw), guarded=False)
             robot.follow([robot.configuration, *way[-2::-1]])
         self.physics.settle(1.0)
@@ -98,13 +104,21 @@ class World:
         return RUINED if "occluder" in served else FETCHED if served else 0
 
     def _sight(self) -> Sight:
-        pose, is_held = self.physics.body("occluder").pose, self._held == "occluder"
-        place = (*pose.position[:2], pose.yaw)
-        tool = self._robot.tool
-        place = cabinet.relative(place, (*tool.position[:2], tool.yaw)) if is_held else place
-        image = self.physics.photograph(cabinet.CAMERA)
-        names = tuple("" if name == self._held else name for name in image.names)
-        return Sight(bool(self._held), self._end, View(image._replace(names=names), place, is_held))
+        """The observation, from the suction sensor and the pixels."""
+        image = self.physics.photograph(seeing.SENSOR).sensed(self._rng)
+        if not self._holds_occluder:
+            self._occluder = seeing.find_occluder(image, self._occluder, self._rng)
+        if self._occluder is None:
+            raise tampura.InputError("the first image shows no occluder")
+        return Sight(bool(self._held), self._end, seeing.view_of(image, self._occluder, self._holds_occluder))
+
+    def _reckon(self, had_load: bool, tool: Place) -> None:
+        """Follow the occluder into the hand and out of it, by where the cup has sealed or let go."""
+        assert self._occluder
+        if self._held and not had_load and Item("", cabinet.OCCLUDER, self._occluder).body.gaps(tool) < 0:
+            self._occluder, self._holds_occluder = cabinet.relative(self._occluder, tool), True
+        elif self._holds_occluder and not self._held:
+            self._occluder, self._holds_occluder = cabinet.absolute(self._occluder, tool), False
 
 
 def _sketch(belief: tampura.Particles) -> list[Mark]:

@@ -1,17 +1,17 @@
 """What find-die binds beside its packs: a scene, the first belief about it, and a world that judges."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from numpy.random import Generator
 
 import tampura
 import tampura_controllers as control
-from tampura_controllers import Mark, Scene, Tabletop, Whereabouts
+from tampura_controllers import TABLE, Mark, Scene, Tabletop, Whereabouts
 from tampura_envs.find_die.hiding import AREA, DIE, SURVEY, draw
-from tampura_streams import Body, Region
+from tampura_streams import Body, Image, Region
 
-POSE_NOISE = (0.002, 0.002, 0.03)
+POSE_NOISE = (0.001, 0.001, 0.03)  # of a detection in mental simulation
 LIFTED = 0.03
 ASIDE = (Region((-0.1, 0.35), (0.5, 0.65)), Region((-0.1, 0.35), (-0.65, -0.5)))
 
@@ -19,18 +19,18 @@ bindings = tampura.Bindings()
 task = control.Task(bindings, Tabletop.imagine)
 
 
-def perceive(bodies: list[Body], rng: Generator) -> Tabletop:
-    """The initial belief, from one wide image. The die is the last of the bodies."""
-    scene = Scene.detected(bodies[:-1], POSE_NOISE, rng)
-    return Tabletop(
-        scene, ASIDE, {"die": Whereabouts.surveyed(DIE, AREA, SURVEY.render(bodies), scene.obstacles())}
-    )
+def believed(image: Image, bodies: list[Body], rng: Generator, arm: Iterable[Body] = ()) -> Tabletop:
+    """The initial belief, from one wide image. Of the bodies it takes only the boxes' shapes and masses."""
+    empty = Scene({TABLE.name: TABLE}, noise=POSE_NOISE)
+    scene = control.perceive(empty, image, rng, sought=bodies[1:-1], known=arm, upright=True)
+    return Tabletop(scene, ASIDE, {"die": Whereabouts.surveyed(DIE, AREA, image, scene.obstacles())})
 
 
 @bindings.initial_belief
 def first_look(problem: tampura.Problem, *, rng: Generator) -> Tabletop:
     """The initial belief in a sampled scene."""
-    return perceive(draw(problem.objects_of("box"), rng), rng)
+    bodies = draw(problem.objects_of("box"), rng)
+    return believed(SURVEY.render(bodies).sensed(rng), bodies, rng)
 
 
 @bindings.world
@@ -45,7 +45,8 @@ def world(
     """An episode in PyBullet, judged by the bodies' true poses."""
     bodies = draw(problem.objects_of("box"), rng)
     physics = control.Physics(bodies, control.Display(gui, record))
-    robot, belief = control.PhysicalRobot(physics, rng), perceive(bodies, rng)
+    robot = control.SeeingRobot(physics, rng, SURVEY, upright=True)
+    belief = believed(robot.image, bodies, rng, robot.arm.boxes(robot.configuration))
 
     def is_true(predicate: str, *things: str) -> bool | None:
         truth = robot.true_scene()

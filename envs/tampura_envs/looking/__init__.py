@@ -40,9 +40,10 @@ def take_image(robot: Robot, table: Tabletop, occluder: str, view: Pose) -> Tabl
     """Take an image. Each unseen thing is either detected, or ruled out at the places in view."""
     if (image := control.look(robot, table.wary_scene, view)) is None:
         return table
+    table = replace(table, scene=robot.find(table.scene, [one.body for one in table.unseen.values()], image))
     for name, whereabouts in table.unseen.items():
-        if image.mask(name).any():
-            table = table.finding(robot.detect(table.finding(whereabouts.body).scene, name)[name])
+        if name in table.scene:
+            table = table.finding(table.scene[name])
         else:
             left = whereabouts.without(whereabouts.shown(image))
             table = replace(table, unseen={**table.unseen, name: replace(left, candidates=len(left.places))})

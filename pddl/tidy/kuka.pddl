@@ -1,0 +1,5 @@
+; A KUKA iiwa, with a suction cup, puts 3 to 6 things into a drawer.
+(define (problem tidy-kuka) (:domain tidy)
+  (:objects carton tin duck blob1 blob2 blob3 - thing)
+  (:init (arm kuka))
+  (:goal (and (searched) (shut) (forall (?t - thing) (and (not (glimpsed ?t)) (not (out ?t)))))))
