@@ -40,9 +40,9 @@ def aligns(episodes):
 
 
 def looks(episodes):
-    beliefs, perceive = [], find_die.perceive
+    beliefs, believed = [], find_die.believed
     with mock.patch.object(
-        find_die, "perceive", lambda *given: beliefs.append(perceive(*given)) or beliefs[-1]
+        find_die, "believed", lambda *given: beliefs.append(believed(*given)) or beliefs[-1]
     ):
         played = traces("find-die", episodes, max_steps=1)
     smaller = []

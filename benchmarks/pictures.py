@@ -1,6 +1,6 @@
 """Make the docs' picture of each robot task, from one frame of a recorded episode, and that of a report.
 
-Name some tasks, `serve` or `report`, to make only those.
+Name some tasks, `serve`, `tidy` or `report`, to make only those.
 """
 
 import shutil
@@ -26,7 +26,10 @@ SHOTS = {
 }
 FILMED = 2006  # the seed of `serve`
 
-images, wanted = Path(__file__).parents[1] / "docs/images", sys.argv[1:] or [*SHOTS, "serve", "report"]
+images, wanted = (
+    Path(__file__).parents[1] / "docs/images",
+    sys.argv[1:] or [*SHOTS, "serve", "tidy", "report"],
+)
 
 for task in (name for name in wanted if name in SHOTS):
     seed, steps, back = SHOTS[task]
@@ -50,6 +53,18 @@ if "serve" in wanted:  # the README's film, at three times the speed
     first.save(
         images / "serve.gif", save_all=True, append_images=rest, duration=[100] * len(rest) + [2000], loop=0
     )
+
+if "tidy" in wanted:
+    picture = Image.new("RGB", (1260, 280))
+    for column, (arm, steps) in enumerate((("panda", 1), ("kuka", 3), ("xarm", 5))):
+        with tempfile.TemporaryDirectory() as folder:
+            tampura.run(f"tidy/{arm}", seed=1, max_steps=steps, record=f"{folder}/film.gif")
+            with Image.open(f"{folder}/film.gif") as film:
+                film.seek(film.n_frames - 1)
+                picture.paste(
+                    film.convert("RGB").resize((420, 280), Image.Resampling.LANCZOS), (420 * column, 0)
+                )
+    picture.quantize().save(images / "tidy.png", optimize=True)
 
 if "report" in wanted:
     with sync_playwright() as playwright:
