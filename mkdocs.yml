@@ -35,6 +35,7 @@ nav:
       - packs.md
       - serve.md
       - own-pours.md
+      - own-robot.md
       - own-task.md
   - Reference:
       - language.md
@@ -44,6 +45,7 @@ nav:
       - commands.md
       - api.md
       - robot-api.md
+      - perception.md
       - robots.md
       - pouring.md
       - skills.md
