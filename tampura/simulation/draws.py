@@ -19,6 +19,8 @@ from tampura.simulation.calls import Binding
 Values = tuple[Any, ...]
 """A value for each input, or for each output."""
 
+_SLOW_SECONDS, _TIMED_VALUES = 0.002, 3
+
 
 @dataclass(eq=False)
 class Samplers:
@@ -73,8 +75,7 @@ class Draws:
         self.failures = 0
         self.is_over = False
         """Whether the sampler is known to have no more values."""
-        self.quickest = math.inf
-        """The seconds of its quickest attempt."""
+        self._quickest = math.inf
         self._owner, self._inputs, self._fluents = owner, inputs, fluents
         self._describe, self._seeds = describe, seeds
         self._attempts: Iterator[samplers.Attempt] | None = None
@@ -96,8 +97,13 @@ class Draws:
         self.failures += values is None
         if values:
             self.values.append(values)
-            self.quickest = min(self.quickest, seconds)
+            self._quickest = min(self._quickest, seconds)
         return values
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether each of several values took long. A busy machine can delay any one of them."""
+        return len(self.values) >= _TIMED_VALUES and self._quickest > _SLOW_SECONDS
 
     @property
     def is_answered(self) -> bool:

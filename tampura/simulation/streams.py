@@ -32,7 +32,6 @@ FIRST_TRIES = 5
 """The attempts that a sampler gets for a result at first."""
 
 _WIDENING = Widening(3.0, 0.2)
-_QUICK_SECONDS = 0.001
 _CALLS_PER_ATTEMPT = 30  # the limit on instances, as a multiple of that on attempts
 _MOST_FRUITLESS_OFFERS = 24
 _FRUITLESS_GROWTH, _FRUITLESS_SIZE = 4, 2000  # how far the task may grow while no plan exists
@@ -170,10 +169,12 @@ class Streams:
 
         A slow sampler gets no more in reserve than it has results.
         """
-        count = count if call.draws and call.draws.quickest < _QUICK_SECONDS else min(count, call.results)
         if call.dry or len(call.reserve) >= count or not all(map(self.grounder.is_certain, call.needs)):
             return
-        while len(call.reserve) < count and (values := self._attempt(call)):
+        draws = self._draws_of(call)
+        while len(call.reserve) < (min(count, call.results) if draws.is_slow else count):
+            if not (values := self._attempt(call)):
+                return
             call.reserve.append(values)
             call.reserve_numbers.append(list(map(numbers_of, values)))
 
