@@ -1,6 +1,6 @@
 """Lift PyBullet's random meshes in physics, within three tries. It resumes if killed.
 
-The meshes below 100 were used in development. One fits the hand if its narrowest side is 1 cm less than the
+The meshes below 500 were used in development. One fits the hand if its narrowest side is 1 cm less than the
 opening.
 """
 

@@ -1,7 +1,7 @@
 """The pose posterior on noisy views of PyBullet's random meshes, behind a box. It resumes if killed.
 
 A quarter of the views are unoccluded, and the box hides up to 70% in the others. The seeds below 500 were
-used in development. A view in which no segment shows the object counts as a miss.
+used in development. A view in which no segment shows the object counts as a miss, and has no error.
 """
 
 import argparse
@@ -53,7 +53,7 @@ def trial(seed):
     body = body.at(next(streams.placements(body.shape, Region((0.4, 0.6), (-0.1, 0.1)), [], rng)))
     hidden = 0.0 if seed % 4 == 0 else rng.uniform(0.05, 0.7)
     if (first := own_segment(*view(body, hidden, rng))) is None:
-        return {"hidden": hidden, "holds": False, "error": 1.0, "modes": 0, "seconds": 0, "second": 1.0}
+        return {"hidden": hidden, "holds": False, "modes": 0, "seconds": 0}
     started = time.process_time()
     posterior = streams.locate(body.shape, first, rng)
     found = {"hidden": hidden, "modes": len(posterior.modes), "seconds": time.process_time() - started}
@@ -77,7 +77,7 @@ def main():
     rows = []
     for name, low, high in (("None", 0, 0), ("Up to 50%", 0.01, 0.5), ("50% to 70%", 0.5, 1), ("All", 0, 1)):
         own = [one for one in trials if low <= one["hidden"] <= high]
-        errors, shifts = ([1000 * one.get(key, 1) for one in own] for key in ("error", "shift"))
+        errors, shifts = ([1000 * one[key] for one in own if key in one] for key in ("error", "shift"))
         shares = np.mean([(one["holds"], one["modes"] > 1) for one in own], axis=0)
         figures = (
             np.median(shifts),

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from tampura_streams import Arm, Body, Pose
 _CHOICES = 4
 _APART = 0.012, 0.35  # metres or radians by which two choices differ, so that a second try is a new one
 _ROOM = 0.002
+_BACKS = 0.0, 0.008  # where no grasp has room, as on a pencil, the very tips of the fingers may
 _NEAR = 0.3  # metres within which a loose body may be in the hand's way
 
 
@@ -34,8 +36,10 @@ def _choices(arm: Arm, body: Body, others: tuple[Body, ...]) -> tuple[list[Pose]
     """A few different free grasps, and what blocks the least blocked of the others."""
     x, y, z = np.round(-body.pose.rotation[2], 2).tolist()
     tools, blocked = list[Pose](), []
-    for grasp in hand_grasps(arm, body.shape, (x, y, z)):
-        tool = facing(arm, body.pose @ grasp.pose)
+    for back, grasp in product(_BACKS[: 1 if arm.suction else None], hand_grasps(arm, body.shape, (x, y, z))):
+        if back and tools:
+            break
+        tool = facing(arm, backed(body.pose @ grasp.pose, back))
         if any(tool.distance(one) < _APART[0] and tool.angle(one) < _APART[1] for one in tools):
             continue
         above = arm.inverse(backed(tool, HOVER))

@@ -86,11 +86,11 @@ def _surfaces(path: Path) -> list[Surface]:
         found = [one for one in scene.dump() if isinstance(one, trimesh.Trimesh) and len(one.faces)]
     except Exception as error:
         raise tampura.InputError(f"{path}: cannot read it as a mesh: {error}") from None
-    meshes = [trimesh.Trimesh(one.vertices, one.faces) for one in found]
+    meshes = [trimesh.Trimesh(one.vertices, one.faces) for one in found]  # it drops what is not finite
     if not all(one.is_watertight for one in meshes):
         meshes = [trimesh.Trimesh(*Surface.joined([Surface(one.vertices, one.faces) for one in meshes]))]
     if not sum(len(one.faces) for one in meshes):
-        raise tampura.InputError(f"{path}: it has no triangles")
+        raise tampura.InputError(f"{path}: it has no triangles with finite corners")
     for mesh in meshes:
         if not mesh.is_winding_consistent:
             mesh.fix_normals()
