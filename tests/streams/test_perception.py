@@ -109,7 +109,8 @@ def test_a_mug_whose_handle_is_hidden_has_several_modes_until_a_second_view():
     assert len(one.modes) > 1
     assert len(both.modes) == 1
     assert both.error < one.error / 2
-    assert (both.pose.distance(mug.pose), both.pose.angle(mug.pose)) < (0.002, 0.05)
+    assert both.pose.distance(mug.pose) < 0.002
+    assert both.pose.angle(mug.pose) < 0.05
 
 
 def test_the_90_percent_region_holds_the_truth_about_so_often():
