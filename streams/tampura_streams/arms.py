@@ -211,6 +211,10 @@ class Arm:
         return tuple(np.where((self.lower <= unwound) & (unwound <= self.upper), unwound, own).tolist())
 
     def _check(self, chain: list[UrdfJoint]) -> None:
+        if not all(isinstance(pose, Pose) for pose in (self.base, self._mount[1] or _ORIGIN)):
+            raise self._file.error("its offset and its base must be poses, such as Pose.at(z=0.1)")
+        if not 0 <= self.suction < 0.2:
+            raise self._file.error(f"suction is a cup's radius in metres, and cannot be {self.suction:g}")
         if not chain or len(self.home) != len(chain):
             names = ", ".join(joint.name for joint in chain)
             raise self._file.error(

@@ -57,7 +57,9 @@ class Fingers:
 
         shut, *_, opened = sorted(map(positions, product(*(joint.limits for joint in motors))), key=apart)
         rows = np.linspace(shut, opened, _STAGES)
-        gaps = np.round([apart(row) - apart(shut) for row in rows], 6)
+        # Fingers touch when they are shut, unless they slide and their limits stop them short of 0.
+        stops_short = all(joint.kind == "prismatic" for joint in joints) and np.all(abs(shut) < abs(opened))
+        gaps = np.round([apart(row) - apart(shut) + stops_short * abs(shut).sum() for row in rows], 6)
         return cls(rows, np.maximum.accumulate(gaps), tips_at(rows[_STAGES // 2]))
 
     def at(self, gap: float) -> list[float]:
@@ -72,7 +74,7 @@ class Fingers:
     @property
     def levers(self) -> Array:
         """How far a finger moves for a metre or a radian of each joint, on average."""
-        return self.gaps[-1] / 2 / (self.positions[-1] - self.positions[0])
+        return np.ptp(self.gaps) / 2 / (self.positions[-1] - self.positions[0])
 
 
 def lip_ranges(shape: Shape, places: Array, rotations: Array, radius: float) -> Array:

@@ -11,7 +11,7 @@ from tampura_streams.placements import Region
 from tampura_streams.poses import Array, Pose
 from tampura_streams.shapes import Body
 
-_ASKEW = math.radians(25)
+_ASKEW, _TWISTED = math.radians(25), math.radians(5)
 _OFF_THE_TIPS = 0.03
 _HEIGHTS = (0.02, 0.12)  # of a grasp, and of the way to it
 
@@ -42,22 +42,37 @@ def _tool_faults(arm: Arm) -> Iterator[str]:
         return
     corners = np.vstack([body.box_corners() for body in wrist])
     end = arm.gripper.tips.mean(axis=0) if arm.gripper else corners.mean(axis=0)
-    out = end - back.apply(arm.link_pose(arm.home, arm.joints[-1]).position)
+    out = _outwards(arm, back.inverse().apply(end)) @ back.rotation.T
+    across = arm.gripper.tips[0] - arm.gripper.tips[1] if arm.gripper else (0.0, 1.0, 0.0)
+    turn = math.remainder(math.atan2(across[1], across[0]) - math.pi / 2, math.pi)
     if np.linalg.norm(out) > 0.01 and out[2] < math.cos(_ASKEW) * np.linalg.norm(out):
         yield (
             f"The tool's z axis must point out of the hand, but its {_axis(out)} axis does. Turn "
             "it with offset=."
         )
-    elif arm.gripper and _axis(arm.gripper.tips[0] - arm.gripper.tips[1])[-1] != "y":
+    elif abs(turn) > _TWISTED:
         yield (
-            "The fingers must close along the tool's y axis, but close along x. Add yaw=math.pi / "
-            "2 to offset=."
+            f"The fingers must close along the tool's y axis, and are {abs(math.degrees(turn)):.0f}° off it. "
+            f"Add yaw={turn:.3f} to offset=."
         )
     elif arm.gripper and np.linalg.norm(end) > _OFF_THE_TIPS:
         x, y, z = (np.round(end - (0, 0, 0.01), 3) + 0.0).tolist()
         yield f"The tool is not between the finger tips. Move it by Pose.at({x}, {y}, {z}), with offset=."
     elif not arm.gripper and (beyond := corners[:, 2].max()) > 0.008:
         yield f"The hand reaches {beyond:.3f} m beyond the tool. Move the tool out along z, with offset=."
+
+
+def _outwards(arm: Arm, end: Array) -> Array:
+    """The way from the wrist to the hand's end, at home.
+
+    A bare flange may lie behind its own frame, so if it is on the last joint's axis, the way is along that.
+    """
+    last = arm.link_pose(arm.home, arm.joints[-1])
+    turned = arm.link_pose((*arm.home[:-1], arm.home[-1] + 1), arm.joints[-1]) @ last.inverse()
+    axis, out = np.array(turned.orientation[:3]) / math.sin(0.5), end - last.position
+    if arm.gripper or len(arm.joints) < 2 or np.linalg.norm(out - (out @ axis) * axis) > 0.01:
+        return out
+    return (end - arm.link_pose(arm.home, arm.joints[-2]).position) @ axis * axis
 
 
 def _reach_faults(arm: Arm, workspace: Region, obstacles: list[Body]) -> Iterator[str]:

@@ -6,6 +6,7 @@ import pytest
 
 import tampura
 from tampura_controllers import TABLE
+from tampura_envs.candy.arm import arm as candy_arm
 from tampura_streams import Arm, Body, Pose, Region, Shape, check_arm, kuka, panda, xarm
 from tampura_streams.bullet import world_client
 
@@ -108,6 +109,20 @@ def test_a_wrong_set_up_is_explained(options, finding, write):
     assert re.search(finding, " ".join(check_arm(arm, Region((0.3, 0.4), (-0.1, 0.1)), [TABLE])))
 
 
+def test_the_advised_turn_of_the_tool_mends_it():
+    def faults(yaw):
+        return check_arm(Arm(panda().urdf, "panda_link8", panda().home, offset=Pose.at(z=0.105, yaw=yaw)))
+
+    (advice,) = faults(0.0)
+    assert faults(float(re.search(r"yaw=(\S+)", advice)[1])) == []
+
+
+def test_a_flange_that_lies_behind_its_frame_points_the_right_way():
+    bare = xarm().urdf.with_name("xarm6_robot.urdf"), "link6", xarm().home
+    assert check_arm(Arm(*bare, suction=0.01)) == []
+    assert "its -z axis does" in check_arm(Arm(*bare, suction=0.01, offset=Pose.at(roll=math.pi)))[0]
+
+
 def test_an_arm_without_a_hand_is_told_so():
     assert "no gripper" in " ".join(check_arm(Arm(kuka().urdf, "lbr_iiwa_link_7", kuka().home)))
 
@@ -138,3 +153,7 @@ def test_an_arm_without_a_hand_is_told_so():
 def test_a_bad_urdf_is_named_with_the_cause(old, new, cause, write):
     with pytest.raises(tampura.InputError, match=rf"scara\.urdf: .*{cause}"):
         Arm(write("scara.urdf", SCARA.replace(old, new)), "palm", (0.0, 1.2, 0.05, 0.0), offset=DOWN)
+
+
+def test_fingers_that_stop_short_of_each_other_keep_that_gap():
+    assert (candy_arm().gripper.gaps[0], candy_arm().opening) == pytest.approx((2 * 0.0145, 2 * 0.065))

@@ -40,7 +40,7 @@ _FULLEST = 0.75
 @cache
 def arm() -> Arm:
     """The Panda, with its hand level and pointing to its left. So its last joint can turn a source over."""
-    return Arm(panda().urdf, "panda_grasptarget", (0.0, 0.2, -0.4, -1.9, 1.4, 1.2, -1.5))
+    return Arm(panda().urdf, "panda_grasptarget", (0.0, 0.2, -0.4, -1.9, 1.4, 1.2, -1.5), restarts=0)
 
 
 @dataclass(frozen=True, eq=False)
