@@ -7,10 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from scipy.optimize import linear_sum_assignment
 
+import tampura
 from tampura_controllers.scenes import Scene, as_known
-from tampura_streams import Body, Image, Segment, find_support, touch
+from tampura_streams import Body, Image, Segment, touch
+from tampura_streams.cameras import Mask
 from tampura_streams.perception.fitting import Fit, fit
-from tampura_streams.perception.planes import Support
+from tampura_streams.perception.planes import Support, needed_support
 from tampura_streams.perception.posteriors import sampled
 from tampura_streams.perception.segments import Detector, clusters, named
 from tampura_streams.poses import Vector
@@ -26,6 +28,7 @@ _SHARP, _VAGUE = (
 )  # the errors of a pose that needs no second look, and of one that is not believed
 _EXPLAINS, _CONTRADICTS, _FEWEST = 0.4, 0.15, 12
 _AGREES = 0.75
+_MISPLACED = 0.03  # between the table in an image and the scene's
 _ROUNDS, _PARTICLES = 3, 80
 
 
@@ -49,8 +52,7 @@ def perceive(
     is_open = np.isfinite(image.depths) & ~image.covered(
         [*known, *(b for b in fixed if b.top > _MARGIN)], _MARGIN
     )
-    if (support := support or find_support(image, ~is_open)) is None:
-        return scene
+    support = support or _table(image, ~is_open, fixed)
     loose = [body for body in scene.obstacles() if body.mass]
     put_away = {
         body.name for body in loose for one in fixed if one.top > _MARGIN and scene.is_in(body.name, one.name)
@@ -99,6 +101,19 @@ def recognise(body: Body, image: Image, detector: Detector) -> Mapping[str, floa
     own[own] = image.points(own)[:, 2] > body.bottom + 0.006
     segments = [Segment(image, own, Support.level(body.bottom))] if own.sum() >= _FEWEST else []
     return next((one.probabilities for one in named(segments, list(detector(image, segments)))), {})
+
+
+def _table(image: Image, ignored: Mask, fixed: Iterable[Body]) -> Support:
+    """The table in the image, which must be where the scene has it."""
+    support = needed_support(image, ignored)
+    height = support.height_at(np.array(image.camera.pose.position))
+    tops = [body.top for body in fixed if body.top <= _MARGIN]
+    if tops and min(abs(top - height) for top in tops) > _MISPLACED + abs(support.normal[:2]).max():
+        raise tampura.InputError(
+            f"the image shows the table at z = {height:.3f}, and the scene has it at {max(tops):.3f}: check "
+            "the camera's pose and the depths' scale"
+        )
+    return support
 
 
 def _contents(container: Body) -> Body:

@@ -78,7 +78,9 @@ def _surfaces(path: Path) -> list[Surface]:
     if not path.is_file():
         raise tampura.InputError(f"{path}: there is no such file")
     kind = path.suffix[1:].lower()
-    source = io.StringIO("\n".join(tampura.file_text(path).splitlines())) if kind == "obj" else path
+    source: Path | io.StringIO = path
+    if kind == "obj":  # trimesh takes only single spaces, and no lone carriage return
+        source = io.StringIO("\n".join(" ".join(row.split()) for row in tampura.file_text(path).splitlines()))
     try:
         scene = trimesh.load_scene(
             source, kind, split_objects=True, group_material=False, skip_materials=True

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 from tampura_streams.collisions import touch
 from tampura_streams.poses import Pose
 from tampura_streams.shapes import Body, Shape
-from tampura_streams.surfaces import rests
+from tampura_streams.surfaces import Rest, rests
 
 _MOST_MISSES = 500
+_FACET, _DROP = math.radians(16), 5e-5
 
 
 class Region(NamedTuple):
@@ -46,12 +48,24 @@ def placements(
         x, y, yaw = rng.uniform(*region.x), rng.uniform(*region.y), rng.uniform(-math.pi, math.pi)
         body = Body("", shape, shape.standing(x, y, yaw, on=region.height))
         if not shape.primitives:
-            poses, chances = zip(*rests(shape), strict=True)
+            poses, chances = zip(*_firm_rests(shape), strict=True)
             body = body.at(Pose.at(x, y, region.height, yaw=yaw) @ poses[rng.choice(len(poses), p=chances)])
         misses += 1
         if not any(touch(body, other, clearance) for other in others):
             misses = 0
             yield body.pose
+
+
+@lru_cache(maxsize=256)
+def _firm_rests(shape: Shape) -> list[Rest]:
+    """Without the facets of a round side from which it would roll on to a lower one, as a mug does."""
+
+    def rolls(pose: Pose) -> bool:
+        near = (one for one, _ in rests(shape) if one.rotation[2] @ pose.rotation[2] > math.cos(_FACET))
+        return any(one.position[2] < pose.position[2] - _DROP for one in near)
+
+    firm = [one for one in rests(shape) if not rolls(one.pose)]
+    return [Rest(pose, share / sum(one.probability for one in firm)) for pose, share in firm]
 
 
 def falling(tower: Sequence[Body]) -> list[Body]:

@@ -38,6 +38,13 @@ def test_a_mesh_has_the_size_centre_and_rays_of_the_same_box(suffix, tmp_path):
     assert pickle.loads(pickle.dumps(body)) == body
 
 
+def test_an_obj_file_may_have_tabs_and_old_line_ends(tmp_path):
+    (path := tmp_path / "a.obj").write_bytes(
+        BRICK.export(file_type="obj").replace(" ", "\t").replace("\n", "\r").encode()
+    )
+    assert read_body(path).shape.size == pytest.approx((0.1, 0.04, 0.06))
+
+
 def test_a_mesh_that_is_inside_out_or_in_millimetres_is_read_rightly(tmp_path):
     wrong = BRICK.copy().apply_scale(1000)
     wrong.invert()

@@ -13,7 +13,7 @@ import poses
 import tampura
 import tampura_streams as streams
 from samples import ROOT
-from tampura_controllers import TABLE, Physics
+from tampura_controllers import TABLE, Physics, Scene, perceive
 from tampura_streams import (
     Body,
     Camera,
@@ -214,3 +214,69 @@ def test_real_frames_have_their_objects(frame, count):
         len(segment(streams.read_image(FRAMES / f"{frame}-depth.png", FRAMES / "camera_params.json")))
         == count
     )
+
+
+@pytest.mark.parametrize("roll", [0.8, math.pi / 2, math.pi])
+def test_the_table_is_found_however_the_camera_is_rolled(roll):
+    rolled = replace(CAMERA, pose=CAMERA.pose @ Pose.at(yaw=roll))
+    image = streams.read_image(sensed(THINGS[:2], rolled).depths, LENS)
+    assert image.camera.pose.position[2] == pytest.approx(0.4, abs=0.002)
+    assert len(segment(image)) == 2
+
+
+def test_holes_do_not_split_solid_objects():
+    depths = sensed(THINGS[:2]).depths
+    depths[:, ::7] = depths[np.random.default_rng(0).random(depths.shape) < 0.3] = np.nan
+    assert len(segment(streams.read_image(depths, LENS))) == 2
+
+
+def test_a_crop_is_read_with_its_principal_point_at_the_edge():
+    lens = LENS._replace(width=95)
+    assert len(segment(streams.read_image(sensed(THINGS[:1]).depths[:, :95], lens, CAMERA.pose))) == 1
+
+
+MATRIX = np.array([[LENS.fx, 0, LENS.cx], [0, LENS.fy, LENS.cy], [0, 0, 1]])
+
+
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"width": 200, "height": 150, "K": MATRIX.ravel().tolist()},
+        {"width": 200, "height": 150, "intrinsic_matrix": MATRIX.T.ravel().tolist()},
+        {"image_width": 200, "image_height": 150, "camera_matrix": {"data": MATRIX.ravel().tolist()}},
+        MATRIX.tolist(),
+    ],
+)
+def test_camera_matrices_are_read_as_ros_open3d_and_opencv_have_them(stated, files):
+    files[1].write_text(json.dumps(stated))
+    assert streams.read_image(*files).camera.lens == streams.read_image(files[0], stated).camera.lens == LENS
+
+
+def test_a_pose_may_be_a_matrix_but_not_a_transposed_one(files):
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = CAMERA.pose.rotation, CAMERA.pose.position
+    assert streams.read_image(*files, matrix).camera.rays == pytest.approx(CAMERA.rays)
+    with pytest.raises(tampura.InputError, match="the position in the last column"):
+        streams.read_image(*files, matrix.T)
+
+
+@pytest.mark.parametrize(
+    ("pose", "cause"),
+    [
+        (CAMERA.pose @ Pose.at(roll=math.pi), "no level surface"),
+        (CAMERA.pose.shifted(z=0.75), r"the table at z = 0\.7[45]"),
+        (CAMERA.pose.shifted(z=400), "must be in metres"),
+    ],
+)
+def test_a_wrong_pose_of_the_camera_is_noticed(pose, cause, files):
+    with pytest.raises(tampura.InputError, match=cause):
+        perceive(Scene({"table": TABLE}), streams.read_image(*files, pose), np.random.default_rng(0))
+
+
+def test_a_detectors_mask_may_be_numbers_but_must_fit_the_image():
+    image = sensed(THINGS[:1])
+    for mask in (segment(image)[0].mask * one for one in (np.uint8(255), np.uint8(1), 0.9)):
+        (found,) = segment(image, detector=lambda *_, mask=mask: [Detection(mask, {"box": 1.0})])
+        assert found.probabilities == {"box": 1.0}
+    with pytest.raises(tampura.InputError, match=r"the image's shape \(150, 200\)"):
+        segment(image, detector=lambda *_: [Detection((0, 0, 9, 9), {})])

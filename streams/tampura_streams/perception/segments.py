@@ -11,14 +11,16 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+import tampura
 from tampura_streams.cameras import Image, Mask
 from tampura_streams.meshes import planes
-from tampura_streams.perception.planes import Support, find_support
+from tampura_streams.perception.planes import Support, needed_support
 from tampura_streams.poses import Array, Pose
 from tampura_streams.shapes import Body, Shape
 
 _LOWEST, _HIGHEST = 0.006, 0.6  # of a point on an object, over the table
 _LINK, _LINK_PIXELS = 0.006, 3.5  # neighbours are joined within so many metres, or so many pixels' widths
+_LINK_NOISES = 3  # or so many standard deviations
 _LEAST_AREA, _FEWEST = 1.5e-4, 6  # square metres and pixels
 _SLIVER, _NEAR = 0.15, 0.03  # a piece with this share of another's pixels, and this near, belongs to it
 _SHARED = 0.4  # of a piece that lies over another's outline, if both are one object
@@ -72,7 +74,7 @@ class Segment:
 
 
 class Detection(NamedTuple):
-    """What a detector has found: its pixels, which may be a box, and the probability of each class."""
+    """What a detector has found: a mask of the object or its box, and the probability of each class."""
 
     mask: Mask
     probabilities: Mapping[str, float]
@@ -94,8 +96,7 @@ def segment(
     A detector names the objects, and parts those that touch. The table is found unless it is given.
     """
     ignored = image.covered([body for body in known if not _is_below(body, support)], _LOWEST)
-    if (support := support or find_support(image, ignored)) is None:
-        return []
+    support = support or needed_support(image, ignored)
     segments = clusters(image, support, np.isfinite(image.depths) & ~ignored)
     return named(segments, list(detector(image, segments))) if detector else segments
 
@@ -108,7 +109,8 @@ def clusters(image: Image, support: Support, mask: Mask) -> list[Segment]:
     points, heights, widths = image.points(mask), heights[is_above], image.depths[mask] / image.camera.lens.fx
     if not len(points):
         return []
-    pieces = _connected(mask, points, np.maximum(_LINK, _LINK_PIXELS * widths))
+    links = np.maximum(max(_LINK, _LINK_NOISES * support.noise), _LINK_PIXELS * widths)
+    pieces = _connected(mask, np.isnan(image.depths), points, links)
     order = np.argsort(pieces, kind="stable")
     groups = [one for one in np.split(order, np.flatnonzero(np.diff(pieces[order])) + 1) if len(one) > 2]
     groups = [one for one in groups if np.median(support.beyond(points[one])) < _OVERHANG]
@@ -119,7 +121,7 @@ def clusters(image: Image, support: Support, mask: Mask) -> list[Segment]:
         is_clear = ((heights[group] / lowest) ** 2).sum() > (_BLOBS * support.grain) ** 2
         if is_large and is_clear and top > 1.75 * lowest:
             is_high = heights[group] > min(0.4 * top, 3 * lowest)
-            reach = 2 * max(_LINK, _LINK_PIXELS * widths[group[0]])
+            reach = 2 * links[group[0]]
             gaps = KDTree(points[group[is_high], :2]).query(
                 points[group[~is_high], :2], distance_upper_bound=reach
             )[0]
@@ -141,16 +143,12 @@ def _is_below(body: Body, support: Support | None) -> bool:
     )
 
 
-def _connected(mask: Mask, points: Array, links: Array) -> NDArray[np.intp]:
-    """The number of each pixel's piece. Pixels side by side are joined if their points are near."""
+def _connected(mask: Mask, is_hole: Mask, points: Array, links: Array) -> NDArray[np.intp]:
+    """The number of each pixel's piece. Neighbours, also across holes, join if their points are near."""
     numbers = np.full(mask.shape, -1)
     numbers[mask] = np.arange(len(points))
-    pairs = np.hstack(
-        [
-            np.reshape([numbers[:, :-1], numbers[:, 1:]], (2, -1)),
-            np.reshape([numbers[:-1], numbers[1:]], (2, -1)),
-        ]
-    )
+    by_rows, by_columns = numbers[~is_hole], numbers.T[~is_hole.T]
+    pairs = np.hstack([[line[:-1], line[1:]] for line in (by_rows, by_columns)])
     one, other = pairs[:, pairs.min(axis=0) >= 0]
     is_near = np.linalg.norm(points[one] - points[other], axis=1) < links[one]
     graph = coo_array((np.ones(is_near.sum()), (one[is_near], other[is_near])), (len(points),) * 2)
@@ -178,9 +176,19 @@ def _joined(groups: list[NDArray[np.intp]], points: Array) -> list[NDArray[np.in
     return [np.concatenate(members) for members, _, _ in wholes]
 
 
+def _checked(found: Detection, image: Image) -> Detection:
+    mask = np.asarray(found.mask)
+    if mask.shape != image.depths.shape:
+        raise tampura.InputError(
+            f"a detection's mask must have the image's shape {image.depths.shape}, and has {mask.shape}"
+        )
+    return found._replace(mask=mask > 0.5)
+
+
 def named(segments: list[Segment], detections: list[Detection]) -> list[Segment]:
     """Each detection goes to the segment that it fits best. Several that are apart divide it between them."""
     claims: list[list[Detection]] = [[] for _ in segments]
+    detections = [_checked(one, segments[0].image) for one in detections if segments]
     for found in sorted(detections, key=lambda one: -max(one.probabilities.values(), default=0)):
         fits = [(found.mask & one.mask).sum() / (found.mask | one.mask).sum() for one in segments]
         if max(fits, default=0) > 0.15:
