@@ -17,7 +17,6 @@ from tampura_envs.tidy.cell import AREA, CAMERA, Cell
 from tampura_streams import Pose
 
 _OPEN, _SHUT = 0.85, 0.06  # shares of the drawer's travel
-_SHARP = 0.001
 _VIEWS = {"distance": (0.3, 0.38), "elevation": (math.radians(62), math.radians(88))}
 _PLACES_FOR_A_THING = 150  # of the hidden ones, on average
 
@@ -31,9 +30,7 @@ task = control.Task(
 bindings.predicate("searched")(lambda belief: not len(belief.hidden.places))
 bindings.predicate("glimpsed")(lambda belief, thing: thing in belief.glimpsed)
 bindings.predicate("out")(lambda belief, thing: thing in belief.out)
-bindings.predicate("sharp")(
-    lambda belief, thing: thing in belief.out and belief.scene.spread(thing)[0] < _SHARP
-)
+bindings.predicate("sharp")(lambda belief, thing: thing in belief.out and thing not in belief.vague)
 bindings.predicate("holding")(lambda belief, thing: belief.scene.held == thing)
 bindings.predicate("hand-free")(lambda belief: belief.scene.held is None)
 bindings.predicate("open")(lambda belief: belief.opening > _OPEN)
@@ -122,7 +119,7 @@ def inspect(robot: Robot, belief: Belief, thing: str) -> Belief:
     views = islice(streams.viewpoints(scene[thing].pose.position, robot.rng, **_VIEWS), 20)
     if not any(control.can_look(robot, scene, view) and control.look(robot, scene, view) for view in views):
         return belief
-    return belief.after(robot.detect(scene, thing)).giving_up(thing)
+    return belief.after(robot.detect(scene, thing), thing=thing).giving_up(thing)
 
 
 @task.skill
@@ -134,13 +131,13 @@ def confirm(robot: Robot, belief: Belief, thing: str) -> Belief:
 @task.skill
 def pick(robot: Robot, belief: Belief, thing: str) -> Belief:
     """Pick the thing up, by a grasp that suits the hand."""
-    return belief.after(control.pick(robot, belief.scene, thing))
+    return belief.after(control.pick(robot, belief.scene, thing), thing=thing)
 
 
 @task.skill
 def stow(robot: Robot, belief: Belief, thing: str) -> Belief:
     """Put the held thing into the drawer."""
-    return belief.after(control.stow(robot, belief.scene, belief.drawer.name))
+    return belief.after(control.stow(robot, belief.scene, belief.drawer.name), thing=thing)
 
 
 @task.skill

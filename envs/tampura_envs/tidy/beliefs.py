@@ -18,6 +18,7 @@ NOISE = (0.0005, 0.0005, 0.015)
 """The spread of a pose after a look from near by."""
 
 _CORE = Body("thing", Shape.cylinder(0.012, 0.018), Pose())  # every thing has one in it, on the table
+_SHARP = 0.001
 _BESIDE = 0.025  # things lie so far apart
 
 
@@ -30,6 +31,8 @@ class Belief:
     hidden: Whereabouts
     glimpsed: frozenset[str] = frozenset()
     """The things that a search has shown, and that have not been looked at since."""
+    vague: frozenset[str] = frozenset()
+    """The things whose poses have been in doubt since they were last inspected or handled."""
 
     @classmethod
     def first(cls, cell: Cell, image: Image, rng: Generator) -> Self:
@@ -77,8 +80,8 @@ class Belief:
         """The things that have not been seen."""
         return [body for body in self.cell.things if body.name not in self.scene]
 
-    def after(self, scene: Scene, image: Image | None = None) -> Self:
-        """The belief with this scene.
+    def after(self, scene: Scene, image: Image | None = None, *, thing: str = "") -> Self:
+        """The belief with this scene, after inspecting or handling the `thing`, if any.
 
         No thing hides where the image shows the table, or where another lies.
         """
@@ -87,7 +90,8 @@ class Belief:
             hidden = hidden.without(body.gaps(hidden.places) < _BESIDE)
         if all(body.name in scene for body in self.cell.things):
             hidden = hidden.without(np.ones(len(hidden.places), bool))
-        return replace(self, scene=scene, hidden=hidden)
+        vague = self.vague - {thing} | {name for name in scene.bodies if scene.spread(name)[0] >= _SHARP}
+        return replace(self, scene=scene, hidden=hidden, vague=vague)
 
     def searched(self, scene: Scene, image: Image) -> Self:
         """The belief after a search that has left this scene."""

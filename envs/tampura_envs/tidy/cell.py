@@ -53,7 +53,11 @@ class Cell:
         things = [_thing(name, folders) for name in problem.objects_of("thing")]
         coloured = (replace(body, colour=_COLOURS[n % len(_COLOURS)]) for n, body in enumerate(things))
         chest = next(path for folder in folders if (path := folder / "chest.urdf").is_file())
-        furniture = (replace(body, colour=(0.62, 0.45, 0.3)) for body in streams.read_furniture(chest))
+        furniture = [replace(body, colour=(0.62, 0.45, 0.3)) for body in streams.read_furniture(chest)]
+        if taken := {body.name for body in things} & {body.name for body in (TABLE, *furniture)}:
+            raise tampura.InputError(
+                f"{problem.path}: a thing cannot be named '{min(taken)}', as furniture is"
+            )
         return cls(models[0], tuple(coloured), tuple(furniture))
 
     @property
@@ -97,11 +101,13 @@ def _arm(model: str) -> Arm:
 
 
 def _thing(name: str, folders: tuple[Path, ...]) -> Body:
-    for path in (folder / f"{name}{suffix}" for folder in folders for suffix in _SUFFIXES):
-        if path.is_file():
-            return streams.read_body(path, name=name)
+    for folder in folders:
+        files = {path.name.lower(): path for path in sorted(folder.iterdir())}  # PDDL's names have no case
+        for suffix in _SUFFIXES:
+            if path := files.get(name.lower() + suffix):
+                return streams.read_body(path, name=name)
     if name not in _FROM_PYBULLET:
         raise tampura.InputError(
-            f"the thing '{name}' has no mesh: put {name}.obj, .stl or .urdf in {folders[0]}"
+            f"the thing '{name}' has no mesh: put one of {name}{', '.join(_SUFFIXES)} beside the problem"
         )
     return streams.read_body(_DATA / _FROM_PYBULLET[name][0], name=name, scale=_FROM_PYBULLET[name][1])
