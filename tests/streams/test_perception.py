@@ -1,7 +1,9 @@
 import json
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pybullet_data
@@ -280,3 +282,21 @@ def test_a_detectors_mask_may_be_numbers_but_must_fit_the_image():
         assert found.probabilities == {"box": 1.0}
     with pytest.raises(tampura.InputError, match=r"the image's shape \(150, 200\)"):
         segment(image, detector=lambda *_: [Detection((0, 0, 9, 9), {})])
+
+
+def test_a_pretrained_models_boxes_name_the_segments(monkeypatch):
+    """The model is a stand-in that answers as a pipeline of transformers does, with a box off the image."""
+
+    def detect(picture, threshold):
+        assert (picture.size, picture.mode, threshold) == ((200, 150), "RGB", 0.5)
+        rows, columns = CAMERA.render(THINGS).mask("box").nonzero()
+        box = {"xmin": -2, "xmax": columns.max(), "ymin": rows.min(), "ymax": rows.max()}
+        return [{"label": "book", "score": 0.8, "box": box}]
+
+    monkeypatch.setattr(tampura, "require_extra", lambda *_: None)
+    monkeypatch.setitem(sys.modules, "transformers", SimpleNamespace(pipeline=lambda *_: detect))
+    (book,) = [
+        one for one in segment(sensed(THINGS), detector=streams.PretrainedDetector()) if one.probabilities
+    ]
+    assert book.probabilities == {"book": 0.8}
+    assert THINGS[0].gaps(book.points).max() < 0.01
