@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+import numpy as np
 from numpy.random import Generator
 
 from tampura_controllers.sketches import BLUE, Mark, ellipse
@@ -125,8 +126,10 @@ def swung(body: Body, pose: Pose, others: Iterable[Body]) -> dict[str, Body]:
 
 
 def _lies_in(body: Body, container: Body) -> bool:
+    """Whether its centre is within the container's bounds and over its floor, not just under its handle."""
     place, (low, high) = container.pose.inverse().apply(body.pose.position), container.shape.bounds
-    return bool(((low < place) & (place < high)).all())
+    is_within = ((low < place) & (place < high)).all()
+    return bool(is_within and np.isfinite(container.ranges(body.pose.position, np.array([(0.0, 0.0, -1.0)]))))
 
 
 def perturbed(pose: Pose, spread: Vector, rng: Generator) -> Pose:

@@ -86,3 +86,10 @@ def test_a_seeing_robot_notices_what_has_moved_toppled_or_gone():
     assert max(first[one.name].pose.distance(one.pose) for one in things) < 0.002
     assert max(scene[name].pose.distance(moves[name]) for name in ("b0", "b1")) < 0.002
     assert (scene.has_toppled("b0"), scene.spread("b2"), scene["b3"]) == (True, control.LOST, first["b3"])
+
+
+def test_a_thing_under_the_handle_is_not_in_the_drawer():
+    drawer, shape = chest()[1], Shape.box(0.02, 0.02, 0.02)
+    for ahead, height, is_in in ((0.2, 0.01, False), (0.1, 0.025, True)):
+        thing = Body("thing", shape, PLACE @ Pose.at(ahead, 0, height))
+        assert Scene({"drawer": drawer, "thing": thing}).is_in("thing", "drawer") == is_in
