@@ -82,17 +82,16 @@ def world(
 
 @bindings.stream
 def sample_view(*, belief: Belief, rng: Generator) -> Iterator[Pose | None]:
-    """Sample viewpoints over the places that are still hidden."""
+    """Sample the camera's pose about the place that it faces, so that one view serves a second search too."""
     robot = ImaginedRobot(belief.scene, rng, arm=belief.cell.arm)
-    while len(places := belief.hidden.places):
-        view = next(streams.viewpoints(tuple((rng.choice(places) + places.mean(axis=0)) / 2), rng, **_VIEWS))
-        yield view if control.can_look(robot, belief.scene, view) else None
+    for view in streams.viewpoints((0, 0, 0), rng, **_VIEWS) if len(belief.hidden.places) else ():
+        yield view if control.can_look(robot, belief.scene, belief.aimed(view)) else None
 
 
 @bindings.skill("search")
 def take_image(robot: Robot, belief: Belief, view: Pose) -> Belief:
     """Look for the missing things with the wrist camera."""
-    if (image := control.look(robot, belief.scene, view)) is None:
+    if (image := control.look(robot, belief.scene, belief.aimed(view))) is None:
         return belief
     return belief.searched(robot.find(belief.scene, belief.missing, image), image)
 
@@ -101,7 +100,7 @@ def take_image(robot: Robot, belief: Belief, view: Pose) -> Belief:
 def search(belief: Belief, view: Pose, *, rng: Generator) -> Belief:
     """Imagine a look. The more hidden places it shows, the more probably a missing thing lies on one."""
     robot = ImaginedRobot(belief.scene, rng, belief.scene.bodies.values(), belief.cell.arm)
-    if (image := control.look(robot, belief.scene, view)) is None:
+    if (image := control.look(robot, belief.scene, belief.aimed(view))) is None:
         return belief
     scene, shown = belief.scene, belief.hidden.places[belief.hidden.shown(image)]
     if belief.missing and rng.random() < 1 - math.exp(-len(shown) / _PLACES_FOR_A_THING):

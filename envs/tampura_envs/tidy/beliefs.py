@@ -80,6 +80,11 @@ class Belief:
         """The things that have not been seen."""
         return [body for body in self.cell.things if body.name not in self.scene]
 
+    def aimed(self, view: Pose) -> Pose:
+        """A view of the origin, moved to the hidden place that is nearest to the middle of them all."""
+        places = self.hidden.places
+        return view.shifted(*places[np.linalg.norm(places - places.mean(axis=0), axis=1).argmin()])
+
     def after(self, scene: Scene, image: Image | None = None, *, thing: str = "") -> Self:
         """The belief with this scene, after inspecting or handling the `thing`, if any.
 
