@@ -41,9 +41,7 @@ class MotorFingers:
         for joint, position in zip(self._joints, gripper.at(gap), strict=True):
             client.resetJointState(robot, joint, position)
             client.changeDynamics(robot, joint, spinningFriction=_TORSION, lateralFriction=1.0)
-            if (
-                len(self._joints) > 2
-            ):  # the solver keeps the light links of a linkage in step only if they are inert
+            if len(self._joints) > 2:  # the solver keeps a linkage's light links in step only if inert
                 client.changeDynamics(robot, joint, localInertiaDiagonal=(_INERTIA,) * 3)
         for joint, lever, offset in zip(self._joints[1:], levers[1:], shut[1:], strict=True):
             ends, ratio = (robot, self._joints[0], robot, joint), levers[0] / lever

@@ -22,10 +22,8 @@ LOST: Vector = (0.03, 0.03, 1.0)
 
 _MARGIN = 0.008  # around a body, within which a point is on it
 _SEEN_THROUGH = 0.2  # the share of a body's pixels that refutes its pose
-_SHARP, _VAGUE = (
-    0.001,
-    0.012,
-)  # the errors of a pose that needs no second look, and of one that is not believed
+# The errors of a pose that needs no second look, and of one that is not believed
+_SHARP, _VAGUE = 0.001, 0.012
 _EXPLAINS, _CONTRADICTS, _FEWEST = 0.4, 0.15, 12
 _AGREES = 0.75
 _MISPLACED = 0.03  # between the table in an image and the scene's

@@ -14,14 +14,8 @@ from tampura_streams.shapes import Shape
 from tampura_streams.surfaces import Rest, nearest, rests, samples
 
 _ALIGNMENTS, _REFINED, _RENDERED, _FINALISTS = 2400, 240, 120, 50
-_SCALES = (
-    0.012,
-    0.008,
-    0.005,
-    0.004,
-    0.003,
-    0.003,
-)  # in each round, the distance at which a point counts half
+_POLISHED = 6
+_SCALES = 0.012, 0.008, 0.005, 0.004, 0.003, 0.003  # in each round, where a point counts half
 _POINTS, _BLUR = 40, 0.002
 
 
@@ -55,9 +49,11 @@ def fit(
     rows = rows[
         np.argsort(-log_likelihoods(placed.misses(rows, pixels), pixels, _BLUR))[: round(effort * _FINALISTS)]
     ]
-    pixels = Pixels.around(
-        segments, max(shape.size), 400, 300
-    )  # so that a small feature, such as a handle, counts
+    # With more pixels a small feature, such as a handle, counts: if its rivals are fitted equally well.
+    pixels, polished = Pixels.around(segments, max(shape.size), 400, 300), rows[:_POLISHED]
+    for scale in _SCALES[-3:]:
+        polished = _refined(placed, polished, pixels.points, scale)
+    rows = np.vstack([polished, rows])
     misses = placed.misses(rows, pixels)
     order = np.argsort(-(scores := log_likelihoods(misses, pixels, _BLUR)))
     best, tolerance = misses[order[0]], 3 * np.hypot(pixels.noises, _BLUR)

@@ -20,10 +20,8 @@ from tampura_streams.shapes import Shape
 from tampura_streams.surfaces import nearest, samples
 
 _ON, _OFF = 70, 70  # pixels
-_KERNEL, _WORSE = (
-    0.003,
-    40.0,
-)  # a kernel's metres, and by how much less than the best a fit may score to get one
+# A kernel's metres, and by how much less than the best a fit may score to get one
+_KERNEL, _WORSE = 0.003, 40.0
 _MOST_STAGES, _LAST_MOVES = 9, 5
 _MODE = 0.008  # two poses are one mode if no part of one's surface is this far from the other's
 _PROBES = 60

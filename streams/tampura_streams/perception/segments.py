@@ -125,9 +125,8 @@ def clusters(image: Image, support: Support, mask: Mask) -> list[Segment]:
             gaps = KDTree(points[group[is_high], :2]).query(
                 points[group[~is_high], :2], distance_upper_bound=reach
             )[0]
-            group = np.append(
-                group[is_high], group[~is_high][gaps < reach]
-            )  # without a warped table around it
+            # The lowest points that are not under higher ones are a warped table around it.
+            group = np.append(group[is_high], group[~is_high][gaps < reach])
             own = np.zeros(mask.shape, bool)
             own.flat[pixels[group]] = True
             segments.append(Segment(image, own, support))
