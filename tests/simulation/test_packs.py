@@ -184,15 +184,15 @@ bindings = """,
         "        p_full=dict.": '        beaker=Glass(0.0, problem.number("target"), Experience(POURS)),\n        p_full=dict.',
         '        if name == "look":': """        if name == "dose":
             angle, seconds, bottle, _ = arguments
-            level = belief.beaker.state + self.is_full[bottle] * (20 * angle - 20) * seconds
-            return replace(belief, beaker=belief.beaker.after(angle, seconds, level))
+            print("flowed", flow := self.is_full[bottle] * (20 * angle - 20) * seconds)
+            return replace(belief, beaker=belief.beaker.after(angle, seconds, belief.beaker.state + flow))
         if name == "look":""",
     },
     "problem.pddl": {"(staffed)": "(staffed) (= (target) 55)", "(filled)": "(dosed)"},
 }
 
 
-def test_pouring_joins_the_lab_in_under_25_lines(write):
+def test_pouring_joins_the_lab_in_under_25_lines(write, capsys):
     pytest.importorskip("pybullet")
     lines = 0
     for name, edits in LAB_WITH_POURING.items():
@@ -201,12 +201,11 @@ def test_pouring_joins_the_lab_in_under_25_lines(write):
             text = text.replace(old, new, 1)
         lines += sum(line[0] == "+" for line in difflib.ndiff(before.splitlines(), text.splitlines()))
         path = write(name, text)
-    events = []
-    summary = tampura.run(path, seed=1, samples=300, dead_end_cost=1000, progress=events.append)
-    doses = [e["arguments"] for e in events if e["event"] == "step" and e["action"].startswith("(dose ")]
+    summary = tampura.run(path, seed=1, samples=300, dead_end_cost=1000)
+    flows = map(float, re.findall(r"flowed (\S+)", capsys.readouterr().out))
     assert lines < 25
     assert summary["success_rate"] == 1
-    assert sum((20 * angle - 20) * seconds for angle, seconds, *_ in doses) == pytest.approx(55, abs=2.5)
+    assert sum(flows) == pytest.approx(55, abs=2.5)
 
 
 def test_init_writes_only_what_the_packs_leave_to_bind(including, command):
