@@ -134,7 +134,7 @@ def scene(options):
     from tampura_controllers import physics
 
     physics.FRAME_SECONDS = 0.5
-    tampura.run("fetch-unknown", samples=100, seed=3, max_steps=2, record=(gif := RESULTS / "fetch.gif"))
+    tampura.run("fetch-unknown", seed=3, max_steps=2, record=(gif := RESULTS / "fetch.gif"))
     with Image.open(gif) as recording:
         frames = [frame.convert("RGB") for frame in ImageSequence.Iterator(recording)]
     frames[len(frames) * 3 // 4].resize((630, 420)).quantize(128).save(IMAGES / "fetch.png")

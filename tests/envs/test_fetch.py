@@ -68,7 +68,7 @@ def test_a_rash_fetch_ruins_the_episode_in_the_mind_and_in_the_world(first):
 @pytest.mark.parametrize("task", ["fetch-known", "fetch-unknown"])
 def test_it_moves_the_occluder_and_then_fetches_the_target(task):
     events = []
-    summary = tampura.run(task, samples=100, seed=3, progress=events.append)
+    summary = tampura.run(task, seed=3, progress=events.append)
     assert (summary["confirmed_rate"], summary["warnings"]) == (1, [])
     actions = [
         " ".join(event["action"].strip("(").split()[:2]) for event in events if event["event"] == "step"

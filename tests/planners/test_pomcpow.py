@@ -43,6 +43,18 @@ def test_actions_and_observations_widen_as_asked(widening):
     assert len(look.children) == int(widening[2] * (look.visits - 1) ** widening[3]) + 1
 
 
+def test_it_samples_on_while_every_action_is_fatal():
+    problem = problem_of(DARTS.replace("(:action look)", ""))
+    draws = iter([0.0] * 12 + [1.0])
+    bindings = tampura.Bindings(particles=5, gamma=1, horizon=2, widening=(3, 0.15, 1, 0))
+    bindings.initial_state(lambda problem: 0)
+    bindings.stream("sample-aim")(lambda: [next(draws, 0.0)])
+    bindings.stream("sample-spin")(lambda aim: [0.0])
+    bindings.step("throw")(lambda board, aim, spin: (board, None))
+    bindings.reward(lambda board, action, _: 10 if action.arguments[0] else -100)
+    assert tampura.Agent(problem, bindings=bindings, samples=100).act().arguments[0] == 1
+
+
 def test_a_nodes_weighted_belief_is_the_posterior():
     agent = tampura.Agent(**darts(widening=(0, 0, 1, 0), exploration=1000), samples=3000, seed=1)
     agent.act()

@@ -2,6 +2,7 @@
 
 from functools import partial
 from itertools import accumulate
+from math import isclose
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from tampura.simulation.states import Context, Move
 from tampura.simulation.widening import Widening
 
 _TINY = 1e-300  # the weight of a state that does not fit its own observation
+_WIDER = 5  # the factor on the number of a node's actions, while they all end alike
 
 
 class HistoryStep(NamedTuple):
@@ -105,7 +107,8 @@ class POMCPOW(OnlinePlanner):
         while node.untried:
             if branch := self._add(node, node.untried.pop(int(draw() * len(node.untried)))):
                 return branch
-        if len(node.edges) <= self._action_widening.limit(node.visits):
+        limit = self._action_widening.limit(node.visits)
+        if len(node.edges) <= limit or (len(node.edges) <= _WIDER * limit and _all_end_alike(node.edges)):
             open_ended = [move for move, has_slots in templates if has_slots]
             if open_ended and (branch := self._add(node, open_ended[int(draw() * len(open_ended))])):
                 return branch
@@ -202,3 +205,8 @@ class POMCPOW(OnlinePlanner):
             moves = context.primitives.values()
             self._templates[context] = [(move, bool(slots.slots_in(move.action))) for move in moves]
         return self._templates[context]
+
+
+def _all_end_alike(edges: list[Edge]) -> bool:
+    """Whether the actions all end the episode at once, for one return, as when each of them is fatal."""
+    return all(not edge.outcomes() and isclose(edge.value, edges[0].value) for edge in edges)
