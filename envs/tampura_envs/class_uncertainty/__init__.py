@@ -21,7 +21,7 @@ from tampura_streams import Body, Grasp, Image, Pose, grasps, placements, viewpo
 
 POSE_NOISE = (0.001, 0.001, 0.02)  # of a detection in mental simulation
 CLARITY_PER_PIXEL = 0.25  # of an imagined classifier, times the root of the pixels that show the item
-UNLIKELY, SURE = 0.05, 0.98  # above the second, the risk of a grip is less than the cost of one more step
+UNLIKELY, SURE = 0.02, 0.98  # beyond these, the risk of a mistake is less than the cost of one more step
 
 bindings = tampura.Bindings()
 arm_predicates.bind(bindings, failure="mishap")
