@@ -30,9 +30,7 @@ BEHAVIOURS = {
 def test_an_episode_shows_the_papers_behaviour_and_truly_reaches_the_goal(task):
     events = []
     samples = 300 if task == "shared-workspace" else 1000
-    seed = {"puck": 102, "class-uncertainty": 103}.get(
-        task, 101
-    )  # there the world denies some believed goals
+    seed = 102 if task in ("puck", "class-uncertainty") else 101  # there the world denies some believed goals
     summary = tampura.run(task, seed=seed, samples=samples, max_steps=40, progress=events.append)
     assert (summary["success_rate"], summary["confirmed_rate"], summary["warnings"]) == (1, 1, [])
     names = iter(event["action"].strip("()").split()[0] for event in events if event["event"] == "step")
