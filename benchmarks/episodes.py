@@ -1,7 +1,7 @@
 """Episodes of robot tasks on drawn scenes: the world's verdicts, and the time. It resumes if killed.
 
 A step's time has the decision, the perception and the physics, with those before the first action.
-The seeds from 5000 to 6020 were used in developing tidy.
+The seeds from 5000 to 7020 were used in developing tidy.
 """
 
 import argparse
@@ -28,7 +28,7 @@ def episode(task, seed, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tasks", nargs="+")
-    parser.add_argument("--seeds", nargs=2, type=int, default=(7000, 7020))
+    parser.add_argument("--seeds", nargs=2, type=int, default=(8000, 8020))
     parser.add_argument("--samples", type=int, default=1000)
     parser.add_argument("--max-steps", type=int, default=30)
     given, rows = parser.parse_args(), []

@@ -113,12 +113,18 @@ def search(belief: Belief, view: Pose, *, rng: Generator) -> Belief:
 
 @task.skill
 def inspect(robot: Robot, belief: Belief, thing: str) -> Belief:
-    """Locate the thing again, from above."""
+    """Locate the thing again, from above. It may turn out to be another, or not to be there."""
     scene = belief.scene
     views = islice(streams.viewpoints(scene[thing].pose.position, robot.rng, **_VIEWS), 20)
-    if not any(control.can_look(robot, scene, view) and control.look(robot, scene, view) for view in views):
+    images = (control.can_look(robot, scene, view) and control.look(robot, scene, view) for view in views)
+    if not (image := next(filter(None, images), None)):
         return belief
-    return belief.after(robot.detect(scene, thing), thing=thing).giving_up(thing)
+    afresh = belief.without(thing)
+    found = robot.find(afresh.scene, afresh.missing, image)
+    if any(body.name in found and streams.touch(found[body.name], scene[thing]) for body in belief.missing):
+        return afresh.after(found, thing=thing)
+    belief = belief.after(robot.detect(scene, thing), thing=thing)
+    return belief.without(thing) if belief.scene.spread(thing) == control.LOST else belief
 
 
 @task.skill

@@ -10,7 +10,7 @@ from numpy.random import Generator
 
 import tampura
 import tampura_streams as streams
-from tampura_controllers import LOST, TABLE, Scene, Whereabouts, perceive
+from tampura_controllers import TABLE, Scene, Whereabouts, perceive
 from tampura_envs.tidy.cell import AREA, Cell
 from tampura_streams import Body, Image, Pose, Shape
 
@@ -103,9 +103,7 @@ class Belief:
         new = frozenset(body.name for body in self.missing if body.name in scene)
         return replace(self.after(scene, image), glimpsed=new)
 
-    def giving_up(self, name: str) -> Self:
-        """The belief without a thing that is lost, if even a look from near by has not found it."""
-        if self.scene.spread(name) != LOST:
-            return self
+    def without(self, name: str) -> Self:
+        """The belief in which this thing has not been seen."""
         bodies = {other: body for other, body in self.scene.bodies.items() if other != name}
         return replace(self, scene=replace(self.scene, bodies=bodies))
