@@ -1,12 +1,15 @@
 import shutil
+from contextlib import closing
 
 import numpy as np
 import pytest
 import trimesh
 
 import tampura
-from tampura_controllers import Physics
-from tampura_envs.tidy.cell import Cell
+from tampura_controllers import Physics, SeeingRobot
+from tampura_envs import tidy
+from tampura_envs.tidy.cell import AREA, CAMERA, Cell
+from tampura_streams import placements
 
 
 @pytest.mark.parametrize(
@@ -57,6 +60,21 @@ def test_tidy_puts_a_users_own_mesh_away(write, tmp_path):
     actions = [event["action"] for event in events if event["event"] == "step"]
     assert {"(pull)", "(stow soap)", "(stow tin)"} < set(actions)
     assert actions[-1] == "(push)"
+
+
+@pytest.mark.parametrize("name", ["blob2", "blob3"])
+def test_an_inspection_gives_a_thing_its_true_name(name):
+    cell, rng = Cell.of(tampura.load("tidy/panda")), np.random.default_rng(0)
+    things = {body.name: body for body in cell.things}
+    true = things["blob3"].at(next(placements(things["blob3"].shape, AREA, [], rng)))
+    furniture = [body for body in cell.draw(rng) if not body.mass]
+    with closing(Physics([*furniture, true])) as physics:
+        robot = SeeingRobot(physics, rng, CAMERA, arm=cell.arm)
+        belief = tidy.Belief.first(cell, robot.image, rng).without("blob3")
+        scene = belief.scene.believing(things[name].at(true.pose), (0.002, 0.002, 0.1))
+        belief = tidy.inspect(robot, belief.after(scene), name)
+    assert belief.out == {"blob3"}
+    assert belief.scene["blob3"].pose.distance(true.pose) < 0.003
 
 
 def test_tidys_world_denies_a_drawer_that_was_shut_on_nothing(write, monkeypatch):
