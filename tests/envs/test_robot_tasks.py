@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 import tampura
-from recognition import guesses
 from tampura_envs import class_uncertainty, find_die, puck
 from tampura_envs.class_uncertainty import recognising
 from tampura_envs.shared_workspace.occupancy import Occupancy
@@ -95,11 +94,18 @@ def test_the_scenes_have_the_stated_odds():
 
 def test_the_recogniser_errs_as_often_as_it_says_and_seldom_from_near_by():
     rng = np.random.default_rng(1)
-    found = np.array(list(guesses(recognising, recognising.recogniser(), 25, rng)))
-    (_, confidence, is_right), near = found[found[:, 0] == 1].T, found[found[:, 0] == 0]
+    rows = []
+    for piece, kind in (one for _ in range(200) for one in recognising.examples(rng)):
+        ((_, odds),) = recognising.recogniser()(piece.image, [piece])
+        is_right = max(odds, key=odds.get) == kind
+        rows.append((piece.image.camera == recognising.CAMERA, odds["fruit"], kind == "fruit", is_right))
+    far, near = (np.array([row[1:] for row in rows if row[0] == is_far]).T for is_far in (True, False))
+    chance, is_wanted, is_right = far
+    assert 0.03 < np.mean((chance > 0.5) != is_wanted) < 0.15
+    for band in (chance < 0.2, chance > 0.8):
+        assert is_wanted[band].mean() == pytest.approx(chance[band].mean(), abs=0.04)
     assert 0.7 < is_right.mean() < 0.88
-    assert is_right.mean() == pytest.approx(confidence.mean(), abs=0.07)
-    assert near[:, 2].mean() > 0.96
+    assert near[2].mean() > 0.96
 
 
 @pytest.mark.parametrize("seed", range(4))
